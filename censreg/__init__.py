@@ -1,0 +1,51 @@
+"""Bayesian prediction from covariates that fall below detection limits."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .censored import Censored
+    from .errors import CensregError, CensregWarning, InputError, SamplingError
+    from .model.estimator import CensoredRegressor, load
+    from .sampler.prior import Prior
+    from .tables.dataset import read
+    from .truncated import truncated_mvn
+
+__all__ = [
+    "Censored",
+    "CensoredRegressor",
+    "CensregError",
+    "CensregWarning",
+    "InputError",
+    "Prior",
+    "SamplingError",
+    "load",
+    "read",
+    "truncated_mvn",
+]
+
+# Names load on first use, so that `censreg --help` does not wait for numba and pandas.
+_HOMES = {
+    "Censored": "censored",
+    "CensoredRegressor": "model.estimator",
+    "CensregError": "errors",
+    "CensregWarning": "errors",
+    "InputError": "errors",
+    "Prior": "sampler.prior",
+    "SamplingError": "errors",
+    "load": "model.estimator",
+    "read": "tables.dataset",
+    "truncated_mvn": "truncated",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return import_module("importlib.metadata").version("censreg")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'censreg' has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,88 @@
+"""The errors and warnings that censreg raises on purpose."""
+
+import difflib
+import inspect
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+_PROBLEMS_SHOWN = 50
+
+
+class CensregError(Exception):
+    """A failure whose message is written for the user."""
+
+
+class InputError(CensregError, ValueError):
+    """Data or settings that cannot be used as they stand."""
+
+
+class SamplingError(CensregError, RuntimeError):
+    """A sampler reached its cap on work, or lost its numerical footing."""
+
+
+class CensregWarning(UserWarning):
+    """The work was done, but its result deserves a second look."""
+
+
+@dataclass(frozen=True)
+class CellProblem:
+    """One bad cell. Data rows count from 1."""
+
+    source: str
+    row: int
+    column: str
+    value: str
+    cause: str
+
+
+class CellError(InputError):
+    """Bad cells, all of them in `problems`. The message groups them by column and cause."""
+
+    def __init__(self, problems: Sequence[CellProblem]) -> None:
+        super().__init__(problems)
+        self.problems = list(problems)
+
+    def __str__(self) -> str:
+        groups: dict[tuple[str, str, str], list[CellProblem]] = {}
+        for problem in self.problems:
+            groups.setdefault((problem.source, problem.column, problem.cause), []).append(problem)
+        lines = [f"{count_of(len(self.problems), 'cell')} cannot be used:"]
+        for (source, column, cause), cells in groups.items():
+            places = [f"row {cell.row} ({cell.value!r})" for cell in cells]
+            where = f"{source}, " if source else ""
+            lines.append(f"  {where}column {column!r}, {listing(places, _PROBLEMS_SHOWN)}: {cause}")
+        return "\n".join(lines)
+
+
+def warn(message: str) -> None:
+    """Issue a CensregWarning that points at the first caller outside this package."""
+    package = str(Path(__file__).parent)
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, CensregWarning, stacklevel=level)
+
+
+def count_of(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listing(items: Iterable[object], most: int = 8) -> str:
+    texts = [str(item) for item in items]
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest
+
+
+def quoted(names: Iterable[object], most: int = 8) -> str:
+    return listing(map(repr, names), most)
+
+
+def nearest(name: str, choices: Iterable[str]) -> str:
+    """A sentence that suggests the closest choice, or lists the choices if none is close."""
+    by_folded = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(name.casefold(), by_folded, n=1)
+    if close:
+        return f"Did you mean {by_folded[close[0]]!r}?"
+    return f"The choices are {quoted(by_folded.values(), 20)}."

@@ -1,0 +1,1 @@
+"""Compiled numerics on plain arrays. Every kernel releases the GIL."""

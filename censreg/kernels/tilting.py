@@ -1,0 +1,242 @@
+"""Exact draws of a normal vector in a box, by minimax tilting (Botev, 2017).
+
+Write x = mean + D C z, with D diagonal, C unit lower triangular and z standard normal. The box
+then bounds z_k given z_1 ... z_(k-1). A proposal draws each z_k from N(tilt_k, 1) within its
+bounds, and has the log weight
+
+    psi(z) = sum_k  log mass_k(z) + tilt_k^2 / 2 - tilt_k z_k,
+
+which is concave in z. Accepting with probability exp(psi(z) - max psi) gives an exact draw, and
+the tilt that minimises max psi accepts most often.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from . import linalg, normal
+from .jit import compiled, vectorised
+
+_NEWTON_STEPS = 200
+_HALVINGS = 30
+
+
+class Ordered(NamedTuple):
+    """A box in the order of drawing, centred and in units of the conditional sd."""
+
+    order: Ints
+    scale: Floats  # the diagonal of D
+    coupling: Floats  # C - I
+    lower: Floats
+    upper: Floats
+    width: Floats
+
+
+class Proposal(NamedTuple):
+    box: Ordered
+    tilt: Floats
+    peak: Floats  # the z at which psi is largest
+    peak_log_mass: Floats
+
+
+@vectorised
+def _order(mean: Floats, cov: Floats, lower: Floats, upper: Floats) -> tuple[Ordered, Floats]:
+    """Factor cov, taking the most constrained variable next (Genz, 1992).
+
+    Also returns each interval's shift when earlier variables sit at their truncated means.
+    """
+    size = len(mean)
+    order = np.arange(size)
+    factor = np.zeros((size, size))  # rows stay in the caller's order until the end
+    variance, centre = np.empty(size), mean.copy()
+    one_sided = True
+    for i in range(size):
+        variance[i] = cov[i, i]
+        one_sided &= upper[i] - lower[i] == np.inf
+    scale, shift = np.empty(size), np.empty(size)
+    box = Ordered(order, scale, np.zeros((size, size)), np.empty(size), np.empty(size), np.empty(size))
+
+    for k in range(size):
+        best, least = k, np.inf
+        for place in range(k, size):
+            i = order[place]
+            unit = 1.0 / math.sqrt(variance[i])
+            below, above = (lower[i] - centre[i]) * unit, (upper[i] - centre[i]) * unit
+            # Among half-lines, the distance to the bound ranks as the mass does.
+            if one_sided:
+                room = min(-below, above)
+            else:
+                room = normal.log_mass(below, above, (upper[i] - lower[i]) * unit)
+            if room < least:
+                best, least = place, room
+        order[k], order[best] = order[best], order[k]
+
+        i = order[k]
+        scale[k] = math.sqrt(variance[i])
+        unit = 1.0 / scale[k]
+        box.lower[k], box.upper[k] = (lower[i] - mean[i]) * unit, (upper[i] - mean[i]) * unit
+        box.width[k] = (upper[i] - lower[i]) * unit
+        shift[k] = (centre[i] - mean[i]) * unit
+        for j in range(k):
+            box.coupling[k, j] = factor[i, j] * unit
+        expected = normal.moments(box.lower[k] - shift[k], box.upper[k] - shift[k], box.width[k])[1]
+        for place in range(k + 1, size):
+            other = order[place]
+            total = cov[i, other]
+            for j in range(k):
+                total -= factor[other, j] * factor[i, j]
+            entry = total * unit
+            factor[other, k] = entry
+            variance[other] -= entry * entry
+            centre[other] += entry * expected
+    return box, shift
+
+
+@vectorised
+def _excess_gram(coupling: Floats) -> Floats:
+    """C C' - I."""
+    size = len(coupling)
+    gram = np.empty((size, size))
+    for i in range(size):
+        for j in range(i + 1):
+            total = coupling[i, j]
+            for k in range(j):
+                total += coupling[i, k] * coupling[j, k]
+            gram[i, j] = gram[j, i] = total
+    return gram
+
+
+@vectorised
+def _residual(box: Ordered, gram: Floats, shift: Floats) -> tuple[Floats, Floats, Floats]:
+    """F(s) = s - (C C' - I) P(s), with the means P and variances of the shifted intervals."""
+    size = len(shift)
+    means, variances = np.empty(size), np.empty(size)
+    for k in range(size):
+        _, means[k], variances[k] = normal.moments(
+            box.lower[k] - shift[k], box.upper[k] - shift[k], box.width[k]
+        )
+    residual = linalg.times(gram, means)
+    for k in range(size):
+        residual[k] = shift[k] - residual[k]
+    return residual, means, variances
+
+
+@vectorised
+def _newton_step(gram: Floats, residual: Floats, variances: Floats) -> Floats:
+    """Solve (I + gram diag(1 - v)) step = -F in a symmetric form that holds at v = 0 and 1."""
+    size = len(residual)
+    root, right, system = np.empty(size), np.empty(size), np.empty((size, size))
+    for i in range(size):
+        root[i] = math.sqrt(max(1.0 - variances[i], 0.0))
+        right[i] = -root[i] * residual[i]
+        for j in range(i + 1):
+            system[i, j] = root[i] * gram[i, j] * root[j]
+        system[i, i] += 1.0
+    factor = linalg.cholesky(system)
+    solution = linalg.solve_upper(factor, linalg.solve_lower(factor, right))
+    for i in range(size):
+        right[i] = root[i] * solution[i]
+    step = linalg.times(gram, right)
+    for i in range(size):
+        step[i] = solution[i] / root[i] if root[i] > 1e-3 else -residual[i] - step[i]
+    return step
+
+
+@compiled
+def _saddle_means(box: Ordered, shift: Floats, tolerance: float) -> Floats:
+    """Botev's saddle point, reduced to F(s) = 0 and found by damped Newton steps. Returns P."""
+    gram = _excess_gram(box.coupling)
+    residual, means, variances = _residual(box, gram, shift)
+    error = linalg.dot(residual, residual)
+    trial = np.empty(len(shift))
+    for _ in range(_NEWTON_STEPS):
+        if not error > tolerance:
+            break
+        step, length = _newton_step(gram, residual, variances), 1.0
+        for _ in range(_HALVINGS):
+            for k in range(len(shift)):
+                trial[k] = shift[k] + length * step[k]
+            trial_residual, trial_means, trial_variances = _residual(box, gram, trial)
+            trial_error = linalg.dot(trial_residual, trial_residual)
+            if trial_error < error:
+                break
+            length *= 0.5
+        else:
+            break
+        shift, trial = trial, shift
+        residual, means, variances, error = trial_residual, trial_means, trial_variances, trial_error
+    return means
+
+
+@vectorised
+def prepare(mean: Floats, cov: Floats, lower: Floats, upper: Floats, tolerance: float) -> Proposal:
+    """Set up the proposal for N(mean, cov) in a box with no side of zero width.
+
+    The tolerance on |F|^2 governs the acceptance rate alone. The tilt is solved backwards so that
+    psi's gradient vanishes at the peak, which makes the bound exact wherever Newton stopped.
+    """
+    size = len(mean)
+    box, shift = _order(mean, cov, lower, upper)
+    means = _saddle_means(box, shift, tolerance)
+    peak = means.copy()
+    for k in range(size):
+        for j in range(k):
+            peak[j] += box.coupling[k, j] * means[k]
+
+    tilt, peak_log_mass = np.zeros(size), np.empty(size)
+    for k in range(size - 1, -1, -1):
+        moved = tilt[k]
+        for j in range(k):
+            moved += box.coupling[k, j] * peak[j]
+        peak_log_mass[k], expected, _ = normal.moments(
+            box.lower[k] - moved, box.upper[k] - moved, box.width[k]
+        )
+        for j in range(k):
+            tilt[j] += box.coupling[k, j] * expected
+    return Proposal(box, tilt, peak, peak_log_mass)
+
+
+@vectorised
+def propose(rng: np.random.Generator, proposal: Proposal, offset: Floats) -> float:
+    """Write one proposal's x - mean into `offset`, and return psi(z) - max psi."""
+    box, tilt = proposal.box, proposal.tilt
+    z = np.empty(len(tilt))
+    log_ratio = 0.0
+    for k in range(len(tilt)):
+        moved = tilt[k]
+        for j in range(k):
+            moved += box.coupling[k, j] * z[j]
+        below, above = box.lower[k] - moved, box.upper[k] - moved
+        innovation = normal.draw(rng, below, above, box.width[k])
+        z[k] = tilt[k] + innovation
+        offset[box.order[k]] = box.scale[k] * (moved + innovation)
+        log_ratio += normal.log_mass(below, above, box.width[k]) - proposal.peak_log_mass[k]
+        log_ratio -= tilt[k] * (z[k] - proposal.peak[k])
+    return log_ratio
+
+
+@compiled
+def fill(
+    rng: np.random.Generator,
+    proposal: Proposal,
+    mean: Floats,
+    lower: Floats,
+    upper: Floats,
+    out: Floats,
+    cap: int,
+) -> tuple[int, int]:
+    """Fill the rows of `out` with accepted draws, making at most `cap` proposals.
+
+    Returns the numbers accepted and proposed. Rows that it did not reach stay as they were.
+    """
+    offset = np.empty(len(mean))
+    accepted = proposed = 0
+    while accepted < len(out) and proposed < cap:
+        proposed += 1
+        if propose(rng, proposal, offset) > -rng.standard_exponential():
+            for k in range(len(mean)):
+                out[accepted, k] = normal.clip(mean[k] + offset[k], lower[k], upper[k])
+            accepted += 1
+    return accepted, proposed
