@@ -67,20 +67,38 @@ def invert_lower(factor: Floats) -> Floats:
 
 
 @vectorised
-def invert(matrix: Floats) -> Floats:
-    """The inverse of a positive definite matrix."""
-    size = len(matrix)
-    root = invert_lower(cholesky(matrix))
-    inverse = np.zeros((size, size))
+def lower_product(left: Floats, right: Floats) -> Floats:
+    """The product of two lower triangular matrices."""
+    size = len(left)
+    product = np.zeros((size, size))
+    for i in range(size):
+        for k in range(i + 1):
+            weight = left[i, k]
+            for j in range(k + 1):
+                product[i, j] += weight * right[k, j]
+    return product
+
+
+@vectorised
+def lower_gram(root: Floats) -> Floats:
+    """R' R for a lower triangular R."""
+    size = len(root)
+    gram = np.zeros((size, size))
     for k in range(size):
         for i in range(k + 1):
             weight = root[k, i]
             for j in range(i + 1):
-                inverse[i, j] += weight * root[k, j]
+                gram[i, j] += weight * root[k, j]
     for i in range(size):
         for j in range(i):
-            inverse[j, i] = inverse[i, j]
-    return inverse
+            gram[j, i] = gram[i, j]
+    return gram
+
+
+@vectorised
+def inverse_from_factor(factor: Floats) -> Floats:
+    """The inverse of L L'."""
+    return lower_gram(invert_lower(factor))
 
 
 @vectorised

@@ -1,0 +1,1 @@
+"""Operations: Prefect flows, MLflow tracking and the command line."""
