@@ -1,7 +1,6 @@
 """The Gibbs driver: chains on threads, each with its own random stream."""
 
 import math
-import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
@@ -14,6 +13,7 @@ from ..errors import SamplingError
 from ..kernels import updates
 from ..kernels.rows import weighted
 from ..progress import progress_bar
+from ..threads import thread_count
 from .directions import slow_directions
 from .prior import Prior
 from .state import Draws, Parameters, Problem
@@ -39,13 +39,11 @@ class Chain:
         start: Floats | None,
     ) -> None:
         self.rng, self.problem, self.prior, self.moves = rng, problem, prior, moves
-        if start is None:
-            self.values = problem.observed.copy()
-            # Starts of different spread let R-hat see a chain that has not forgotten its own.
-            updates.independently(rng, self.values, problem.cells, 2 ** rng.uniform(-0.5, 0.5))
-        else:
-            self.values = start[problem.order]
-            self.values[problem.labelled :, -1] = 0.0
+        self.values = problem.observed.copy()
+        # Starts of different spread let R-hat see a chain that has not forgotten its own.
+        updates.independently(rng, self.values, problem.cells, 2 ** rng.uniform(-0.5, 0.5))
+        if start is not None:
+            self.values[:, :-1] = start[problem.order]
         self.gram = grams(problem, self.values)
         self.parameters = Parameters.neutral(problem.shape)
         self.report = Report()
@@ -114,7 +112,7 @@ class Chains:
             Chain(np.random.default_rng(seed), problem, prior, moves, starts[k] if starts else None)
             for k, seed in enumerate(seeds)
         ]
-        self.threads = min(len(seeds), _thread_count(n_jobs))
+        self.threads = min(len(seeds), thread_count(n_jobs))
 
     @property
     def report(self) -> Report:
@@ -163,11 +161,3 @@ def _kept_draws(draws: int, chains: int, numbers_each: int) -> Ints:
     total = min(_KEPT_DRAWS, max(_KEPT_BYTES // (8 * numbers_each + 1), _FEWEST_KEPT_DRAWS))
     count = min(draws, math.ceil(total / chains))
     return (np.arange(1, count + 1) * draws) // count - 1
-
-
-def _thread_count(n_jobs: int | None) -> int:
-    if n_jobs is not None and n_jobs > 0:
-        return n_jobs
-    has_affinity = hasattr(os, "sched_getaffinity")
-    cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
-    return max(cores + 1 + (n_jobs or -1), 1)

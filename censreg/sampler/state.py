@@ -106,3 +106,33 @@ class Draws(NamedTuple):
     gamma: Floats
     precision: Floats
     kept: Ints  # the draws at which gamma and precision were stored
+
+    def merged(self, later: "Draws") -> "Draws":
+        """This run and the next, of equal length, thinned by two."""
+        count = self.sigma.shape[1]
+        both = [np.concatenate(pair, axis=1) for pair in zip(self[:-1], later[:-1], strict=True)]
+        kept = np.concatenate([self.kept, later.kept + count])[1::2]
+        chosen = np.arange(1, 2 * count, 2)
+        chosen[kept // 2] = kept
+        coefficients, sigma = (part[:, chosen] for part in both[:2])
+        gamma, precision = (np.ascontiguousarray(part[:, 1::2]) for part in both[2:])
+        return Draws(coefficients, sigma, gamma, precision, kept // 2)
+
+    def of_chains(self, chains: list[int]) -> "Draws":
+        coefficients, sigma, gamma, precision = (part[chains] for part in self[:-1])
+        return Draws(coefficients, sigma, gamma, precision, self.kept)
+
+    def shuffled(self) -> list[tuple[int, int]]:
+        """Every (chain, place among the kept), in an order whose prefixes are well spread."""
+        golden_ratio = (1 + 5**0.5) / 2
+        places = np.argsort(np.arange(len(self.kept)) * golden_ratio % 1).argsort()[::-1]
+        return [(chain, int(place)) for place in places for chain in range(len(self.sigma))]
+
+    def quadratic(self, chain: int, place: int) -> Quadratic:
+        draw = self.kept[place]
+        return quadratic(
+            self.gamma[chain, place, 0],
+            self.precision[chain, place, 0],
+            self.coefficients[chain, draw, 0],
+            self.sigma[chain, draw, 0],
+        )

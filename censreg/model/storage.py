@@ -1,0 +1,90 @@
+"""Saved models: one zip file of NumPy arrays and JSON, with a format version and no pickle."""
+
+import io
+import json
+import zipfile
+import zlib
+from pathlib import Path
+
+import numpy as np
+from pydantic import ValidationError
+
+from ..atomic import replacing
+from ..errors import InputError
+from ..sampler.state import Draws
+from .design import Design
+from .fitted import Fitted, Record
+from .fitting import Options
+
+FORMAT_VERSION = 1
+_HEADER = "model.json"
+
+
+def write(path: str | Path, fitted: Fitted, options: Options) -> None:
+    header = {
+        "format": "censreg model",
+        "format_version": FORMAT_VERSION,
+        "options": options.model_dump(),
+        "design": fitted.design.model_dump(),
+        "record": fitted.record.model_dump(),
+    }
+    with replacing(Path(path)) as draft, zipfile.ZipFile(draft, "w") as archive:
+        archive.writestr(_HEADER, json.dumps(header, indent=1, allow_nan=False))
+        for name, values in fitted.draws._asdict().items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.save(member, values, allow_pickle=False)
+
+
+def read(path: str | Path) -> tuple[Fitted, Options]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            header = json.loads(archive.read(_HEADER))
+            if (version := header["format_version"]) > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {version}, and this censreg reads up to "
+                    f"{FORMAT_VERSION}. Upgrade censreg."
+                )
+            draws = Draws(*(_array(archive, name) for name in Draws._fields))
+        fitted = Fitted(Design(**header["design"]), draws, Record(**header["record"]))
+        _check_shapes(fitted)
+        return fitted, Options(**header["options"])
+    except InputError:
+        raise
+    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+        raise InputError(f"Cannot read the model {path}: {error.strerror}.") from None
+    except _SIGNS_OF_DAMAGE as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(
+            f"{path} is not a saved censreg model, or it is damaged ({cause}). "
+            "Restore it from a copy, or fit the model again."
+        ) from None
+
+
+_SIGNS_OF_DAMAGE = (
+    zipfile.BadZipFile, zlib.error, ValidationError, ValueError, KeyError, TypeError, EOFError,
+    OSError, RuntimeError,
+)  # fmt: skip
+
+
+def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
+    # Reading the whole member has zipfile verify its checksum.
+    values = np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
+    return np.ascontiguousarray(values, np.int64 if name == "kept" else float)
+
+
+def _check_shapes(fitted: Fitted) -> None:
+    """Compiled code checks no index, so nothing inconsistent may reach it."""
+    draws, shape = fitted.draws, fitted.design.shape
+    chains, count, components = draws.sigma.shape
+    thinned = (chains, len(draws.kept), components)
+    expected = [
+        (chains, count, components, shape.known + shape.modelled),
+        (chains, count, components),
+        (*thinned, shape.known, shape.modelled),
+        (*thinned, shape.modelled, shape.modelled),
+        (len(draws.kept),),
+    ]
+    if [part.shape for part in draws] != expected or 0 in thinned:
+        raise ValueError("its arrays do not fit its columns")
+    if not all(np.isfinite(part).all() for part in draws) or not 0 <= draws.kept.min() <= draws.kept.max() < count:
+        raise ValueError("its draws are out of range")

@@ -1,0 +1,83 @@
+"""The table of effects."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..errors import InputError
+from .design import Design
+from .fitted import Fitted
+from .posterior import Effects
+from .terms import Term
+
+_UNRELIABLE = "chains not converged: do not report"
+
+
+class Summary(pd.DataFrame):
+    """A DataFrame that prints the two verdicts under itself. They are also in `attrs`."""
+
+    def __repr__(self) -> str:
+        table = self.to_string(index=False, na_rep="", float_format="{:.4g}".format)
+        return "\n".join([table, "", *self.attrs.get("verdicts", [])])
+
+    def _repr_html_(self) -> str:
+        from html import escape
+
+        verdicts = "".join(f"<p>{escape(text)}</p>" for text in self.attrs.get("verdicts", []))
+        return self.to_html(index=False, na_rep="", float_format="{:.4g}".format) + verdicts
+
+
+def summarise(fitted: Fitted, level: float = 0.95) -> Summary:
+    if not 0 < level < 1:
+        raise InputError(f"level is the share that an interval holds, such as 0.95, not {level}.")
+    design, record = fitted.design, fitted.record
+    effects = Effects.of(design, fitted.draws)
+    response = _on_scale(design, design.response)
+
+    def row(name: str, draws: Floats, scale: str, term: Term | None = None) -> dict[str, Any]:
+        if term and term.left_out:
+            draws, note = np.full(1, np.nan), f"left out: {term.left_out}"
+        else:
+            note = "" if record.interpret.passed else _UNRELIABLE
+        lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2])
+        return {
+            "term": name,
+            "estimate": draws.mean(),
+            "sd": draws.std(),
+            "lower": lower,
+            "upper": upper,
+            "scale": scale,
+            "reference": design.levels[term.column][0] if term and term.level else "",
+            "share_censored": term.share_censored if term else np.nan,
+            "ess": record.ess.get(name) or np.nan,
+            "rhat": record.rhat.get(name) or np.nan,
+            "note": note,
+        }
+
+    rows = [
+        row(term.name, effects.beta[..., k], _scale_in_words(design, term), term)
+        for k, term in enumerate(effects.terms)
+    ]
+    rows.append(row("(intercept)", effects.intercept, f"{response} where every term is 0"))
+    rows.append(row("(sigma)", effects.sigma, f"residual sd of {response}"))
+    table = Summary(rows)
+    table.attrs = {
+        "level": level,
+        "fit_to_predict": record.predict.passed,
+        "fit_to_interpret": record.interpret.passed,
+        "verdicts": [record.predict.text, record.interpret.text],
+    }
+    return table
+
+
+def _on_scale(design: Design, term: Term) -> str:
+    return f"log {term.column}" if term.column in design.layout.log else term.column
+
+
+def _scale_in_words(design: Design, term: Term) -> str:
+    response = _on_scale(design, design.response)
+    if term.level is not None:
+        return f"difference in {response} from the reference"
+    return f"change in {response} per unit of {_on_scale(design, term)}"

@@ -1,0 +1,92 @@
+"""A table's X and y, marked by a layout."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..censored import Censored
+from ..errors import CellError
+from . import categories
+from .layout import Layout
+from .marking import CAUSES, Fault, Marked, mark, problems
+from .table import Table
+
+Marker = Callable[[Table, Layout, Sequence[str]], Marked]
+
+
+class Cells(NamedTuple):
+    X: Censored
+    y: Censored  # missing in a row without a response
+    warnings: list[str]
+
+
+def cells_of(table: Table, layout: Layout, with_response: bool, marker: Marker = mark) -> Cells:
+    """Raises one error that holds every bad cell."""
+    excused = {name for rule in layout.rules if rule.absent for name in rule.columns}
+    needed = [name for name in layout.columns if name not in excused]
+    if len(table) > 1 and (lacking := [name for name in needed if not table.has(name)]):
+        cure = (
+            "Add it, with blank cells if it was not measured. If a column that is left out was not "
+            'detected, add absent = "censored" to its [[censoring]] rule.'
+        )
+        table.require(lacking, "the model uses it", cure)
+    if excused and len(table) > 1 and not any(map(table.has, layout.raw_columns)):
+        table.require(layout.columns, "the model uses it")
+
+    with_response = with_response and table.has(layout.response)
+    names = [*layout.numeric, layout.response] if with_response else layout.numeric
+    lower, upper, faults, warnings = marker(table, layout, names)
+    if with_response:
+        faults[faults[:, -1] == Fault.ABSENT, -1] = Fault.NONE
+    found = [
+        problem
+        for place in np.flatnonzero(faults.any(axis=0))
+        for problem in problems(table, names[place], faults[:, place])
+    ]
+    labels = {name: table.labels(name) for name in layout.categorical}
+    for name, texts in labels.items():
+        found += table.problems(name, np.flatnonzero(texts == ""), CAUSES[Fault.NOT_KNOWN])
+    if found:
+        raise CellError(found)
+
+    if with_response:
+        y, lower, upper = Censored(lower[:, -1], upper[:, -1]), lower[:, :-1], upper[:, :-1]
+    else:
+        y = Censored(np.full(len(table), -np.inf), np.full(len(table), np.inf))
+    if labels:
+        at = np.cumsum([name not in labels for name in layout.columns]) - 1
+        padded = [np.column_stack([side, np.zeros(len(table))]) for side in (lower, upper)]
+        lower, upper = (side[:, at] for side in padded)
+    X = Censored(lower, upper, layout.columns)
+    X._layout = layout
+    _set_categories(X, labels)
+    return Cells(X, y, warnings)
+
+
+def stacked(parts: Sequence[Censored]) -> Censored:
+    """The rows of several parts with the same columns."""
+    if len(parts) == 1:
+        return parts[0]
+    whole = parts[0]._with_bounds(
+        np.concatenate([part.lower for part in parts]),
+        np.concatenate([part.upper for part in parts]),
+    )
+    names = whole.columns or ()
+    labels = {
+        name: np.concatenate([categories.decode(part, names.index(name)) for part in parts])
+        for name in {name for part in parts for name in part._levels}
+    }
+    _set_categories(whole, labels)
+    return whole
+
+
+def _set_categories(X: Censored, labels: dict[str, np.ndarray]) -> None:
+    text_levels = {}
+    for name, texts in labels.items():
+        place = (X.columns or ()).index(name)
+        X.lower[:, place], levels = categories.encode(texts)
+        X.upper[:, place] = X.lower[:, place]
+        if levels:
+            text_levels[name] = levels
+    X._levels = text_levels

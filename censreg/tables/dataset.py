@@ -1,0 +1,186 @@
+"""A project's rows, read, selected and marked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import AnyArray, Floats, Ints, Mask
+from ..censored import Censored
+from ..errors import CellError, InputError, warn
+from .categories import decode
+from .cells import cells_of, stacked
+from .files import files_at, read_table
+from .layout import Layout
+from .project import Project, load_project
+from .roles import layout_of
+from .schema import validated
+from .settings import rows_where
+from .table import Table
+from .times import times_of
+
+
+@dataclass(frozen=True)
+class Dataset:
+    layout: Layout
+    X: Censored
+    y: Censored
+    ids: AnyArray  # "" where a row has none
+    groups: AnyArray | None
+    times: Floats | None
+    tables: list[Table]  # the raw rows
+    positions: Ints  # where each row stands in the tables, laid end to end
+    warnings: list[str]
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __getitem__(self, rows: Mask) -> "Dataset":
+        return replace(
+            self,
+            X=self.X[rows],
+            y=self.y[rows],
+            ids=self.ids[rows],
+            groups=None if self.groups is None else self.groups[rows],
+            times=None if self.times is None else self.times[rows],
+            positions=self.positions[rows],
+        )
+
+    @property
+    def labelled(self) -> Mask:
+        return ~self.y.missing
+
+    def raw(self) -> list[Table]:
+        """The raw rows of this selection, in its order."""
+        ends = np.cumsum([len(table) for table in self.tables])
+        pieces = np.split(self.positions, np.searchsorted(self.positions, ends[:-1]))
+        return [
+            table[rows - (end - len(table))]
+            for table, rows, end in zip(self.tables, pieces, ends, strict=True)
+            if len(rows)
+        ]
+
+    def keys(self) -> AnyArray:
+        """A hash per row that outlasts a change of file: of its id, else of its marked cells.
+
+        Rows that are alike are told apart by their count, since they are common in censored data.
+        """
+        if self.layout.id and (self.ids != "").all():
+            contents = pd.util.hash_array(self.ids)
+        else:
+            contents = self.contents()
+        repeats = pd.Series(contents).groupby(contents).cumcount().to_numpy(np.uint64)
+        return pd.util.hash_array(contents + repeats)
+
+    def contents(self) -> AnyArray:
+        """A hash of each row's marked cells."""
+        total = np.zeros(len(self), np.uint64)
+        for name in sorted([*self.layout.columns, self.layout.response]):
+            for side in self._sides(name):
+                total = pd.util.hash_array(total ^ pd.util.hash_array(side))
+        return total
+
+    def _sides(self, name: str) -> list[AnyArray]:
+        if name == self.layout.response:
+            return [self.y.lower + 0.0, self.y.upper + 0.0]
+        place = self.layout.columns.index(name)
+        if name in self.layout.categorical:
+            return [decode(self.X, place)]
+        return [self.X.lower[:, place] + 0.0, self.X.upper[:, place] + 0.0]
+
+
+def marked(table: Table, layout: Layout) -> Dataset:
+    """One table's rows. Raises one error that holds every bad cell."""
+    X, y, warnings = cells_of(table, layout, with_response=True, marker=validated)
+    has_id = layout.id and table.has(layout.id)
+    ids = table.texts(layout.id) if layout.id and has_id else np.full(len(table), "", object)
+    groups = times = None
+    if layout.group:
+        groups = np.add.reduce([table.labels(name) + "\x1f" for name in layout.group])
+    if layout.time:
+        times = times_of(table, layout.time, layout.time_format)
+    return Dataset(layout, X, y, ids, groups, times, [table], np.arange(len(table)), warnings)
+
+
+def joined(parts: Sequence[Dataset]) -> Dataset:
+    def column(name: str) -> AnyArray | None:
+        pieces = [getattr(part, name) for part in parts]
+        return None if pieces[0] is None else np.concatenate(pieces)
+
+    sizes = np.cumsum([0, *(sum(map(len, part.tables)) for part in parts)])
+    return Dataset(
+        layout=parts[0].layout,
+        X=stacked([part.X for part in parts]),
+        y=stacked([part.y for part in parts]),
+        ids=np.concatenate([part.ids for part in parts]),
+        groups=column("groups"),
+        times=column("times"),
+        tables=[table for part in parts for table in part.tables],
+        positions=np.concatenate([p.positions + n for p, n in zip(parts, sizes, strict=False)]),
+        warnings=list(dict.fromkeys(text for part in parts for text in part.warnings)),
+    )
+
+
+def load_dataset(project: Project, skip_bad_files: bool = False) -> Dataset:
+    """With `skip_bad_files`, a bad file among good ones is a warning and not an error."""
+    data = project.settings.data
+    tables: list[Table] = []
+    errors: list[InputError] = []
+    for path in files_at(project.data_path):
+        try:
+            tables.append(read_table(path, data))
+        except InputError as error:
+            errors.append(error)
+    parts = []
+    if tables:
+        layout, warnings = layout_of(project, [name for table in tables for name in table.names])
+        for table in tables:
+            try:
+                parts.append(_training_rows(table, layout, project))
+            except InputError as error:
+                errors.append(error)
+    if errors and not (skip_bad_files and parts):
+        raise _together(errors)
+    dataset = joined(parts)
+    if not len(dataset):
+        raise InputError(f"{project.path}: data.where leaves no row of {project.data_path}.")
+    skipped = [f"{SKIPPED_FILE} {error}" for error in errors]
+    return replace(dataset, warnings=[*skipped, *warnings, *dataset.warnings])
+
+
+SKIPPED_FILE = "A file was left out."
+
+
+def _training_rows(table: Table, layout: Layout, project: Project) -> Dataset:
+    table.require(list(filter(None, [layout.id, layout.time, *layout.group])), "named in [data]")
+    if where := project.settings.data.where:
+        table = table[rows_where(table, where)]
+    part = marked(table, layout)
+    if layout.time and part.times is not None:
+        undated = np.flatnonzero(np.isnan(part.times) & part.labelled)
+        if len(undated):
+            cause = "a row with a response needs a time. Fill the cell, or leave the row out."
+            raise CellError(table.problems(layout.time, undated, cause))
+    return part
+
+
+def _together(errors: list[InputError]) -> InputError:
+    if all(isinstance(error, CellError) for error in errors):
+        return CellError([cell for e in errors if isinstance(e, CellError) for cell in e.problems])
+    return InputError("\n".join(map(str, errors)))
+
+
+def read(project: str | Path) -> tuple[Censored, Floats | Censored]:
+    """Read a project's data and mark them by its rules. Returns X and y in the data's units.
+
+    X holds the covariates, then the auxiliary variables and the controls. It remembers their
+    roles and the rules, so a model fitted to it scores raw rows. y is an array with NaN for a row
+    without a response, or a Censored if any response is censored.
+    """
+    dataset = load_dataset(load_project(project))
+    for message in dataset.warnings:
+        warn(message)
+    y = dataset.y
+    return dataset.X, y if y.censored.any() else np.where(y.observed, y.lower, np.nan)

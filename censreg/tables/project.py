@@ -1,0 +1,134 @@
+"""The project file."""
+
+import re
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, NonNegativeInt, PositiveInt, ValidationError, model_validator
+
+from ..errors import InputError
+from .layout import Rule
+from .settings import Names, Section, Where, explain
+
+_NAME = re.compile(r"[^\W_][\w. -]{0,99}(?<![. ])")
+
+
+class Data(Section):
+    path: str
+    response: str
+    covariates: Names
+    auxiliary: Names = []
+    controls: Names = []
+    categorical: Names = []
+    log: Names = []
+    where: Where = {}
+    id: str | None = None
+    group: Names = []
+    time: str | None = None
+    time_format: str | None = None
+    decimal: Literal[".", ","] | None = None
+
+
+class Model(Section):
+    kind: Literal["regression"] = "regression"
+    n_components: PositiveInt | Literal["auto"] = "auto"
+    update: Literal["auto", "joint", "univariate"] = "auto"
+    scan_probability: Annotated[float, Field(gt=0, le=1)] = 1.0
+    prior: Literal["default", "paper"] | dict[str, float | list[float]] = "default"
+    chains: PositiveInt = 4
+    draws: PositiveInt | None = None
+    warmup: NonNegativeInt | None = None
+    n_jobs: int | None = None
+    random_state: NonNegativeInt | None = None
+
+
+class Output(Section):
+    thresholds: list[float] = []
+
+
+class Schedule(Section):
+    cron: str | None = None
+    every: str | None = None
+
+
+class Settings(Section):
+    name: str
+    data: Data
+    censoring: list[Rule] = []
+    model: Model = Model()
+    output: Output = Output()
+    schedule: Schedule = Schedule()
+
+    @model_validator(mode="after")
+    def _usable_name(self) -> Self:
+        if not _NAME.fullmatch(self.name):
+            raise ValueError(
+                f"name: {self.name!r} also names a folder and a route, so it takes up to 100 "
+                "letters, digits, spaces, dots, dashes and underscores, and starts with a letter "
+                "or a digit"
+            )
+        return self
+
+
+@dataclass(frozen=True)
+class Project:
+    path: Path
+    settings: Settings
+    data_path: Path
+
+    @property
+    def name(self) -> str:
+        return self.settings.name
+
+
+def load_project(
+    path: str | Path, data: str | Path | None = None, overrides: Sequence[str] = ()
+) -> Project:
+    """`data` replaces the data path, and each override reads as in `model.draws=200`."""
+    path = Path(path)
+    if path.is_dir():
+        path = path / "project.toml"
+    try:
+        document = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read the project file {path}: {error.strerror}.") from None
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is not a project file, which is TOML in UTF-8: {error}") from None
+    for override in overrides:
+        _override(document, override)
+    if data is not None:
+        _override(document, "data.path=''")
+    try:
+        settings = Settings.model_validate(document)
+    except ValidationError as error:
+        raise InputError("\n  ".join([f"{path} has faults:", *explain(error)])) from None
+    data_path = path.parent / Path(settings.data.path).expanduser() if data is None else Path(data)
+    return Project(path, settings, data_path)
+
+
+def _override(document: dict[str, Any], override: str) -> None:
+    key, equals, text = override.partition("=")
+    if not equals:
+        raise InputError(f"--set takes KEY=VALUE, as in model.draws=200, not {override!r}.")
+    try:
+        value = tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        value = text.strip()
+    *sections, last = key.strip().split(".")
+    place: Any = document
+    for section in sections:
+        if isinstance(place, dict):
+            place = place.setdefault(section, {})
+        elif isinstance(place, list) and section.isdecimal() and 1 <= int(section) <= len(place):
+            place = place[int(section) - 1]
+        else:
+            place = None
+    if not isinstance(place, dict):
+        raise InputError(
+            f"--set cannot find {key!r}. Write keys as in model.draws, or censoring.1.limit for "
+            "the first rule."
+        )
+    place[last] = value

@@ -1,0 +1,165 @@
+"""Match a project's names and patterns with the columns of its files."""
+
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+
+from ..errors import InputError, nearest, quoted
+from .layout import BoundRule, Layout, Rule
+from .notation import tidy
+from .project import Project
+
+_ROLES = ("covariates", "auxiliary", "controls")
+
+
+def layout_of(project: Project, names: Sequence[str]) -> tuple[Layout, list[str]]:
+    """The layout for files with these columns, and warnings about it."""
+    try:
+        return _Matcher(project, names).layout()
+    except InputError as error:
+        raise InputError(f"{project.path}: {error}") from None
+
+
+class _Matcher:
+    def __init__(self, project: Project, names: Sequence[str]) -> None:
+        self.settings, self.data = project.settings, project.settings.data
+        self.names = list(dict.fromkeys(name for name in names if name))
+        self.warnings: list[str] = []
+        self.response = self.one("data.response", self.data.response)
+
+    def exact(self, name: str) -> list[str]:
+        """The project's spelling is kept, so that a header's letter case changes no model."""
+        if name in self.names:
+            return [name]
+        alike = [place for place, other in enumerate(self.names) if tidy(other) == tidy(name)]
+        for place in alike[:1]:
+            self.names[place] = name
+        return [name] if alike else []
+
+    def one(self, key: str, name: str) -> str:
+        if not self.exact(name):
+            raise InputError(
+                f"{key} names the column {name!r}, which the data lack. {nearest(name, self.names)}"
+            )
+        return name
+
+    def matches(self, key: str, pattern: str) -> list[str]:
+        found = self.exact(pattern) or [name for name in self.names if fnmatchcase(name, pattern)]
+        found = found or [name for name in self.names if fnmatchcase(tidy(name), tidy(pattern))]
+        return found or [self.one(key, pattern)]
+
+    def within(self, key: str, patterns: list[str], allowed: Sequence[str], rule: str) -> list[str]:
+        chosen: list[str] = []
+        for pattern in patterns:
+            if not (found := [name for name in self.matches(key, pattern) if name in allowed]):
+                raise InputError(f"{key} names {pattern!r}, but {rule}.")
+            chosen += found
+        return list(dict.fromkeys(chosen))
+
+    def layout(self) -> tuple[Layout, list[str]]:
+        data = self.data
+        group = [self.one("data.group", name) for name in data.group]
+        id_name = data.id and self.one("data.id", data.id)
+        time = data.time and self.one("data.time", data.time)
+        roles = self.roles({self.response, id_name, time, *self.rule_helpers()})
+        columns = [name for role in _ROLES for name in roles[role]]
+        categorical = self.within(
+            "data.categorical", data.categorical, roles["auxiliary"] + roles["controls"],
+            "a categorical column must be among auxiliary or controls",
+        )  # fmt: skip
+        numeric = [name for name in columns if name not in categorical]
+        log = self.within(
+            "data.log", data.log, [*numeric, self.response],
+            "only the response and the model's numeric columns can be on the log scale",
+        )  # fmt: skip
+        markable = [name for name in numeric if name not in roles["controls"]]
+        rules = [
+            self.bind(f"censoring[{number}]", rule, roles["covariates"], markable)
+            for number, rule in enumerate(self.settings.censoring, 1)
+        ]
+        layout = Layout(
+            columns=columns,
+            auxiliary=roles["auxiliary"],
+            controls=roles["controls"],
+            categorical=categorical,
+            log=log,
+            response=self.response,
+            id=id_name,
+            group=group,
+            time=time,
+            decimal=data.decimal,
+            time_format=data.time_format,
+            rules=rules,
+            thresholds=self.settings.output.thresholds,
+        )
+        return layout, self.warnings
+
+    def rule_helpers(self) -> set[str]:
+        """Flag and limit columns, which a pattern of covariates must not pick up."""
+        helpers = set()
+        for rule in self.settings.censoring:
+            for setting in filter(None, (rule.flag, rule.limit_column)):
+                for text in setting.values() if isinstance(setting, dict) else [setting]:
+                    helpers |= {tidy(text.replace("{column}", name)) for name in self.names}
+        return {name for name in self.names if tidy(name) in helpers}
+
+    def roles(self, reserved: set[str | None]) -> dict[str, list[str]]:
+        """A name outranks a pattern, and a narrower pattern a wider one."""
+        claims: dict[str, tuple[int, str]] = {}
+        for role in _ROLES:
+            for pattern in getattr(self.data, role):
+                found = self.matches(f"data.{role}", pattern)
+                named = found == [pattern]
+                if named and pattern == self.response:
+                    raise InputError(f"{pattern!r} is the response, so it cannot be in data.{role}.")
+                if not named and not (found := [name for name in found if name not in reserved]):
+                    raise InputError(
+                        f"data.{role} has the pattern {pattern!r}, which matches only columns "
+                        "that have another use."
+                    )
+                width = 0 if named else len(found)
+                for name in found:
+                    other_width, other = claims.setdefault(name, (width, role))
+                    if other != role and width == other_width:
+                        raise InputError(f"{name!r} is in both data.{other} and data.{role}.")
+                    claims[name] = min((width, role), claims[name])
+        roles = {role: [name for name in claims if claims[name][1] == role] for role in _ROLES}
+        if not roles["covariates"] and not roles["controls"]:
+            raise InputError("data.covariates names no column.")
+        return roles
+
+    def bind(self, key: str, rule: Rule, covariates: list[str], markable: list[str]) -> BoundRule:
+        settings = {name: getattr(rule, name) for name in Rule.model_fields}
+        tables = {k: v for k, v in settings.items() if isinstance(v, dict) and k != "where"}
+        in_tables = [self.one(f"{key}.{k}", name) for k, table in tables.items() for name in table]
+        helpers = self.rule_helpers()
+        matched = [
+            name
+            for pattern in rule.columns
+            for name in self.matches(f"{key}.columns", pattern)
+            if name not in helpers
+        ]
+        matched = list(dict.fromkeys(matched or in_tables or covariates))
+        # A code such as 100 may be a true response, so a pattern alone never covers it.
+        covers_response = self.response in [*rule.columns, *in_tables]
+        if self.response in matched and not covers_response:
+            matched.remove(self.response)
+            if rule.columns != ["*"]:
+                self.warnings.append(
+                    f"A pattern in {key}.columns matches the response {self.response!r}, but "
+                    "does not cover it. If the response is censored too, name it there in full."
+                )
+        columns = [name for name in matched if name in markable or name == self.response]
+        if controls := [name for name in rule.columns if name in self.data.controls]:
+            raise InputError(f"{key} covers {quoted(controls)}, but a control is never censored.")
+        relative = rule.below_strongest is not None or rule.keeps_strongest is not None
+        others = {self.response, self.data.id, self.data.time, *self.data.controls}
+        peers = [name for name in matched if name not in others] if relative else []
+        bound = BoundRule(**settings | {"columns": columns, "peers": peers})
+        for name in bound.helper_columns:
+            self.one(key, name)
+        if tables and not relative:
+            sources = [settings[k] for k in ("flag", "limit", "limit_column", "quantitation_limit")]
+            for name in columns:
+                if not any(name in s if isinstance(s, dict) else s is not None for s in sources):
+                    raise InputError(f"{key} covers {name!r}, but its {quoted(tables)} leaves it out.")
+        return bound

@@ -1,0 +1,53 @@
+"""The pandera schema that marks a file's cells and checks them all at once."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pandera.pandas as pa
+
+from .layout import Layout
+from .marking import Fault, Marked, mark
+from .table import Table
+
+# Marking makes a dozen temporary arrays, so it takes a table in pieces.
+_CELLS_AT_ONCE = 4_000_000
+
+
+def cell_schema(table: Table, layout: Layout, names: Sequence[str], warnings: list[str]) -> pa.DataFrameSchema:
+    """Its parser turns raw rows into one row per cell: lower, upper and fault."""
+
+    def marked_cells(raw: pd.DataFrame) -> pd.DataFrame:
+        marked = mark(Table(raw, table.source, table.numbers, table.decimal), layout, names)
+        warnings.extend(marked.warnings)
+        columns = zip(("lower", "upper", "fault"), marked[:3], strict=True)
+        return pd.DataFrame({name: part.ravel() for name, part in columns}, copy=False)
+
+    return pa.DataFrameSchema(
+        parsers=pa.Parser(marked_cells),
+        columns={
+            "lower": pa.Column(float, nullable=True),
+            "upper": pa.Column(float, nullable=True),
+            "fault": pa.Column(checks=pa.Check.equal_to(int(Fault.NONE))),
+        },
+    )
+
+
+def validated(table: Table, layout: Layout, names: Sequence[str]) -> Marked:
+    """As `marking.mark`, with the faults being the schema's failure cases."""
+    shape = (len(table), len(names))
+    whole = Marked(np.empty(shape), np.empty(shape), np.zeros(shape, np.int8), [])
+    step = max(_CELLS_AT_ONCE // max(len(names), 1), 1)
+    for start in range(0, len(table) if names else 0, step):
+        rows = slice(start, start + step)
+        piece = table[rows]
+        schema = cell_schema(piece, layout, names, whole.warnings)
+        try:
+            cells = schema.validate(piece.frame, lazy=True, inplace=True)
+        except pa.errors.SchemaErrors as errors:
+            cases = errors.failure_cases
+            whole.faults[rows].ravel()[cases["index"].to_numpy(int)] = cases["failure_case"]
+        else:
+            whole.lower[rows] = cells["lower"].to_numpy().reshape(-1, len(names))
+            whole.upper[rows] = cells["upper"].to_numpy().reshape(-1, len(names))
+    return whole

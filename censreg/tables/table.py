@@ -1,0 +1,215 @@
+"""Raw rows from one source, with the place each came from."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import AnyArray, Floats, Ints
+from ..errors import CellProblem, InputError, nearest, quoted
+from .notation import ABSENT, Decimal, Kind, is_null, label, read_cell, tidy
+
+# Below this many cells a Python loop beats pandas' cost per column.
+_FEW_CELLS = 4_000
+# The cells that need no Python: numbers that no decimal mark can make ambiguous, perhaps signed < or >.
+_SIMPLE = r"[<>]?-?(?:[0-9]{1,15}|[0-9]{1,15}\.[0-9]{1,25}(?:[eE][+-]?[0-9]{1,2})?)"
+
+
+class Readings(NamedTuple):
+    """What a block of cells says. `word` is a cell's place in a list of words, or -1."""
+
+    kind: AnyArray
+    lower: Floats
+    upper: Floats
+    word: AnyArray
+
+
+@dataclass(frozen=True)
+class Table:
+    frame: pd.DataFrame
+    source: str = ""
+    numbers: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # data rows, from 1
+    decimal: Decimal = Decimal.UNKNOWN
+
+    def __post_init__(self) -> None:
+        if len(self.numbers) != len(self.frame):
+            object.__setattr__(self, "numbers", np.arange(1, len(self.frame) + 1))
+
+    @classmethod
+    def from_records(cls, records: Sequence[Mapping[str, Any]], source: str = "", decimal: Decimal = Decimal.UNKNOWN) -> "Table":
+        names = list(dict.fromkeys(name for record in records for name in record))
+        cells = np.empty((len(records), len(names)), object)
+        for i, record in enumerate(records):
+            for j, name in enumerate(names):
+                cells[i, j] = record.get(name, ABSENT)
+        frame = pd.DataFrame(cells, columns=pd.Index(names, dtype=object), dtype=object)
+        return cls(frame, source, decimal=decimal)
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    def __getitem__(self, rows: slice | AnyArray) -> "Table":
+        return replace(self, frame=self.frame.iloc[rows], numbers=self.numbers[rows])
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [str(name) for name in self.frame.columns.tolist()]
+
+    @cached_property
+    def _places(self) -> dict[str, list[int]]:
+        places: dict[str, list[int]] = {}
+        for place, name in enumerate(self.names):
+            places.setdefault(name, []).append(place)
+        return places
+
+    @cached_property
+    def _loose_places(self) -> dict[str, list[int]]:
+        places: dict[str, list[int]] = {}
+        for place, name in enumerate(self.names):
+            places.setdefault(tidy(name), []).append(place)
+        return places
+
+    @cached_property
+    def _cells(self) -> AnyArray:
+        types = set(self.frame.dtypes.tolist())
+        if any(kind.kind == "f" and kind.itemsize < 8 for kind in types):
+            return np.column_stack([_objects(column) for _, column in self.frame.items()])
+        plain = all(isinstance(kind, np.dtype) and kind.kind in "fiu" for kind in types)
+        return self.frame.to_numpy(dtype=float if plain else object)
+
+    def place(self, name: str) -> int | None:
+        """Where a column is. Letter case and spaces count only if two names differ in no more."""
+        places = self._places.get(name) or self._loose_places.get(tidy(name), [])
+        if len(places) > 1:
+            raise InputError(
+                f"{self.title} has {len(places)} columns named {name!r} (columns "
+                f"{quoted(place + 1 for place in places)}). Rename or remove all but one."
+            )
+        return places[0] if places else None
+
+    def has(self, name: str) -> bool:
+        return self.place(name) is not None
+
+    def require(self, names: Sequence[str], purpose: str, cure: str = "") -> None:
+        if lacking := [name for name in names if not self.has(name)]:
+            hint = cure or nearest(lacking[0], self.names)
+            raise InputError(f"{self.title} has no column {quoted(lacking)} ({purpose}). {hint}")
+
+    @property
+    def title(self) -> str:
+        return self.source or "The table"
+
+    def column(self, name: str) -> pd.Series:
+        place = self.place(name)
+        if place is None:
+            return pd.Series([ABSENT] * len(self), dtype=object)
+        return self.frame.iloc[:, place]
+
+    def labels(self, name: str) -> AnyArray:
+        """Each row's category in this column, as `notation.label` spells it."""
+        column = self.column(name)
+        if column.dtype == object or len(self) < 50:
+            return np.array([label(value, self.decimal) for value in _objects(column)], object)
+        codes, values = pd.factorize(column)
+        texts = [label(value, self.decimal) for value in _objects(pd.Series(values))]
+        return np.array([*texts, ""], object)[codes]
+
+    def texts(self, name: str) -> AnyArray:
+        """The cells as they were written, for ids: 007 stays 007."""
+        values = _objects(self.column(name))
+        return np.array([v.strip() if isinstance(v, str) else label(v) for v in values], object)
+
+    def readings(self, names: Sequence[str], words: Sequence[str] = ()) -> Readings:
+        shape = (len(self), len(names))
+        places = [self.place(name) for name in names]
+        if 0 < self.frame.size <= _FEW_CELLS:
+            if None not in places:
+                cells = self._cells[:, places]
+            else:
+                cells = np.column_stack([self._cells, np.full(len(self), ABSENT)])
+                cells = cells[:, [-1 if place is None else place for place in places]]
+            flat = _read_values(cells.ravel(), self.decimal, words)
+            return Readings(*(part.reshape(shape) for part in flat))
+        block = Readings(
+            np.empty(shape, np.int8), np.empty(shape), np.empty(shape), np.empty(shape, np.int16)
+        )
+        for j, name in enumerate(names):
+            column = _read_column(self.column(name), self.decimal, words)
+            for whole, part in zip(block, column, strict=True):
+                whole[:, j] = part
+        return block
+
+    def problems(self, name: str, rows: AnyArray, cause: str) -> list[CellProblem]:
+        values = _objects(self.column(name).iloc[rows])
+        texts = ["" if is_null(value) else str(value) for value in values]
+        return [
+            CellProblem(self.source, number, name, text, cause)
+            for number, text in zip(self.numbers[rows].tolist(), texts, strict=True)
+        ]
+
+
+def _objects(column: pd.Series) -> AnyArray:
+    if _is_single_precision(column):
+        column = _widened(column)
+    return column.to_numpy(dtype=object)
+
+
+def _is_single_precision(column: pd.Series) -> bool:
+    return column.dtype.kind == "f" and column.dtype.itemsize < 8
+
+
+def _widened(column: pd.Series) -> pd.Series:
+    """Through text, so that a float32 0.1 still equals a limit of 0.1."""
+    return pd.Series(column.to_numpy(np.float32, na_value=np.nan).astype(str).astype(float))
+
+
+def _read_column(column: pd.Series, decimal: Decimal, words: Sequence[str]) -> Readings:
+    if column.dtype.kind in "biuf":
+        numbers = _widened(column) if _is_single_precision(column) else column
+        return _read_values(numbers.to_numpy(dtype=float, na_value=np.nan), decimal, words)
+    if not isinstance(column.dtype, pd.StringDtype):
+        return _read_values(_objects(column), decimal, words)
+
+    codes, values = pd.factorize(column.fillna(""))
+    texts = pd.Series(values)
+    with_point = texts
+    if decimal in (Decimal.COMMA, Decimal.LIKELY_COMMA):
+        with_point = texts.str.replace(".", "?", regex=False).str.replace(",", ".", regex=False)
+    simple = with_point.str.fullmatch(_SIMPLE).to_numpy(dtype=bool)
+    signed = with_point[simple]
+    numbers = signed.str.lstrip("<>").astype("float64[pyarrow]").to_numpy(dtype=float)
+    below, above = (signed.str.startswith(sign).to_numpy(dtype=bool) for sign in "<>")
+    quick = (
+        np.where(below | above, Kind.BOUNDS, Kind.NUMBER),
+        np.where(below, -np.inf, numbers),
+        np.where(above, np.inf, numbers),
+        -1,
+    )
+    parts = []
+    rest = _read_values(_objects(texts[~simple]), decimal, words)
+    for fast, slow in zip(quick, rest, strict=True):
+        part = np.empty(len(texts), slow.dtype)
+        part[simple], part[~simple] = fast, slow
+        parts.append(part[codes])
+    return Readings(*parts)
+
+
+def _read_values(values: AnyArray, decimal: Decimal, words: Sequence[str]) -> Readings:
+    places = {word: place for place, word in enumerate(words)}
+    if values.dtype == float:
+        finite, blank = np.isfinite(values), np.isnan(values)
+        return Readings(
+            np.where(finite, Kind.NUMBER, np.where(blank, Kind.BLANK, Kind.STRAY)).astype(np.int8),
+            np.where(finite, values, -np.inf),
+            np.where(finite, values, np.inf),
+            np.where(blank, places.get("", -1), -1).astype(np.int16),
+        )
+    cells = np.array([read_cell(value, decimal) for value in values], float).reshape(-1, 3)
+    kind, word = cells[:, 0].astype(np.int8), np.full(len(values), -1, np.int16)
+    if places:
+        for k in np.flatnonzero((kind > Kind.BOUNDS) & (kind != Kind.ABSENT)):
+            word[k] = places.get("" if is_null(values[k]) else tidy(str(values[k])), -1)
+    return Readings(kind, cells[:, 1].copy(), cells[:, 2].copy(), word)

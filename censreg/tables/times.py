@@ -1,0 +1,83 @@
+"""A time column as numbers: seconds since 1970 for dates, and plain numbers as they stand."""
+
+import re
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from ..arrays import Floats
+from ..errors import CellError, InputError
+from .notation import Kind
+from .table import Table
+
+_DAY_AND_MONTH = r"^(?:[A-Za-z]+,? )?([0-9]{1,2}) ?([./-]) ?([0-9]{1,2}) ?[./-] ?[0-9]{2,4}(?![0-9])"
+_WHOLE_DATE = r"[0-9]{4}|[0-9]{1,2}[ ./-]?[A-Za-z]{3,}[ ./-]*[0-9]{2}|" + _DAY_AND_MONTH
+_UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400}
+
+
+def times_of(table: Table, name: str, time_format: str | None = None) -> Floats:
+    """NaN where the cell is blank."""
+    column = table.column(name)
+    if column.dtype.kind == "M":
+        return _seconds(pd.to_datetime(column, utc=True))
+    kind, numbers, _, _ = (part[:, 0] for part in table[:1000].readings([name]))
+    if time_format is None and (kind == Kind.NUMBER).sum() > (kind > Kind.ABSENT).sum():
+        kind, numbers, _, _ = (part[:, 0] for part in table.readings([name]))
+        times = np.where(kind == Kind.NUMBER, numbers, np.nan)
+        blank = np.isin(kind, (Kind.BLANK, Kind.ABSENT))
+        cause = "the times around it are plain numbers, and this is not. Correct the cell."
+    else:
+        texts = pd.Series(table.texts(name), dtype="str").str.replace(r"\s+", " ", regex=True)
+        blank = texts.str.casefold().isin(["", "-", "na", "n/a", "nan", "nat", "null"]).to_numpy()
+        times = _dates(texts.mask(blank), time_format, f"{table.title}, column {name!r}")
+        cause = (
+            "this is not a date that we can read. Write it as in 2024-02-01 13:30, or give its "
+            'form under [data], as in time_format = "%d/%m/%Y %H:%M".'
+        )
+    if (bad := np.isnan(times) & ~blank).any():
+        raise CellError(table.problems(name, np.flatnonzero(bad), cause))
+    return times
+
+
+def _dates(texts: pd.Series, time_format: str | None, place: str) -> Floats:
+    try:
+        dates = pd.to_datetime(texts, format=time_format or "ISO8601", utc=True, errors="coerce")
+    except ValueError as error:
+        raise InputError(f"data.time_format is not a usable strptime format: {error}") from None
+    seconds = _seconds(dates)
+    if time_format or not (rest := np.isnan(seconds) & texts.notna().to_numpy()).any():
+        return seconds
+
+    others = texts[rest]
+    parts = others.str.extract(_DAY_AND_MONTH)
+    first, second = parts[0].astype(float), parts[2].astype(float)
+    month_first = bool((second > 12).any())
+    day_first = bool((first > 12).any() or (not month_first and (parts[1] == ".").any()))
+    if day_first == month_first and (unclear := others[(first - second).abs() > 0]).size:
+        raise InputError(
+            f"{place}: {unclear.iloc[0]!r} may have the day or the month first. Say which under "
+            '[data], with time_format = "%d/%m/%Y" or "%m/%d/%Y", and %H:%M:%S for a time of day.'
+        )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        whole = others.where(others.str.contains(_WHOLE_DATE))
+        # Day first would also turn 2024/02/01 around.
+        for turned, chosen in ((day_first, first.notna()), (False, first.isna())):
+            parsed = pd.to_datetime(
+                whole[chosen], format="mixed", dayfirst=turned, utc=True, errors="coerce"
+            )
+            seconds[np.flatnonzero(rest)[chosen]] = _seconds(parsed)
+    return seconds
+
+
+def _seconds(dates: pd.Series) -> Floats:
+    return (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(float, copy=True)
+
+
+def duration(text: str | float) -> float:
+    """Seconds, from text such as "30s", "15m", "12h", "90d" or "2w". A number stands for itself."""
+    match = re.fullmatch(r"([0-9]*\.?[0-9]+) ?([smhdw]?)", str(text).strip())
+    if not match or not float(match[1]):
+        raise InputError(f'{text!r} is not a duration. Write it as in "30s", "15m", "12h" or "90d".')
+    return float(match[1]) * _UNITS.get(match[2], 1)
