@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt, ValidationError, field_validator
 
-from ..arrays import Floats
+from ..arrays import AnyArray, Floats
 from ..censored import Censored
 from ..errors import InputError, count_of, nearest, quoted, warn
 from ..sampler.chains import Chains
@@ -73,9 +73,18 @@ class Options(Section):
 
 
 def fit(
-    X: Censored, y: Censored, layout: Layout, options: Options, earlier: Fitted | None = None
+    X: Censored,
+    y: Censored,
+    layout: Layout,
+    options: Options,
+    earlier: Fitted | None = None,
+    groups: AnyArray | None = None,
+    to_interpret: bool = True,
 ) -> Fitted:
-    """`earlier` gives the chains their start, if it has the same columns."""
+    """`earlier` gives the chains their start, if it has the same columns.
+
+    Without `to_interpret`, chains whose length is unset stop once they no longer drift.
+    """
     design, prior = Design.learn(X, y, layout), options.prior or Prior()
     lower, upper = row_bounds(design, X, y)
     problem = Problem.from_bounds(design.shape, lower, upper)
@@ -86,7 +95,7 @@ def fit(
     chains = Chains(
         problem, prior, options.update, options.scan_probability, seeds, options.n_jobs, starts
     )
-    draws, mixing = _run(chains, design, options)
+    draws, mixing = _run(chains, design, options, to_interpret)
 
     names, series = Effects.of(design, draws).sampled()
     probe = problem.order[: problem.labelled : math.ceil(problem.labelled / _ROWS_FOR_VERDICT)]
@@ -114,7 +123,7 @@ def refit_with(model: Fitted, X: Censored, y: Censored, new: Censored, options: 
     return fit(stacked([X, new]), stacked([y, unknown]), model.design.layout, options, model)
 
 
-def _run(chains: Chains, design: Design, options: Options) -> tuple[Draws, Mixing]:
+def _run(chains: Chains, design: Design, options: Options, to_interpret: bool) -> tuple[Draws, Mixing]:
     def mixing_of(draws: Draws) -> Mixing:
         return Mixing.of(Effects.of(design, draws).sampled()[1])
 
@@ -125,7 +134,7 @@ def _run(chains: Chains, design: Design, options: Options) -> tuple[Draws, Mixin
     affordable = _BUDGET_SECONDS / (options.chains * _sweep_seconds(chains.problem, options))
     while options.draws is None and not mixing.good.all() and thin < _MOST_THINNING:
         left = int((affordable - chains.chains[0].sweeps) / count)
-        if left < thin:
+        if left < thin or not (to_interpret or drifting(draws)):
             break
         if np.max(mixing.rhat) < _FAR_FROM_CONVERGED and not drifting(draws):
             draws, thin = draws.merged(chains.sample(0, count, thin)), 2 * thin

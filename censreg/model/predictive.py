@@ -23,6 +23,14 @@ class Predictive:
     def __init__(self, normals: mixtures.Normals, logged: bool) -> None:
         self._normals, self._logged = normals, logged
 
+    @classmethod
+    def _normal(cls, means: Floats, sd: float, logged: bool) -> "Predictive":
+        starts = np.arange(len(means) + 1)
+        return cls(mixtures.Normals(starts, means, np.full(len(means), sd)), logged)
+
+    def _on_model_scale(self) -> "Predictive":
+        return Predictive(self._normals, logged=False)
+
     def __len__(self) -> int:
         return len(self._normals.starts) - 1
 

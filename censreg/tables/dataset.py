@@ -52,6 +52,18 @@ class Dataset:
     def labelled(self) -> Mask:
         return ~self.y.missing
 
+    @property
+    def has_ids(self) -> bool:
+        return bool((self.ids != "").all())
+
+    def remarked(self, layout: Layout) -> "Dataset":
+        """The same rows, marked by another layout. Their groups and times stay as they are."""
+        if layout == self.layout:
+            return self
+        plain = layout.changed(group=[], time=None)
+        other = joined([marked(table, plain) for table in self.raw()])
+        return replace(other, layout=layout, groups=self.groups, times=self.times)
+
     def raw(self) -> list[Table]:
         """The raw rows of this selection, in its order."""
         ends = np.cumsum([len(table) for table in self.tables])
@@ -67,17 +79,16 @@ class Dataset:
 
         Rows that are alike are told apart by their count, since they are common in censored data.
         """
-        if self.layout.id and (self.ids != "").all():
-            contents = pd.util.hash_array(self.ids)
-        else:
-            contents = self.contents()
+        contents = pd.util.hash_array(self.ids)
+        if not self.has_ids:
+            contents = np.where(self.ids == "", self.contents(), contents)
         repeats = pd.Series(contents).groupby(contents).cumcount().to_numpy(np.uint64)
         return pd.util.hash_array(contents + repeats)
 
-    def contents(self) -> AnyArray:
+    def contents(self, with_response: bool = True) -> AnyArray:
         """A hash of each row's marked cells."""
         total = np.zeros(len(self), np.uint64)
-        for name in sorted([*self.layout.columns, self.layout.response]):
+        for name in sorted(self.layout.columns) + [self.layout.response] * with_response:
             for side in self._sides(name):
                 total = pd.util.hash_array(total ^ pd.util.hash_array(side))
         return total
@@ -94,8 +105,7 @@ class Dataset:
 def marked(table: Table, layout: Layout) -> Dataset:
     """One table's rows. Raises one error that holds every bad cell."""
     X, y, warnings = cells_of(table, layout, with_response=True, marker=validated)
-    has_id = layout.id and table.has(layout.id)
-    ids = table.texts(layout.id) if layout.id and has_id else np.full(len(table), "", object)
+    ids = table.ids(layout.id)
     groups = times = None
     if layout.group:
         groups = np.add.reduce([table.labels(name) + "\x1f" for name in layout.group])

@@ -4,14 +4,18 @@ import re
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, NonNegativeInt, PositiveInt, ValidationError, model_validator
+from cronsim import CronSim, CronSimError
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, ValidationError, model_validator
 
 from ..errors import InputError
 from .layout import Rule
 from .settings import Names, Section, Where, explain
+from .times import duration
 
 _NAME = re.compile(r"[^\W_][\w. -]{0,99}(?<![. ])")
 
@@ -52,6 +56,52 @@ class Output(Section):
 class Schedule(Section):
     cron: str | None = None
     every: str | None = None
+    timezone: str = "UTC"
+
+    @model_validator(mode="after")
+    def _readable(self) -> Self:
+        if self.cron and self.every:
+            raise ValueError("give cron or every, not both")
+        if self.every:
+            duration(self.every)
+        try:
+            self.next_after(datetime.now(UTC))
+        except (CronSimError, StopIteration) as error:
+            raise ValueError(f'cron is not a usable line such as "0 2 * * *" ({error})') from None
+        except (ZoneInfoNotFoundError, OSError):
+            raise ValueError('timezone is not a name such as "Europe/Stockholm"') from None
+        return self
+
+    def next_after(self, moment: datetime) -> datetime | None:
+        """Intervals count from the start of 1970, so a restart does not shift them."""
+        if self.cron:
+            return next(CronSim(self.cron, moment.astimezone(ZoneInfo(self.timezone))))
+        if self.every:
+            step = duration(self.every)
+            return datetime.fromtimestamp((moment.timestamp() // step + 1) * step, UTC)
+        return None
+
+
+class Training(Section):
+    window: str | PositiveFloat | None = None
+    max_labelled: PositiveInt | None = None
+    max_unlabelled: NonNegativeInt = 20_000
+
+    @model_validator(mode="after")
+    def _readable(self) -> Self:
+        if isinstance(self.window, str):
+            duration(self.window)
+        return self
+
+
+class Retention(Section):
+    unlabelled_days: PositiveFloat = 90
+    labelled_days: PositiveFloat | None = None
+    versions: PositiveInt = 30
+
+
+class Inbox(Section):
+    path: str | None = None
 
 
 class Settings(Section):
@@ -61,6 +111,9 @@ class Settings(Section):
     model: Model = Model()
     output: Output = Output()
     schedule: Schedule = Schedule()
+    training: Training = Training()
+    retention: Retention = Retention()
+    inbox: Inbox = Inbox()
 
     @model_validator(mode="after")
     def _usable_name(self) -> Self:
@@ -70,6 +123,8 @@ class Settings(Section):
                 "letters, digits, spaces, dots, dashes and underscores, and starts with a letter "
                 "or a digit"
             )
+        if self.training.window and not self.data.time:
+            raise ValueError("training.window needs data.time. Without one, use max_labelled")
         return self
 
 

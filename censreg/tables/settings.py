@@ -32,6 +32,9 @@ class Section(BaseModel):
                 raise ValueError(f"unknown key {key!r}. {nearest(key, cls.model_fields)}")
         return values
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, type(self)) and self.model_dump() == other.model_dump()
+
     def changed(self, **changes: Any) -> Self:
         """A checked copy. Unlike `model_copy`, it does not carry cached properties over."""
         return type(self)(**{key: getattr(self, key) for key in type(self).model_fields} | changes)

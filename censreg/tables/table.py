@@ -1,5 +1,6 @@
 """Raw rows from one source, with the place each came from."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,6 +17,7 @@ from .notation import ABSENT, Decimal, Kind, is_null, label, read_cell, tidy
 _FEW_CELLS = 4_000
 # The cells that need no Python: numbers that no decimal mark can make ambiguous, perhaps signed < or >.
 _SIMPLE = r"[<>]?-?(?:[0-9]{1,15}|[0-9]{1,15}\.[0-9]{1,25}(?:[eE][+-]?[0-9]{1,2})?)"
+_WHOLE = re.compile(r"^([0-9]+)\.0$")
 
 
 class Readings(NamedTuple):
@@ -121,6 +123,12 @@ class Table:
         """The cells as they were written, for ids: 007 stays 007."""
         values = _objects(self.column(name))
         return np.array([v.strip() if isinstance(v, str) else label(v) for v in values], object)
+
+    def ids(self, name: str | None) -> AnyArray:
+        """As `texts`, but 7.0 is 7: a blank in a column of whole numbers makes pandas write so."""
+        if name is None or not self.has(name):
+            return np.full(len(self), "", object)
+        return np.array([_WHOLE.sub(r"\1", text) for text in self.texts(name)], object)
 
     def readings(self, names: Sequence[str], words: Sequence[str] = ()) -> Readings:
         shape = (len(self), len(names))

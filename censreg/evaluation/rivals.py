@@ -1,0 +1,113 @@
+"""The methods that people use instead, each given its fair best."""
+
+import warnings
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from ..arrays import Floats
+from ..censored import Censored
+from ..errors import CensregWarning, InputError
+from ..model.fitting import Options, fit
+from ..model.predictive import Predictive
+from ..model.terms import on_model_scale
+from ..tables import categories
+from ..tables.dataset import Dataset
+from ..tables.layout import Layout
+
+Rival = Callable[[Dataset, Dataset, Options], Predictive]
+
+
+def features(
+    train: Dataset, test: Dataset, fraction: float = 1.0, indicators: bool = False
+) -> tuple[Floats, Floats]:
+    """Every column that censreg sees, as plain numbers on the model's scale.
+
+    A left-censored cell becomes `fraction` times its limit, a right-censored one the limit over
+    `fraction`, an interval its middle, and a missing cell the training mean. A fraction of a limit
+    at or below zero, as in dBm, means nothing: the cell then moves 1 - fraction sd past its limit.
+    """
+    layout, parts = train.layout, []
+    for place, name in enumerate(layout.columns):
+        if name in layout.categorical:
+            labels = np.concatenate([categories.decode(data.X, place) for data in (train, test)])
+            parts += [labels == level for level in categories.in_order(labels[: len(train)])[1:]]
+            continue
+        lower = np.concatenate([data.X.lower[:, place] for data in (train, test)])
+        upper = np.concatenate([data.X.upper[:, place] for data in (train, test)])
+        cells = Censored(lower, upper)
+        values = substituted(cells, fraction, cells[: len(train)])
+        values = np.log(values) if name in layout.log else values
+        known = values[: len(train)][~cells.missing[: len(train)]]
+        parts.append(np.where(cells.missing, known.mean() if len(known) else 0.0, values))
+        if indicators:
+            left = np.isinf(lower) & cells.censored
+            flags = (left, cells.censored & ~left, cells.missing)
+            parts += [flag for flag in flags if flag[: len(train)].any()]
+    both = np.column_stack(parts).astype(float) if parts else np.zeros((len(train) + len(test), 0))
+    return both[: len(train)], both[len(train) :]
+
+
+def substituted(cells: Censored, fraction: float, training: Censored) -> Floats:
+    """One column as numbers, with NaN where it is missing."""
+    lower, upper = (np.where(np.isinf(side), np.nan, side) for side in (cells.lower, cells.upper))
+    seen = training.lower[training.observed]
+    step = (1 - fraction) * (seen.std() if len(seen) else 0.0)
+    amounts = not ((training.upper <= 0) | (np.isfinite(training.lower) & (training.lower < 0))).any()
+    below, above = (upper * fraction, lower / fraction) if amounts else (upper - step, lower + step)
+    return np.where(np.isnan(lower), below, np.where(np.isnan(upper), above, (lower + upper) / 2))
+
+
+def regression(train: Floats, y: Censored, test: Floats, like: Layout, options: Options) -> Predictive:
+    """Our own regression and prior, so that only the treatment of censored cells differs."""
+    names = [f"{like.response} feature {place}" for place in range(train.shape[1])]
+    log = [like.response] if like.response in like.log else []
+    layout = Layout(columns=names, response=like.response, log=log)
+    quick = options.changed(n_components=1, chains=2, draws=400, warmup=200, scan_probability=1.0)
+    labelled = ~y.missing
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CensregWarning)
+        model = fit(Censored(train[labelled], train[labelled]), y[labelled], layout, quick)
+        return model.predictive(Censored(test, test), options.n_jobs, forgiving=True)
+
+
+def substitution(
+    train: Dataset, test: Dataset, options: Options, fraction: float = 1.0, indicators: bool = False
+) -> Predictive:
+    known, new = features(train, test, fraction, indicators)
+    return regression(known, train.y, new, train.layout, options)
+
+
+def no_covariates(train: Dataset, test: Dataset, options: Options) -> Predictive:
+    nothing = np.zeros((len(train), 0)), np.zeros((len(test), 0))
+    return regression(nothing[0], train.y, nothing[1], train.layout, options)
+
+
+def complete_cases(train: Dataset, test: Dataset, options: Options) -> Predictive:
+    """Fitted to rows with every cell observed. New rows take limit / 1.414, since all must score."""
+    complete = train.X.observed.all(axis=1) & train.labelled
+    if complete.sum() < 10:
+        raise InputError(f"only {complete.sum()} training rows are complete")
+    known, new = features(train, test, 2**-0.5)
+    return regression(known[complete], train.y[complete], new, train.layout, options)
+
+
+def boosted_trees(train: Dataset, test: Dataset, options: Options) -> Predictive:
+    from .trees import tuned_trees  # scikit-learn's ensembles are slow to import
+
+    train = train[train.labelled]
+    known, new = features(train, test, 0.5, indicators=True)
+    logged = train.layout.response in train.layout.log
+    values = substituted(train.y, 2**-0.5, train.y)
+    target = on_model_scale(Censored(values, values), logged)[0]
+    return Predictive._normal(*tuned_trees(train, known, target, new), logged)
+
+
+RIVALS: dict[str, Rival] = {
+    f"{name}{'_indicators' if indicators else ''}": partial(
+        substitution, fraction=fraction, indicators=indicators
+    )
+    for name, fraction in {"limit": 1.0, "half_limit": 0.5, "limit_over_root2": 2**-0.5}.items()
+    for indicators in (False, True)
+} | {"complete_cases": complete_cases, "boosted_trees": boosted_trees, "no_covariates": no_covariates}
