@@ -1,1 +1,5 @@
-"""Operations: Prefect flows, MLflow tracking and the command line."""
+"""Operations: Prefect flows, MLflow tracking, the scoring endpoint and the command line."""
+
+from .environment import set_defaults
+
+set_defaults()

@@ -1,7 +1,6 @@
 """Which rows are held out: for the gate, and for backtests."""
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from ..tables.dataset import Dataset
 HOLDOUT_SHARE = 0.2
 _USABLE_SHARES = (0.1, 0.35)
 _FEWEST_LABELLED = 8
+_MOST_PERIODS = 500
 # With a time column, the holdout is topped up to this size from the champion's own.
 _COMFORTABLE_HOLDOUT = 50
 
@@ -131,11 +131,20 @@ def _blocks(order: Floats, labelled: Mask, count: int) -> AnyArray:
     return np.minimum((middle * count / len(ranked)).astype(int), count - 1)
 
 
-def periods(data: Dataset, length: float) -> Iterator[Fold]:
+def periods(data: Dataset, length: float) -> list[Fold]:
     """History replayed: each period is scored by what was known when it began."""
     assert data.times is not None
-    period = np.floor((data.times - data.times.min()) / length)
-    for k in np.unique(period[data.labelled])[1:]:
-        fold = Fold(period < k, data.labelled & (period == k))
-        if (fold.train & data.labelled).sum() >= _FEWEST_LABELLED:
-            yield fold
+    period = np.floor((data.times - np.nanmin(data.times)) / length)
+    starts = np.unique(period[data.labelled])[1:]
+    if len(starts) > _MOST_PERIODS:
+        raise InputError(
+            f"That interval makes {len(starts):,} fits, and the limit is {_MOST_PERIODS}. "
+            'For dates, give it a unit, as in "30d".'
+        )
+    made = [Fold(period < k, data.labelled & (period == k)) for k in starts]
+    if usable := [fold for fold in made if (fold.train & data.labelled).sum() >= _FEWEST_LABELLED]:
+        return usable
+    raise InputError(
+        "The data span less than that interval, so there is nothing to replay. A plain number "
+        "counts in the time column's units, or in rows if there is none."
+    )

@@ -36,6 +36,14 @@ class Record(Section):
     predict: Verdict
     interpret: Verdict
 
+    @property
+    def ess_min(self) -> float:
+        return float(np.min(np.array(list(self.ess.values()), float)))
+
+    @property
+    def rhat_max(self) -> float:
+        return float(np.max(np.array(list(self.rhat.values()), float)))
+
 
 @dataclass(frozen=True)
 class Fitted:

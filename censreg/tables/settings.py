@@ -84,19 +84,20 @@ def among(table: Table, name: str, values: list[Value]) -> Mask:
     return np.isin(labels, [text for text in set(labels) if comparable(text) in wanted])
 
 
-def rows_where(table: Table, where: Mapping[str, Range | list[Value]]) -> Mask:
+def rows_where(table: Table, where: Mapping[str, Range | list[Value]], if_absent: bool = False) -> Mask:
     """The rows that meet every condition. A blank cell is in no range."""
     table.require(list(where), "named in a `where`")
     chosen = np.ones(len(table), bool)
     for name, condition in where.items():
-        if isinstance(condition, list):
-            chosen &= among(table, name, condition)
-            continue
         kind, values, _, _ = (part[:, 0] for part in table.readings([name]))
-        if (unreadable := ~np.isin(kind, (Kind.NUMBER, Kind.BLANK))).any():
+        excused = (kind == Kind.ABSENT) & if_absent
+        if isinstance(condition, list):
+            chosen &= among(table, name, condition) | excused
+            continue
+        if (unreadable := ~np.isin(kind, (Kind.NUMBER, Kind.BLANK, Kind.ABSENT))).any():
             cause = "`where` compares this column with min and max, so it must hold plain numbers."
             raise CellError(table.problems(name, np.flatnonzero(unreadable), cause))
-        chosen &= kind == Kind.NUMBER
-        chosen &= values >= (-np.inf if condition.min is None else condition.min)
-        chosen &= values <= (np.inf if condition.max is None else condition.max)
+        least = -np.inf if condition.min is None else condition.min
+        most = np.inf if condition.max is None else condition.max
+        chosen &= ((kind == Kind.NUMBER) & (least <= values) & (values <= most)) | excused
     return chosen

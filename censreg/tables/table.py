@@ -41,14 +41,37 @@ class Table:
             object.__setattr__(self, "numbers", np.arange(1, len(self.frame) + 1))
 
     @classmethod
-    def from_records(cls, records: Sequence[Mapping[str, Any]], source: str = "", decimal: Decimal = Decimal.UNKNOWN) -> "Table":
+    def from_records(
+        cls,
+        records: Sequence[Mapping[str, Any]],
+        source: str = "",
+        decimal: Decimal = Decimal.UNKNOWN,
+        wanted: Sequence[str] | None = None,
+    ) -> "Table":
+        """With `wanted`, only those columns are kept, and each row may spell them in its own way."""
+        if wanted is not None:
+            spelling = {tidy(name): name for name in wanted}
+            exact = set(wanted)
+            records = [_respelt(record, exact, spelling, source) for record in records]
         names = list(dict.fromkeys(name for record in records for name in record))
-        cells = np.empty((len(records), len(names)), object)
-        for i, record in enumerate(records):
-            for j, name in enumerate(names):
-                cells[i, j] = record.get(name, ABSENT)
-        frame = pd.DataFrame(cells, columns=pd.Index(names, dtype=object), dtype=object)
+        flat = (record.get(name, ABSENT) for record in records for name in names)
+        cells = np.fromiter(flat, object, len(records) * len(names))
+        frame = pd.DataFrame(
+            cells.reshape(len(records), len(names)),
+            columns=pd.Index(names, dtype=object),
+            dtype=object,
+        )
         return cls(frame, source, decimal=decimal)
+
+    def records(self) -> list[dict[str, Any]]:
+        return [
+            {
+                name: None if is_null(value) else value
+                for name, value in zip(self.names, row, strict=True)
+                if value is not ABSENT
+            }
+            for row in self._cells.tolist()
+        ]
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -79,8 +102,7 @@ class Table:
         types = set(self.frame.dtypes.tolist())
         if any(kind.kind == "f" and kind.itemsize < 8 for kind in types):
             return np.column_stack([_objects(column) for _, column in self.frame.items()])
-        plain = all(isinstance(kind, np.dtype) and kind.kind in "fiu" for kind in types)
-        return self.frame.to_numpy(dtype=float if plain else object)
+        return self.frame.to_numpy(dtype=float if types == {np.dtype(float)} else object)
 
     def place(self, name: str) -> int | None:
         """Where a column is. Letter case and spaces count only if two names differ in no more."""
@@ -137,7 +159,7 @@ class Table:
             if None not in places:
                 cells = self._cells[:, places]
             else:
-                cells = np.column_stack([self._cells, np.full(len(self), ABSENT)])
+                cells = np.column_stack([self._cells, np.full(len(self), ABSENT, object)])
                 cells = cells[:, [-1 if place is None else place for place in places]]
             flat = _read_values(cells.ravel(), self.decimal, words)
             return Readings(*(part.reshape(shape) for part in flat))
@@ -157,6 +179,18 @@ class Table:
             CellProblem(self.source, number, name, text, cause)
             for number, text in zip(self.numbers[rows].tolist(), texts, strict=True)
         ]
+
+
+def _respelt(
+    record: Mapping[str, Any], exact: set[str], spelling: dict[str, str], source: str
+) -> dict[str, Any]:
+    cells = {name: value for name, value in record.items() if name in exact}
+    for key in record.keys() - exact:
+        if (name := spelling.get(tidy(str(key)))) is not None and name not in record:
+            if name in cells:
+                raise InputError(f"A row of {source or 'the table'} spells {name!r} in two ways.")
+            cells[name] = record[key]
+    return cells
 
 
 def _objects(column: pd.Series) -> AnyArray:

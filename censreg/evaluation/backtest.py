@@ -1,0 +1,119 @@
+"""Our model and its rivals on the same folds."""
+
+import warnings
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..arrays import Ints, Mask
+from ..errors import CensregWarning, InputError
+from ..model.fitting import Options, fit
+from ..tables.dataset import Dataset
+from .rivals import RIVALS
+from .scores import RowScores, mean_of, score_rows
+from .splits import Fold, folds, periods
+
+OURS = "censreg"
+# In a replay, the model of one period also stands in for slower schedules.
+_SLOWER = {"censreg_every_2nd": 2, "censreg_every_4th": 4, "censreg_never_retrained": None}
+
+
+class Scored(NamedTuple):
+    rows: Ints
+    scores: RowScores
+
+
+class FoldResult(NamedTuple):
+    methods: dict[str, Scored]
+    failures: dict[str, str]
+    metrics: dict[str, float]  # of our fit
+
+
+def plan(data: Dataset, count: int, period: float | None, window: float | None) -> list[Fold]:
+    """With `period`, history is replayed: by time, or else by the rows' order."""
+    if period is None:
+        made = folds(data, count)
+    else:
+        dated = replace(data, times=np.arange(len(data), dtype=float)) if data.times is None else data
+        made = periods(dated, period)
+    if window is None or data.times is None:
+        return made
+    latest = [data.times[fold.train & data.labelled].max() for fold in made]
+    return [
+        Fold(fold.train & (data.times > end - window), fold.test)
+        for fold, end in zip(made, latest, strict=True)
+    ]
+
+
+def run_fold(data: Dataset, made: list[Fold], index: int, options: Options, replay: bool) -> FoldResult:
+    train, test_rows = data[made[index].train], made[index].test
+    test = data[test_rows]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", CensregWarning)
+        model = fit(train.X, train.y, data.layout, options, None, train.groups, to_interpret=False)
+
+    def ours(rows: Mask) -> Scored:
+        predictive = model.predictive(data.X[rows], options.n_jobs, forgiving=True)
+        return Scored(np.flatnonzero(rows), score_rows(predictive, data.y[rows]))
+
+    methods, failures = {OURS: ours(test_rows)}, {}
+    for name, every in _SLOWER.items() if replay else ():
+        every = every or len(made)
+        if index % every == 0 and (every < len(made) or name.endswith("retrained")):
+            methods[name] = ours(np.any([f.test for f in made[index : index + every]], axis=0))
+    for name, rival in RIVALS.items():
+        try:
+            methods[name] = Scored(methods[OURS].rows, score_rows(rival(train, test, options), test.y))
+        except InputError as error:
+            failures[name] = str(error)
+    record = model.record
+    metrics = {"ess_min": record.ess_min, "rhat_max": record.rhat_max}
+    return FoldResult(methods, failures, metrics | {"fit_to_predict": record.predict.passed})
+
+
+class Comparison(NamedTuple):
+    methods: dict[str, dict[str, Any]]
+    scores: dict[str, RowScores]
+    left_out: dict[str, str]
+
+
+def compare(data: Dataset, results: list[FoldResult]) -> Comparison:
+    """Each difference is the method's figure less ours, over the same rows."""
+    left_out = {name: why for result in results for name, why in result.failures.items()}
+    scores = {}
+    for name in results[0].methods:
+        if name not in left_out:
+            parts = [result.methods[name] for result in results if name in result.methods]
+            order = np.argsort(np.concatenate([part.rows for part in parts]))
+            joined = RowScores.joined([part.scores for part in parts])
+            scores[name] = RowScores(*(values[order] for values in joined))
+    rows = np.sort(np.concatenate([result.methods[OURS].rows for result in results]))
+    groups = None if data.groups is None else data.groups[rows]
+    methods = {name: _figures(own, scores[OURS], groups) for name, own in scores.items()}
+    for name, figures in methods.items():
+        figures["log_score_by_fold"] = [
+            float(scores[name].log_score[np.isin(rows, result.methods[OURS].rows)].mean())
+            for result in results
+        ]
+    return Comparison(methods, scores, left_out)
+
+
+def _figures(own: RowScores, ours: RowScores, groups: np.ndarray | None) -> dict[str, Any]:
+    figures: dict[str, Any] = {}
+    pairs = {
+        "log_score": (own.log_score, ours.log_score),
+        "rmse": (own.squared_error, ours.squared_error),
+        "crps": (own.crps, ours.crps),
+        "coverage": (own.covered, ours.covered),
+    }
+    for name, (theirs, mine) in pairs.items():
+        measured = ~np.isnan(mine)
+        value = mean_of(theirs[measured]).value
+        gap = mean_of((theirs - mine)[measured], None if groups is None else groups[measured])
+        # A difference of roots is the difference of squares over the roots' sum.
+        divisor = np.sqrt(value) + np.sqrt(value - gap.value) if name == "rmse" else 1.0
+        figures[name] = np.sqrt(value) if name == "rmse" else value
+        figures[f"{name}_difference"] = gap.value / divisor
+        figures[f"{name}_difference_se"] = gap.se / divisor
+    return figures

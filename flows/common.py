@@ -1,0 +1,63 @@
+"""What every flow shares."""
+
+import hashlib
+import math
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import censreg
+from censreg.errors import CensregWarning, InputError
+from censreg.model.fitting import Options
+from censreg.tables.project import Project
+
+Result = dict[str, Any]
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Yields a list that holds our own warnings, each once, when the block ends."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", CensregWarning)
+        yield messages
+    ours = [str(item.message) for item in caught if item.category is CensregWarning]
+    messages[:] = dict.fromkeys([*messages, *ours])
+
+
+def options_of(project: Project) -> Options:
+    settings = project.settings.model.model_dump(exclude={"kind"}) | {"n_components": 1}
+    try:
+        return Options.checked(**settings)
+    except InputError as error:
+        raise InputError(f"{project.path}: model.{error}") from None
+
+
+def plain(value: Any) -> Any:
+    """What strict JSON can hold: NumPy's numbers become Python's, and non-finite ones None."""
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, bool | int | str) else str(value)
+
+
+def timestamp(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="seconds")
+
+
+@cache
+def code_version() -> str:
+    """The release, and a digest of the source, which also tells edited checkouts apart."""
+    roots = {Path(censreg.__file__).parent, Path(__file__).parent}
+    files = {path for root in roots for path in root.rglob("*.py")}
+    digests = sorted(hashlib.sha256(path.read_bytes()).digest() for path in files)
+    return f"{censreg.__version__}+{hashlib.sha256(b''.join(digests)).hexdigest()[:8]}"

@@ -1,0 +1,52 @@
+"""Settings that Prefect and MLflow read from the environment, so they must precede the imports."""
+
+import os
+
+_PRIVATE = {
+    "DO_NOT_TRACK": "true",
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+}
+_MLFLOW = {
+    "MLFLOW_DISABLE_AGENT_HINT": "true",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_UV_AUTO_DETECT": "false",
+    "MLFLOW_LOG_UV_FILES": "false",
+    "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+    # Its own default retries a dead server for four minutes.
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
+}
+_PREFECT = {
+    "PREFECT_SERVER_EPHEMERAL_ENABLED": "true",
+    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "120",
+    "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_READ_BATCH_SIZE": "200",
+}
+_QUIET = {
+    "MLFLOW_LOGGING_LEVEL": "ERROR",
+    "PREFECT_LOGGING_LEVEL": "CRITICAL",
+    "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
+    "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
+    "DASK_LOGGING__DISTRIBUTED": "error",
+}
+
+
+def set_defaults() -> None:
+    for name, value in (_PRIVATE | _MLFLOW | _PREFECT).items():
+        os.environ.setdefault(name, value)
+    # A company proxy must not be asked for our own services.
+    for name in ("NO_PROXY", "no_proxy"):
+        hosts = os.environ.get(name) or os.environ.get(name.swapcase(), "")
+        if "127.0.0.1" not in hosts and hosts != "*":
+            os.environ[name] = f"{hosts},127.0.0.1".lstrip(",")
+
+
+def be_quiet() -> None:
+    for name, value in _QUIET.items():
+        os.environ.setdefault(name, value)

@@ -1,0 +1,21 @@
+"""The loader that MLflow calls. Logged models name this module, so it must stay here."""
+
+from typing import Any
+
+import pandas as pd
+
+from censreg.model import intake, scoring, storage
+
+
+class _Scorer:
+    def __init__(self, path: str) -> None:
+        self.model = storage.read(path)[0]
+
+    def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
+        table = intake.as_table(model_input, self.model.design.layout)
+        answers = scoring.answers(self.model, table, scoring.read_rows(self.model, table))
+        return pd.DataFrame(answers, index=table.frame.index)
+
+
+def _load_pyfunc(path: str) -> _Scorer:
+    return _Scorer(path)

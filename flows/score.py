@@ -1,0 +1,137 @@
+"""The flows that score with the champion: one file, or all that wait in the inbox."""
+
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from censreg.errors import InputError
+from censreg.model import scoring
+from censreg.model.design import Origins
+from censreg.model.fitted import Fitted
+from censreg.model.fitting import refit_with
+from censreg.tables.cells import Cells, stacked
+from censreg.tables.files import files_at, read_table
+from censreg.tables.project import Project, load_project
+from censreg.tables.schema import validated
+from censreg.tables.table import Table
+from censreg.tables.writing import check_output, write_table
+
+from . import training_rows
+from .common import Result, collected_warnings, plain
+from .home import Home
+from .inbox import Inbox
+from .journal import Journal, file_source
+from .tasks import flow, step
+from .tracking import serving
+from .tracking.serving import Served
+
+
+@flow
+def score(
+    project: str,
+    file: str,
+    out: str,
+    home: str | None = None,
+    data: str | None = None,
+    overrides: Sequence[str] = (),
+    exact: bool = False,
+    journal: bool = True,
+) -> Result:
+    """Score a file, or the files of a folder or glob. `exact` first refits with their rows."""
+    loaded, place = load_project(project, data, overrides), Home.at(home)
+    paths = files_at(Path(file))
+    check_output(Path(out), loaded.path, loaded.data_path, *paths)
+    with collected_warnings() as warnings, Journal(place, loaded.name) as book:
+        served = step(serving.champion)(place, loaded.name)
+        result = step(score_files)(loaded, served, paths, Path(out), book if journal else None, exact)
+    return result | {"warnings": warnings}
+
+
+@flow
+def score_inbox(
+    project: str, home: str | None = None, data: str | None = None, overrides: Sequence[str] = ()
+) -> Result:
+    """Score each file that waits in the inbox. A bad one is set aside, and the others go on."""
+    loaded, place = load_project(project, data, overrides), Home.at(home)
+    inbox, scored, set_aside = Inbox.of(place, loaded), {}, {}
+    with (
+        place.lock(f"{loaded.name}.inbox"),
+        collected_warnings() as warnings,
+        Journal(place, loaded.name) as book,
+    ):
+        served = step(serving.champion)(place, loaded.name)
+        time.sleep(inbox.seconds_until_settled())
+        for path in inbox.waiting():
+            state, out = inbox.state_of(path), inbox.output_for(path)
+            try:
+                rows = score_files(loaded, served, [path], out, book, exact=False)["rows"]
+            except InputError as error:
+                if inbox.state_of(path) == state and str(book.path) not in str(error):
+                    set_aside[path.name] = str(error)
+                    inbox.set_aside(path, str(error))
+                continue
+            # A file that grew meanwhile stays, and is scored again when it has settled.
+            if inbox.state_of(path) == state:
+                scored[path.name] = rows
+                inbox.finish(path)
+    return {
+        "version": served.version,
+        "rows": sum(scored.values()),
+        "scored": scored,
+        "set_aside": set_aside,
+        "inbox": str(inbox.path),
+        "warnings": warnings,
+    }
+
+
+def score_files(
+    project: Project,
+    served: Served,
+    paths: list[Path],
+    out: Path,
+    journal: Journal | None,
+    exact: bool,
+) -> Result:
+    model, settings = served.model, project.settings
+    tables = [read_table(path, settings.data, model.design.layout) for path in paths]
+    cells = [scoring.read_rows(model, table, validated) for table in tables]
+    if exact:
+        model = _exact_model(project, served, tables, cells)
+    frames = []
+    for path, table, marked in zip(paths, tables, cells, strict=True):
+        answers = scoring.answers(model, table, marked, settings.output.thresholds, settings.model.n_jobs)
+        if journal is not None:
+            journal.record(table, marked, answers, served.version, file_source(path))
+        frames.append(pd.DataFrame(answers))
+    frame = pd.concat(frames, ignore_index=True)
+    write_table(frame, out)
+    known = frame["log_score"].dropna() if "log_score" in frame else pd.Series(dtype=float)
+    return plain(
+        {
+            "rows": len(frame),
+            "version": served.version,
+            "out": out,
+            "labelled": len(known),
+            "log_score": known.mean(),
+        }
+    )
+
+
+def _exact_model(project: Project, served: Served, tables: list[Table], cells: list[Cells]) -> Fitted:
+    model, layout = served.model, served.model.design.layout
+    for table, marked in zip(tables, cells, strict=True):
+        model.design.bounds(marked.X, Origins(table.source, table.numbers))
+    rows = training_rows.from_files(project).remarked(layout)
+    # A row's own response must not shape its prediction.
+    ids = np.concatenate([table.ids(layout.id) for table in tables])
+    others = ~np.isin(rows.ids, ids[ids != ""])
+    if (others & rows.labelled).sum() < rows.labelled.sum() / 2:
+        raise InputError(
+            f"Most training rows have an id ({layout.id!r}) that is also in the file to score, so "
+            "--exact would fit to the responses that it predicts. Give new rows new ids."
+        )
+    rows, new = rows[others], stacked([marked.X for marked in cells])
+    return refit_with(model, rows.X, rows.y, new, served.options)

@@ -1,0 +1,42 @@
+"""Pruning, so that a year of nightly runs does not fill the disk."""
+
+from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
+
+from censreg.tables.project import Retention
+
+from ..journal import Journal
+from . import decisions, registry
+from .store import Store
+
+# Every nightly champion was once in service, so only the nearest rollbacks can keep their files.
+ROLLBACKS_KEPT = 5
+
+
+def prune(store: Store, journal: Journal, retention: Retention) -> None:
+    """Metrics, plots, effects and decisions stay for good. Needs the training lock."""
+    journal.prune(labelled=False, days=retention.unlabelled_days)
+    if retention.labelled_days is not None:
+        journal.prune(labelled=True, days=retention.labelled_days)
+    with store.home.lock(f"{store.name}.gate"):
+        targets = decisions.earlier_champions(decisions.history(store, repair=True))
+        aliased = store.client.get_registered_model(store.name).aliases.values()
+        protected = {*targets[-ROLLBACKS_KEPT:], *map(int, aliased)}
+        for version in registry.versions(store)[retention.versions :]:
+            if version.number not in protected and version.tags.get("pruned") != "done":
+                # Marked first, so that a half-deleted version can never be promoted.
+                store.client.set_model_version_tag(store.name, version.number, "pruned", "begun")
+                _delete_heavy(store, version.run_id)
+                store.client.set_model_version_tag(store.name, version.number, "pruned", "done")
+    for status in ("KILLED", "FAILED"):
+        for run in list(store.runs(f"attributes.status = '{status}'")):
+            if run.data.tags.get("command") in ("train", "retrain") and "pruned" not in run.data.tags:
+                _delete_heavy(store, run.info.run_id)
+                store.client.set_tag(run.info.run_id, "pruned", "done")
+
+
+def _delete_heavy(store: Store, run_id: str) -> None:
+    location = store.client.get_run(run_id).info.artifact_uri
+    files = get_artifact_repository(location, tracking_uri=store.client.tracking_uri)
+    for entry in files.list_artifacts():
+        if entry.path in registry.HEAVY_ARTIFACTS:
+            files.delete_artifacts(entry.path)

@@ -1,0 +1,111 @@
+"""The connection to MLflow: the home's SQLite file, unless MLFLOW_TRACKING_URI names another."""
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from mlflow import MlflowClient
+from mlflow.exceptions import MlflowException
+
+from censreg.errors import InputError
+
+from ..home import Home, read_json, write_json
+
+# MLflow stores absolute paths in these columns.
+_PATH_COLUMNS = {
+    "experiments": ["artifact_location"],
+    "runs": ["artifact_uri"],
+    "logged_models": ["artifact_location"],
+    "model_versions": ["source", "storage_location"],
+}
+
+
+def outside_uri() -> str | None:
+    return os.environ.get("MLFLOW_TRACKING_URI") or None
+
+
+def local_uri(database: Path) -> str:
+    if "?" in str(database):
+        raise InputError(f"MLflow cannot use a home with a ? in its path: {database.parent}")
+    return f"sqlite:///{database.as_posix()}"
+
+
+class Store:
+    """One project's part of MLflow."""
+
+    def __init__(self, home: Home, name: str) -> None:
+        self.home, self.name = home, name
+        uri = outside_uri() or prepared_uri(home)
+        self.client = MlflowClient(uri, os.environ.get("MLFLOW_REGISTRY_URI") or uri)
+
+    def find_experiment(self, suffix: str = "") -> str | None:
+        found = self.client.get_experiment_by_name(self.name + suffix)
+        if found and found.lifecycle_stage != "active":
+            self.client.restore_experiment(found.experiment_id)
+        return found and found.experiment_id
+
+    def experiment(self, suffix: str = "") -> str:
+        with self.home.lock("mlflow"):
+            if found := self.find_experiment(suffix):
+                return found
+            served = (outside_uri() or "").startswith(("http", "databricks"))
+            location = None if served else (self.home.artifacts / self.name).as_uri()
+            # Without this tag the UI opens on its view for language models.
+            tags = {"mlflow.experimentKind": "custom_model_development"}
+            return self.client.create_experiment(self.name + suffix, location, tags)
+
+    def runs(self, condition: str = "", suffix: str = "") -> Iterator[Any]:
+        """The latest first."""
+        experiment, token = self.find_experiment(suffix), None
+        while experiment:
+            page = self.client.search_runs([experiment], condition, max_results=500, page_token=token)
+            yield from page
+            if not (token := page.token):
+                return
+
+
+def is_absent(error: MlflowException) -> bool:
+    return error.error_code == "RESOURCE_DOES_NOT_EXIST"
+
+
+@cache
+def prepared_uri(home: Home) -> str:
+    """Create the home's database if there is none, and follow the folder if it was moved."""
+    place = home.path / "location.json"
+    with home.lock("mlflow"):
+        if not home.mlflow_database.exists():
+            _create(home)
+        if read_json(place).get("artifacts") != home.artifacts.as_uri():
+            _relocate(home)
+            write_json(place, {"artifacts": home.artifacts.as_uri()})
+    return local_uri(home.mlflow_database)
+
+
+def _create(home: Home) -> None:
+    """Under another name, since a migration that is killed midway cannot be resumed."""
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    for stale in home.path.glob(".new-mlflow.db*"):
+        stale.unlink()
+    draft = home.path / ".new-mlflow.db"
+    SqlAlchemyStore(local_uri(draft), home.artifacts.as_uri()).engine.dispose()
+    draft.replace(home.mlflow_database)
+
+
+def _relocate(home: Home) -> None:
+    new = home.artifacts.as_uri()
+    with closing(sqlite3.connect(home.mlflow_database, timeout=60)) as database, database:
+        places = [row[0] or "" for row in database.execute("SELECT artifact_location FROM experiments")]
+        roots = {place.rpartition("/")[0] for place in places}
+        for old in (root for root in roots if root.endswith("/artifacts") and root != new):
+            for table, columns in _PATH_COLUMNS.items():
+                for column in columns:
+                    database.execute(
+                        f"UPDATE {table} SET {column} = :new || substr({column}, length(:old) + 1) "
+                        f"WHERE substr({column}, 1, length(:old)) = :old",
+                        {"old": old + "/", "new": new + "/"},
+                    )

@@ -1,0 +1,64 @@
+"""The flow that marks and checks a project's cells."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from censreg.censored import STATUSES, Censored
+from censreg.tables.dataset import Dataset, load_dataset
+from censreg.tables.files import files_at
+from censreg.tables.project import load_project
+from censreg.tables.writing import check_output, write_table
+
+from .common import Result, options_of
+from .tasks import flow, step
+
+
+@flow
+def validate(
+    project: str, data: str | None = None, overrides: Sequence[str] = (), cells: str | None = None
+) -> Result:
+    """Count each column's cells by status. `cells` names a file for every covariate cell."""
+    loaded = load_project(project, data, overrides)
+    options_of(loaded)
+    if cells:
+        check_output(Path(cells), loaded.path, *files_at(loaded.data_path))
+    rows = step(load_dataset)(loaded)
+    if cells:
+        step(write_cells)(rows, Path(cells))
+    layout, counts = rows.layout, dict(zip(rows.layout.columns, _counts(rows.X), strict=True))
+    return {
+        "rows": len(rows),
+        "labelled": int(rows.labelled.sum()),
+        "files": [table.source for table in rows.tables],
+        "columns": {name: counts[name] for name in layout.covariates},
+        "other_columns": {name: counts[name] for name in layout.auxiliary + layout.controls},
+        "response": {layout.response: _counts(rows.y)[0]},
+        "warnings": rows.warnings,
+    }
+
+
+def _counts(cells: Censored) -> list[dict[str, int]]:
+    codes = cells._status_codes().reshape(len(cells), -1)
+    tallies = (np.bincount(column, minlength=len(STATUSES)).tolist() for column in codes.T)
+    return [dict(zip(STATUSES, tally, strict=True)) for tally in tallies]
+
+
+def write_cells(rows: Dataset, path: Path) -> None:
+    names = rows.layout.covariates
+    places = [rows.layout.columns.index(name) for name in names]
+    frame = pd.DataFrame(
+        {
+            "row": np.concatenate([table.numbers for table in rows.tables]).repeat(len(names)),
+            "column": pd.Categorical.from_codes(np.tile(range(len(names)), len(rows)), names),
+            "status": pd.Categorical.from_codes(rows.X._status_codes()[:, places].ravel(), STATUSES),
+            "lower": rows.X.lower[:, places].ravel(),
+            "upper": rows.X.upper[:, places].ravel(),
+        }
+    )
+    if len(rows.tables) > 1:
+        sizes = [len(table) * len(names) for table in rows.tables]
+        frame["file"] = np.repeat([Path(table.source).name for table in rows.tables], sizes)
+    write_table(frame, path)
