@@ -72,7 +72,9 @@ class Censored:
             raise InputError("censored must hold only true and false, or 1 and 0.")
         if (no_limit := (flags == 1) & np.isnan(upper)).any():
             place = np.argwhere(no_limit)[0].tolist()
-            raise InputError(f"The cell at {place} is censored, so it must hold its limit, not NaN.")
+            raise InputError(
+                f"The cell at {place} is censored, so it must hold its limit, not NaN."
+            )
         return cls(np.where(flags == 1, -np.inf, upper), upper, names)
 
     @property

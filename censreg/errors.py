@@ -3,11 +3,14 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from pathlib import Path
 
 _PROBLEMS_SHOWN = 50
+_LISTENER: ContextVar[list[str] | None] = ContextVar("listener", default=None)
 
 
 class CensregError(Exception):
@@ -50,19 +53,38 @@ class CellError(InputError):
             groups.setdefault((problem.source, problem.column, problem.cause), []).append(problem)
         lines = [f"{count_of(len(self.problems), 'cell')} cannot be used:"]
         for (source, column, cause), cells in groups.items():
-            places = [f"row {cell.row} ({cell.value!r})" for cell in cells]
+            places = [f"row {cell.row} ({_shown(cell.value)})" for cell in cells]
             where = f"{source}, " if source else ""
             lines.append(f"  {where}column {column!r}, {listing(places, _PROBLEMS_SHOWN)}: {cause}")
         return "\n".join(lines)
 
 
+def _shown(value: str) -> str:
+    """Escaped, so that a look-alike or an invisible character can be seen."""
+    return ascii(value[:60]) + "..." * (len(value) > 60)
+
+
 def warn(message: str) -> None:
     """Issue a CensregWarning that points at the first caller outside this package."""
+    if (heard := _LISTENER.get()) is not None:
+        heard += [message] * (message not in heard)
+        return
     package = str(Path(__file__).parent)
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, CensregWarning, stacklevel=level)
+
+
+@contextmanager
+def heard_warnings() -> Iterator[list[str]]:
+    """Collect our warnings, each once, in place of issuing them. Safe on threads."""
+    heard: list[str] = []
+    token = _LISTENER.set(heard)
+    try:
+        yield heard
+    finally:
+        _LISTENER.reset(token)
 
 
 def count_of(count: int, noun: str) -> str:

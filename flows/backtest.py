@@ -100,7 +100,11 @@ def _on_dask(address: str, jobs: list[tuple[Any, ...]]) -> list[FoldResult]:
     except ImportError:
         raise InputError('--dask needs the extra: pip install "censreg[dask]".') from None
     cluster = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    runner = DaskTaskRunner(cluster_kwargs=cluster) if address == "local" else DaskTaskRunner(address=address)
+    runner = (
+        DaskTaskRunner(cluster_kwargs=cluster)
+        if address == "local"
+        else DaskTaskRunner(address=address)
+    )
 
     def backtest_folds() -> list[FoldResult]:
         task = as_task(score_fold_from_files)
@@ -148,5 +152,7 @@ def _log(
                 )  # fmt: skip
             shown = [name for name in (OURS, *_PLOTTED) if name in methods]
             plots.by_fold(folder / "folds.png", {n: methods[n]["log_score_by_fold"] for n in shown})
-            plots.calibration(folder / "calibration.png", {n: comparison.scores[n].rank for n in shown})
+            plots.calibration(
+                folder / "calibration.png", {n: comparison.scores[n].rank for n in shown}
+            )
     return parent

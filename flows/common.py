@@ -2,35 +2,21 @@
 
 import hashlib
 import math
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import censreg
-from censreg.errors import CensregWarning, InputError
+from censreg.errors import InputError
 from censreg.model.fitting import Options
 from censreg.tables.project import Project
 
 Result = dict[str, Any]
 
 
-@contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """Yields a list that holds our own warnings, each once, when the block ends."""
-    messages: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", CensregWarning)
-        yield messages
-    ours = [str(item.message) for item in caught if item.category is CensregWarning]
-    messages[:] = dict.fromkeys([*messages, *ours])
-
-
 def options_of(project: Project) -> Options:
-    settings = project.settings.model.model_dump(exclude={"kind"}) | {"n_components": 1}
+    settings = project.settings.model.model_dump(exclude={"kind", "dropout"}) | {"n_components": 1}
     try:
         return Options.checked(**settings)
     except InputError as error:

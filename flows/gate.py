@@ -36,4 +36,6 @@ def judge(trial: Trial, champion: int | None, mismatch: str) -> Ruling:
     if gain.value < -max(STANDARD_ERRORS_WORSE * gain.se, MONTE_CARLO_MARGIN):
         return Ruling(False, f"It is worse than version {champion} beyond noise: {gain}.")
     better = gain.value > max(STANDARD_ERRORS_WORSE * gain.se, MONTE_CARLO_MARGIN)
-    return Ruling(True, f"It is {'better' if better else 'no worse'} than version {champion}: {gain}.")
+    return Ruling(
+        True, f"It is {'better' if better else 'no worse'} than version {champion}: {gain}."
+    )

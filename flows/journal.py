@@ -7,10 +7,9 @@ import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import Path
 from typing import Any, NamedTuple
 
-from censreg.errors import CensregError, InputError
+from censreg.errors import CensregError
 from censreg.model.scoring import Answers
 from censreg.tables.cells import Cells
 from censreg.tables.table import Table
@@ -85,16 +84,27 @@ class Journal:
             self._connection = None
 
     def record(
-        self, table: Table, cells: Cells, answers: Answers, version: int, source: str
+        self,
+        table: Table,
+        cells: Cells,
+        answers: Answers,
+        version: int,
+        source: str,
+        records: Sequence[dict[str, Any]] | None = None,
     ) -> None:
-        """All the rows or none. They are on the disk when this returns."""
+        """All the rows or none. They are on the disk when this returns.
+
+        `records` are the rows as they were sent, if the table holds only some of their columns.
+        """
         layout, now = cells.X._layout, time.time()
         ids, labelled = table.ids(layout.id), ~cells.y.missing
 
         def entries() -> Iterator[tuple[Any, ...]]:
             for start in range(0, len(table), _ROWS_AT_ONCE):
-                piece = table if len(table) <= _ROWS_AT_ONCE else table[start : start + _ROWS_AT_ONCE]
-                for row, record in enumerate(piece.records(), start):
+                rows = slice(start, start + _ROWS_AT_ONCE)
+                for row, record in enumerate(
+                    records[rows] if records else table[rows].records(), start
+                ):
                     key = f"id {ids[row]}" if ids[row] else _place_key(source, table, cells, row)
                     answer = plain({name: values[row] for name, values in answers.items()})
                     fixed = (now, version, source, int(table.decimal), bool(labelled[row]))
@@ -149,7 +159,7 @@ class Journal:
                 raise JournalError(f"Cannot use the journal {self.path}: {error}.") from None
             except sqlite3.DatabaseError as error:
                 self.close()
-                raise InputError(
+                raise JournalError(
                     f"The journal {self.path} is damaged ({error}). Restore it from a copy, or "
                     "move it away to start an empty one."
                 ) from None
@@ -160,7 +170,7 @@ class Journal:
             version = self._connection.execute("PRAGMA user_version").fetchone()[0]
             if version > FORMAT_VERSION:
                 self.close()
-                raise InputError(
+                raise JournalError(
                     f"The journal {self.path} has format version {version}, and this censreg "
                     f"reads up to {FORMAT_VERSION}. Upgrade censreg."
                 )
@@ -169,10 +179,6 @@ class Journal:
             if version == 0:
                 self._connection.executescript(_SCHEMA)
         return self._connection
-
-
-def file_source(path: Path) -> str:
-    return f"file {path.name}"
 
 
 def _place_key(source: str, table: Table, cells: Cells, row: int) -> str:

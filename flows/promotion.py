@@ -42,7 +42,9 @@ def apply_ruling(
             reason = f"The champion was changed by hand during this fit. {reason}"
         after = version.number if action == "promoted" else before
         changes = _changed_settings(store, champion, version)
-        decision = Decision(action, version.number, before, after, reason, figures, changes, fingerprint)
+        decision = Decision(
+            action, version.number, before, after, reason, figures, changes, fingerprint
+        )
         decisions.record(store, decision)
     annotate(store, version, action, reason)
     return decision
@@ -51,7 +53,12 @@ def apply_ruling(
 def annotate(store: Store, version: Version, outcome: str, reason: str) -> None:
     """Put the outcome where a person who browses MLflow will look."""
     note = decisions.as_code(f"{outcome.capitalize()}. {reason}")
-    tags = {"version": version.number, "gate": outcome, "reason": reason, "mlflow.note.content": note}
+    tags = {
+        "version": version.number,
+        "gate": outcome,
+        "reason": reason,
+        "mlflow.note.content": note,
+    }
     for key, value in tags.items():
         store.client.set_tag(version.run_id, key, value)
     store.client.update_run(version.run_id, name=f"v{version.number} {outcome}")

@@ -7,23 +7,23 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from censreg.errors import InputError
+from censreg.errors import InputError, heard_warnings
 from censreg.model import scoring
 from censreg.model.design import Origins
 from censreg.model.fitted import Fitted
 from censreg.model.fitting import refit_with
-from censreg.tables.cells import Cells, stacked
-from censreg.tables.files import files_at, read_table
+from censreg.tables.cells import Cells, require_columns, stacked
+from censreg.tables.files import files_at, read_tables
 from censreg.tables.project import Project, load_project
 from censreg.tables.schema import validated
 from censreg.tables.table import Table
 from censreg.tables.writing import check_output, write_table
 
 from . import training_rows
-from .common import Result, collected_warnings, plain
+from .common import Result, plain
 from .home import Home
 from .inbox import Inbox
-from .journal import Journal, file_source
+from .journal import Journal
 from .tasks import flow, step
 from .tracking import serving
 from .tracking.serving import Served
@@ -44,9 +44,11 @@ def score(
     loaded, place = load_project(project, data, overrides), Home.at(home)
     paths = files_at(Path(file))
     check_output(Path(out), loaded.path, loaded.data_path, *paths)
-    with collected_warnings() as warnings, Journal(place, loaded.name) as book:
+    with heard_warnings() as warnings, Journal(place, loaded.name) as book:
         served = step(serving.champion)(place, loaded.name)
-        result = step(score_files)(loaded, served, paths, Path(out), book if journal else None, exact)
+        result = step(score_files)(
+            loaded, served, paths, Path(out), book if journal else None, exact
+        )
     return result | {"warnings": warnings}
 
 
@@ -59,7 +61,7 @@ def score_inbox(
     inbox, scored, set_aside = Inbox.of(place, loaded), {}, {}
     with (
         place.lock(f"{loaded.name}.inbox"),
-        collected_warnings() as warnings,
+        heard_warnings() as warnings,
         Journal(place, loaded.name) as book,
     ):
         served = step(serving.champion)(place, loaded.name)
@@ -69,7 +71,7 @@ def score_inbox(
             try:
                 rows = score_files(loaded, served, [path], out, book, exact=False)["rows"]
             except InputError as error:
-                if inbox.state_of(path) == state and str(book.path) not in str(error):
+                if inbox.state_of(path) == state:
                     set_aside[path.name] = str(error)
                     inbox.set_aside(path, str(error))
                 continue
@@ -96,15 +98,24 @@ def score_files(
     exact: bool,
 ) -> Result:
     model, settings = served.model, project.settings
-    tables = [read_table(path, settings.data, model.design.layout) for path in paths]
+    tables, sources = [], []
+    for path in paths:
+        for place, table in enumerate(read_tables(path, settings, model.design.layout)):
+            require_columns(table, model.design.layout)
+            tables.append(table)
+            sources.append(f"file {path.name}" + (f" sheet {place + 1}" if place else ""))
+    if not any(map(len, tables)):
+        raise InputError(f"{paths[0]} has a header but no rows.")
     cells = [scoring.read_rows(model, table, validated) for table in tables]
     if exact:
         model = _exact_model(project, served, tables, cells)
     frames = []
-    for path, table, marked in zip(paths, tables, cells, strict=True):
-        answers = scoring.answers(model, table, marked, settings.output.thresholds, settings.model.n_jobs)
+    for source, table, marked in zip(sources, tables, cells, strict=True):
+        answers = scoring.answers(
+            model, table, marked, settings.output.thresholds, settings.model.n_jobs
+        )
         if journal is not None:
-            journal.record(table, marked, answers, served.version, file_source(path))
+            journal.record(table, marked, answers, served.version, source)
         frames.append(pd.DataFrame(answers))
     frame = pd.concat(frames, ignore_index=True)
     write_table(frame, out)
@@ -120,7 +131,9 @@ def score_files(
     )
 
 
-def _exact_model(project: Project, served: Served, tables: list[Table], cells: list[Cells]) -> Fitted:
+def _exact_model(
+    project: Project, served: Served, tables: list[Table], cells: list[Cells]
+) -> Fitted:
     model, layout = served.model, served.model.design.layout
     for table, marked in zip(tables, cells, strict=True):
         model.design.bounds(marked.X, Origins(table.source, table.numbers))

@@ -5,13 +5,13 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from itertools import islice
 
-from censreg.errors import InputError, count_of, quoted
+from censreg.errors import InputError, count_of, heard_warnings, quoted
 from censreg.evaluation import drift
 from censreg.tables.dataset import SKIPPED_FILE
 from censreg.tables.project import Project, Schedule
 
 from . import attempts, training_rows
-from .common import Result, collected_warnings, plain, timestamp
+from .common import Result, plain, timestamp
 from .home import Home
 from .inbox import Inbox
 from .journal import Journal
@@ -68,7 +68,7 @@ def status(project: Project, home: Home) -> Result:
 def _rows_since(project: Project, store: Store, champion: Version) -> Result:
     model, keys = registry.load_model(store, champion)[0], registry.load_rows(store, champion)
     try:
-        with collected_warnings(), Journal(store.home, project.name) as journal:
+        with heard_warnings(), Journal(store.home, project.name) as journal:
             rows = training_rows.with_journal(project, journal, keys)
             theirs = rows.remarked(model.design.layout)
             familiar, scored = keys.find(theirs), journal.count_after(champion.journal_mark)
@@ -79,7 +79,10 @@ def _rows_since(project: Project, store: Store, champion: Version) -> Result:
     return {
         "drift": asdict(found),
         "waiting": {"labelled": found.new_labelled, "unlabelled": unlabelled},
-        "alarms": [*found.alarms, *(text for text in rows.warnings if text.startswith(SKIPPED_FILE))],
+        "alarms": [
+            *found.alarms,
+            *(text for text in rows.warnings if text.startswith(SKIPPED_FILE)),
+        ],
     }
 
 
@@ -88,8 +91,12 @@ def _retraining_alarms(
 ) -> list[str]:
     alarms = []
     if attempt.get("state") == "failed":
-        alarms.append(f"The retraining of {timestamp(attempt['started'])} failed: {attempt['error']}")
-    last = max([attempt.get("ended", attempt.get("started", 0)), *(v.created for v in versions[:1])])
+        alarms.append(
+            f"The retraining of {timestamp(attempt['started'])} failed: {attempt['error']}"
+        )
+    last = max(
+        [attempt.get("ended", attempt.get("started", 0)), *(v.created for v in versions[:1])]
+    )
     due = schedule.next_after(datetime.fromtimestamp(last, UTC))
     if last and due and attempt.get("state") != "running":
         period = ((schedule.next_after(due) or due) - due).total_seconds()

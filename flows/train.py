@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from censreg.errors import InputError
+from censreg.errors import InputError, heard_warnings
 from censreg.evaluation import drift
 from censreg.evaluation.trial import Contender, Trial, run_trial, unfit_for
 from censreg.tables.dataset import Dataset
 from censreg.tables.project import Project, load_project
 
 from . import attempts, gate, promotion, training_rows
-from .common import Result, collected_warnings, options_of, plain
+from .common import Result, options_of, plain
 from .home import Home
 from .journal import Journal
 from .tasks import flow, step
@@ -88,7 +88,7 @@ class _Training:
         return f"{training_rows.fingerprint(rows)}-{settings.hexdigest()[:16]}"
 
     def run(self, rows: Dataset, promote: bool) -> Result:
-        with collected_warnings() as warnings:
+        with heard_warnings() as warnings:
             warm = self.command == "retrain"
             challenger, trial = step(run_trial)(rows, self.options, self.champion, warm)
             warnings += rows.warnings

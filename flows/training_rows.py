@@ -35,14 +35,18 @@ def from_files(project: Project) -> Dataset:
 def with_journal(project: Project, journal: Journal, known: RowKeys | None) -> Dataset:
     """`known` holds the champion's rows, which tells the labels that are new."""
     files, limits = load_dataset(project, skip_bad_files=True), project.settings.training
-    entries = journal.entries(True, limits.max_labelled) + journal.entries(False, limits.max_unlabelled)
+    entries = journal.entries(True, limits.max_labelled) + journal.entries(
+        False, limits.max_unlabelled
+    )
     parts, left_out = _marked_entries(entries, files.layout, project)
     data = joined([files, *parts])
     if left_out:
         note = f"{count_of(left_out, 'row')} of the journal lack what these settings need."
         data = replace(data, warnings=[*data.warnings, note])
     if data.times is not None and np.isfinite(data.times).any():
-        data = replace(data, times=np.where(np.isnan(data.times), np.nanmax(data.times), data.times))
+        data = replace(
+            data, times=np.where(np.isnan(data.times), np.nanmax(data.times), data.times)
+        )
 
     numbers = np.concatenate([np.zeros(len(files), int), *(p.tables[0].numbers for p in parts)])
     sources = {entry.number: entry.source for entry in entries}
@@ -147,7 +151,10 @@ def _within_limits(data: Dataset, project: Project) -> Dataset:
     order = np.arange(len(data)) if data.times is None else np.argsort(data.times, kind="stable")
     if limits.window and data.times is not None and data.labelled.any():
         keep &= ~(data.times <= data.times[data.labelled].max() - duration(limits.window))
-    for rows, most in ((data.labelled, limits.max_labelled), (~data.labelled, limits.max_unlabelled)):
+    for rows, most in (
+        (data.labelled, limits.max_labelled),
+        (~data.labelled, limits.max_unlabelled),
+    ):
         if most is not None:
             keep[order[(rows & keep)[order]][::-1][most:]] = False
     return data if keep.all() else data[keep]

@@ -53,7 +53,9 @@ def write_cells(rows: Dataset, path: Path) -> None:
         {
             "row": np.concatenate([table.numbers for table in rows.tables]).repeat(len(names)),
             "column": pd.Categorical.from_codes(np.tile(range(len(names)), len(rows)), names),
-            "status": pd.Categorical.from_codes(rows.X._status_codes()[:, places].ravel(), STATUSES),
+            "status": pd.Categorical.from_codes(
+                rows.X._status_codes()[:, places].ravel(), STATUSES
+            ),
             "lower": rows.X.lower[:, places].ravel(),
             "upper": rows.X.upper[:, places].ravel(),
         }

@@ -1,13 +1,12 @@
 """Our model and its rivals on the same folds."""
 
-import warnings
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Ints, Mask
-from ..errors import CensregWarning, InputError
+from ..errors import InputError, heard_warnings
 from ..model.fitting import Options, fit
 from ..tables.dataset import Dataset
 from .rivals import RIVALS
@@ -35,7 +34,9 @@ def plan(data: Dataset, count: int, period: float | None, window: float | None) 
     if period is None:
         made = folds(data, count)
     else:
-        dated = replace(data, times=np.arange(len(data), dtype=float)) if data.times is None else data
+        dated = (
+            replace(data, times=np.arange(len(data), dtype=float)) if data.times is None else data
+        )
         made = periods(dated, period)
     if window is None or data.times is None:
         return made
@@ -46,11 +47,12 @@ def plan(data: Dataset, count: int, period: float | None, window: float | None) 
     ]
 
 
-def run_fold(data: Dataset, made: list[Fold], index: int, options: Options, replay: bool) -> FoldResult:
+def run_fold(
+    data: Dataset, made: list[Fold], index: int, options: Options, replay: bool
+) -> FoldResult:
     train, test_rows = data[made[index].train], made[index].test
     test = data[test_rows]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", CensregWarning)
+    with heard_warnings():
         model = fit(train.X, train.y, data.layout, options, None, train.groups, to_interpret=False)
 
     def ours(rows: Mask) -> Scored:
@@ -64,7 +66,9 @@ def run_fold(data: Dataset, made: list[Fold], index: int, options: Options, repl
             methods[name] = ours(np.any([f.test for f in made[index : index + every]], axis=0))
     for name, rival in RIVALS.items():
         try:
-            methods[name] = Scored(methods[OURS].rows, score_rows(rival(train, test, options), test.y))
+            methods[name] = Scored(
+                methods[OURS].rows, score_rows(rival(train, test, options), test.y)
+            )
         except InputError as error:
             failures[name] = str(error)
     record = model.record

@@ -105,7 +105,9 @@ def calibration(path: Path, ranks: dict[str, Floats]) -> None:
         axes.legend()
 
 
-def differences(path: Path, names: Sequence[str], means: Floats, errors: Floats, label: str) -> None:
+def differences(
+    path: Path, names: Sequence[str], means: Floats, errors: Floats, label: str
+) -> None:
     with figure(path, 6.5, 1.2 + 0.3 * len(names)) as canvas:
         axes, places = canvas.subplots(), np.arange(len(names))[::-1]
         axes.axvline(0, color=GREY, linewidth=0.8)

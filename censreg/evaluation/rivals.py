@@ -1,6 +1,5 @@
 """The methods that people use instead, each given its fair best."""
 
-import warnings
 from collections.abc import Callable
 from functools import partial
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..censored import Censored
-from ..errors import CensregWarning, InputError
+from ..errors import InputError, heard_warnings
 from ..model.fitting import Options, fit
 from ..model.predictive import Predictive
 from ..model.terms import on_model_scale
@@ -54,20 +53,23 @@ def substituted(cells: Censored, fraction: float, training: Censored) -> Floats:
     lower, upper = (np.where(np.isinf(side), np.nan, side) for side in (cells.lower, cells.upper))
     seen = training.lower[training.observed]
     step = (1 - fraction) * (seen.std() if len(seen) else 0.0)
-    amounts = not ((training.upper <= 0) | (np.isfinite(training.lower) & (training.lower < 0))).any()
+    amounts = not (
+        (training.upper <= 0) | (np.isfinite(training.lower) & (training.lower < 0))
+    ).any()
     below, above = (upper * fraction, lower / fraction) if amounts else (upper - step, lower + step)
     return np.where(np.isnan(lower), below, np.where(np.isnan(upper), above, (lower + upper) / 2))
 
 
-def regression(train: Floats, y: Censored, test: Floats, like: Layout, options: Options) -> Predictive:
+def regression(
+    train: Floats, y: Censored, test: Floats, like: Layout, options: Options
+) -> Predictive:
     """Our own regression and prior, so that only the treatment of censored cells differs."""
     names = [f"{like.response} feature {place}" for place in range(train.shape[1])]
     log = [like.response] if like.response in like.log else []
     layout = Layout(columns=names, response=like.response, log=log)
     quick = options.changed(n_components=1, chains=2, draws=400, warmup=200, scan_probability=1.0)
     labelled = ~y.missing
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", CensregWarning)
+    with heard_warnings():
         model = fit(Censored(train[labelled], train[labelled]), y[labelled], layout, quick)
         return model.predictive(Censored(test, test), options.n_jobs, forgiving=True)
 
@@ -110,4 +112,8 @@ RIVALS: dict[str, Rival] = {
     )
     for name, fraction in {"limit": 1.0, "half_limit": 0.5, "limit_over_root2": 2**-0.5}.items()
     for indicators in (False, True)
-} | {"complete_cases": complete_cases, "boosted_trees": boosted_trees, "no_covariates": no_covariates}
+} | {
+    "complete_cases": complete_cases,
+    "boosted_trees": boosted_trees,
+    "no_covariates": no_covariates,
+}

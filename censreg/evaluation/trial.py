@@ -1,13 +1,12 @@
 """A version's trial: its twin is fitted without the holdout, and scored on it beside others."""
 
-import warnings
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import AnyArray, Floats, Mask
-from ..errors import CensregWarning, InputError
+from ..errors import InputError, heard_warnings
 from ..model.convergence import Verdict
 from ..model.fitted import Fitted
 from ..model.fitting import Options, fit
@@ -122,8 +121,7 @@ def _as_champion_sees(data: Dataset, champion: Contender | None) -> Dataset | No
 
 
 def _twin(train: Dataset, options: Options, start: Fitted | None) -> Fitted:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", CensregWarning)  # the model itself has given them
+    with heard_warnings():  # the model itself has given them
         return fit(train.X, train.y, train.layout, options, start, train.groups, to_interpret=False)
 
 

@@ -1,20 +1,43 @@
 """The compiler settings that all kernels share."""
 
+import hashlib
 from collections.abc import Callable
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"cache": True, "nogil": True, "error_model": "numpy"}
-
 
 def compiled(function: F) -> F:
     """Compile with strict IEEE arithmetic, for formulas that are arranged to avoid cancellation."""
-    return cast(F, njit(**_OPTIONS)(function))
+    return _cached(function, fastmath=False)
 
 
 def vectorised(function: F) -> F:
     """Compile with leave to reorder sums. Infinities and NaN keep their meaning."""
-    return cast(F, njit(fastmath={"reassoc", "contract", "nsz"}, **_OPTIONS)(function))
+    return _cached(function, fastmath={"reassoc", "contract", "nsz"})
+
+
+def inlined(function: F) -> F:
+    """For a few lines in an inner loop, where a call would cost more than they do."""
+    return cast(F, njit(inline="always", error_model="numpy")(function))
+
+
+def _cached(function: F, **options: Any) -> F:
+    # numba's cache notices a change in a function's own file, but not in the kernels it calls.
+    # It names its files after the function, so the kernels' digest goes into that name.
+    function.__qualname__ += f"_{_kernels_digest()}"
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(F, njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder can be written, so each process compiles for itself
+        return cast(F, njit(**options)(function))
+
+
+@cache
+def _kernels_digest() -> str:
+    sources = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]

@@ -56,7 +56,9 @@ def _order(mean: Floats, cov: Floats, lower: Floats, upper: Floats) -> tuple[Ord
         variance[i] = cov[i, i]
         one_sided &= upper[i] - lower[i] == np.inf
     scale, shift = np.empty(size), np.empty(size)
-    box = Ordered(order, scale, np.zeros((size, size)), np.empty(size), np.empty(size), np.empty(size))
+    box = Ordered(
+        order, scale, np.zeros((size, size)), np.empty(size), np.empty(size), np.empty(size)
+    )
 
     for k in range(size):
         best, least = k, np.inf
@@ -166,7 +168,12 @@ def _saddle_means(box: Ordered, shift: Floats, tolerance: float) -> Floats:
         else:
             break
         shift, trial = trial, shift
-        residual, means, variances, error = trial_residual, trial_means, trial_variances, trial_error
+        residual, means, variances, error = (
+            trial_residual,
+            trial_means,
+            trial_variances,
+            trial_error,
+        )
     return means
 
 

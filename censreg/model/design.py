@@ -84,7 +84,9 @@ class Design(Section):
         at = [k for k, term in enumerate(self.used, 1) if term.level is None]
         terms = [self.used[k - 1] for k in at]
         places = [self.layout.columns.index(term.column) for term in terms]
-        numbers = (np.array([getattr(t, key) for t in terms], float) for key in _Numeric._fields[2:])
+        numbers = (
+            np.array([getattr(t, key) for t in terms], float) for key in _Numeric._fields[2:]
+        )
         return _Numeric(np.array(at, int), np.array(places, int), *numbers)
 
     def having(self, *roles: str) -> list[Term]:

@@ -55,6 +55,13 @@ class Fitted:
     def forecaster(self) -> Forecaster:
         return Forecaster(self.draws, self.record.seed)
 
+    def warm_up(self) -> None:
+        """Load the compiled code now, so that no caller waits for it."""
+        row = np.zeros((1, 1 + len(self.design.used)))
+        predictive = self._predictive(row, row.copy(), 1)
+        for method in (predictive.quantile, predictive.cdf, predictive.logpdf):
+            method(0.5)
+
     def predictive(
         self,
         X: Censored,

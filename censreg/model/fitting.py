@@ -62,7 +62,11 @@ class Options(Section):
             for key in value.keys() - keys:
                 raise ValueError(f"unknown key {key!r}. {nearest(key, keys)}")
             return Prior(**value)
-        return {"paper": Prior.paper(), "default": None}.get(value, value) if isinstance(value, str) else value
+        return (
+            {"paper": Prior.paper(), "default": None}.get(value, value)
+            if isinstance(value, str)
+            else value
+        )
 
     @classmethod
     def checked(cls, **arguments: Any) -> "Options":
@@ -123,7 +127,9 @@ def refit_with(model: Fitted, X: Censored, y: Censored, new: Censored, options: 
     return fit(stacked([X, new]), stacked([y, unknown]), model.design.layout, options, model)
 
 
-def _run(chains: Chains, design: Design, options: Options, to_interpret: bool) -> tuple[Draws, Mixing]:
+def _run(
+    chains: Chains, design: Design, options: Options, to_interpret: bool
+) -> tuple[Draws, Mixing]:
     def mixing_of(draws: Draws) -> Mixing:
         return Mixing.of(Effects.of(design, draws).sampled()[1])
 

@@ -60,7 +60,9 @@ class Forecaster:
         # A row seeds its own stream, so its answer depends on no other row. Single precision
         # keeps the seed when a parser is off in the last digit.
         cells = np.concatenate([lower, upper]).clip(-1e30, 1e30).astype(np.float32) + np.float32(0)
-        seed = int.from_bytes(hashlib.blake2b(cells.tobytes(), digest_size=16, key=self.key).digest())
+        seed = int.from_bytes(
+            hashlib.blake2b(cells.tobytes(), digest_size=16, key=self.key).digest()
+        )
         return forecast.normals(np.random.default_rng(seed), self.forms, lower, upper, effort)
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..censored import Censored
 from ..errors import CellError, InputError, nearest, quoted, warn
-from ..tables.cells import cells_of
+from ..tables.cells import cells_of, require_columns
 from ..tables.layout import Layout
 from ..tables.marking import CAUSES, Fault, check_roles, mark, problems
 from ..tables.notation import interval_text
@@ -87,7 +87,9 @@ def as_table(X: Any, layout: Layout) -> Table:
     if _names(frame) is None or not layout.named:
         _check_width(frame.shape[1], layout)
         frame = frame.set_axis(layout.columns, axis=1)
-    return Table(frame, decimal=layout.decimal_mark)
+    table = Table(frame, decimal=layout.decimal_mark)
+    require_columns(table, layout)
+    return table
 
 
 def response_cells(y: Any, rows: int, layout: Layout) -> Censored:
@@ -96,7 +98,9 @@ def response_cells(y: Any, rows: int, layout: Layout) -> Censored:
     if not isinstance(y, Censored | pd.Series):
         y = np.asarray(y, dtype=None if isinstance(y, np.ndarray) else object)
     if y.shape not in {(rows,), (rows, 1)}:
-        raise InputError(f"y must hold one value for each of {rows} rows, but its shape is {y.shape}.")
+        raise InputError(
+            f"y must hold one value for each of {rows} rows, but its shape is {y.shape}."
+        )
     if isinstance(y, Censored):
         y = y._with_bounds(y.lower.reshape(rows, 1), y.upper.reshape(rows, 1))
         y = _checked(y, [layout.response], layout)

@@ -28,7 +28,9 @@ class Effects(NamedTuple):
         beta = np.zeros((*coefficients.shape[:2], len(terms)))
         for k, term in enumerate(terms):
             if not term.left_out:
-                beta[..., k] = coefficients[..., design.place_of(term)] * response.scale / term.scale
+                beta[..., k] = (
+                    coefficients[..., design.place_of(term)] * response.scale / term.scale
+                )
         intercept = response.centre + response.scale * coefficients[..., 0]
         intercept = intercept - beta @ np.array([term.centre for term in terms])
         return cls(terms, beta, intercept, response.scale * draws.sigma[:, :, 0])

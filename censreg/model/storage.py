@@ -86,5 +86,8 @@ def _check_shapes(fitted: Fitted) -> None:
     ]
     if [part.shape for part in draws] != expected or 0 in thinned:
         raise ValueError("its arrays do not fit its columns")
-    if not all(np.isfinite(part).all() for part in draws) or not 0 <= draws.kept.min() <= draws.kept.max() < count:
+    if (
+        not all(np.isfinite(part).all() for part in draws)
+        or not 0 <= draws.kept.min() <= draws.kept.max() < count
+    ):
         raise ValueError("its draws are out of range")

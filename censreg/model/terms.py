@@ -98,7 +98,9 @@ def numeric_term(name: str, role: Role, lower: Floats, upper: Floats) -> Term:
         reason = "wholly missing" if missing.all() else reason
         return term.model_copy(update={"centre": float(value), "left_out": reason})
     if not 1e-100 < floor - ceiling < 1e100 or np.abs(finite).max() > 1e100:
-        raise InputError(f"The values of {name!r} are too extreme for double precision. Rescale it.")
+        raise InputError(
+            f"The values of {name!r} are too extreme for double precision. Rescale it."
+        )
 
     # Far bounds such as "<1e6" say little, so they must not set the unit.
     near = finite.clip(ceiling, floor)
@@ -114,7 +116,9 @@ def numeric_term(name: str, role: Role, lower: Floats, upper: Floats) -> Term:
         (lower[rows] - origin) / unit, (upper[rows] - origin) / unit,
         censored.sum() / max(len(rows), 1),
     )  # fmt: skip
-    return term.model_copy(update={"centre": float(origin + unit * mean), "scale": float(unit * sd)})
+    return term.model_copy(
+        update={"centre": float(origin + unit * mean), "scale": float(unit * sd)}
+    )
 
 
 class _Outline(NamedTuple):

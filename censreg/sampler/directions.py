@@ -56,6 +56,8 @@ def slow_directions(matrix: Floats, columns: Ints) -> Directions:
 
     used = [np.abs(vectors[node]) > _NEGLIGIBLE_LOADING for node in chosen]
     places = np.concatenate([members[node][keep] for node, keep in zip(chosen, used, strict=True)])
-    loadings = np.concatenate([vectors[node][keep] for node, keep in zip(chosen, used, strict=True)])
+    loadings = np.concatenate(
+        [vectors[node][keep] for node, keep in zip(chosen, used, strict=True)]
+    )
     starts = np.cumsum([0, *(keep.sum() for keep in used)])
     return Directions(starts, columns[places], loadings * scale[places])

@@ -31,7 +31,9 @@ class Shape(NamedTuple):
 
     @property
     def regressors(self) -> Ints:
-        return np.concatenate([np.arange(1 + self.controls), self.known + np.arange(self.covariates)])
+        return np.concatenate(
+            [np.arange(1 + self.controls), self.known + np.arange(self.covariates)]
+        )
 
 
 @dataclass(frozen=True)

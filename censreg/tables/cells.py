@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..arrays import AnyArray, Floats
 from ..censored import Censored
-from ..errors import CellError
+from ..errors import CellError, CellProblem, quoted
 from . import categories
 from .layout import Layout
 from .marking import CAUSES, Fault, Marked, mark, problems
+from .settings import among, comparable
 from .table import Table
 
 Marker = Callable[[Table, Layout, Sequence[str]], Marked]
@@ -21,20 +23,27 @@ class Cells(NamedTuple):
     warnings: list[str]
 
 
+def require_columns(table: Table, layout: Layout) -> None:
+    """One message for a whole column, where marking would give one for each row."""
+    excused = {name for rule in layout.rules if rule.absent for name in rule.columns}
+    if not any(map(table.has, layout.columns)):
+        excused.clear()  # it is the wrong table, or its header was not found
+    cure = (
+        "Add it, with blank cells if it was not measured. If a column that is left out was not "
+        'detected, add absent = "censored" to its [[censoring]] rule.'
+    )
+    table.require(
+        [name for name in layout.columns if name not in excused], "the model uses it", cure
+    )
+
+
 def cells_of(table: Table, layout: Layout, with_response: bool, marker: Marker = mark) -> Cells:
     """Raises one error that holds every bad cell."""
-    excused = {name for rule in layout.rules if rule.absent for name in rule.columns}
-    needed = [name for name in layout.columns if name not in excused]
-    if len(table) > 1 and (lacking := [name for name in needed if not table.has(name)]):
-        cure = (
-            "Add it, with blank cells if it was not measured. If a column that is left out was not "
-            'detected, add absent = "censored" to its [[censoring]] rule.'
-        )
-        table.require(lacking, "the model uses it", cure)
-    if excused and len(table) > 1 and not any(map(table.has, layout.raw_columns)):
-        table.require(layout.columns, "the model uses it")
-
     with_response = with_response and table.has(layout.response)
+    with_classes, with_response = (
+        with_response and layout.classes,
+        with_response and not layout.classes,
+    )
     names = [*layout.numeric, layout.response] if with_response else layout.numeric
     lower, upper, faults, warnings = marker(table, layout, names)
     if with_response:
@@ -47,11 +56,16 @@ def cells_of(table: Table, layout: Layout, with_response: bool, marker: Marker =
     labels = {name: table.labels(name) for name in layout.categorical}
     for name, texts in labels.items():
         found += table.problems(name, np.flatnonzero(texts == ""), CAUSES[Fault.NOT_KNOWN])
+    if with_classes:
+        outcomes, unknown = class_numbers(table, layout)
+        found += unknown
     if found:
         raise CellError(found)
 
     if with_response:
         y, lower, upper = Censored(lower[:, -1], upper[:, -1]), lower[:, :-1], upper[:, :-1]
+    elif with_classes:
+        y = Censored(outcomes, outcomes)
     else:
         y = Censored(np.full(len(table), -np.inf), np.full(len(table), np.inf))
     if labels:
@@ -61,7 +75,26 @@ def cells_of(table: Table, layout: Layout, with_response: bool, marker: Marker =
     X = Censored(lower, upper, layout.columns)
     X._layout = layout
     _set_categories(X, labels)
-    return Cells(X, y, warnings)
+    return Cells(X, y, [*table.notes, *warnings])
+
+
+def class_labels(table: Table, layout: Layout) -> AnyArray:
+    """A binary response's labels, with "" where it is missing."""
+    labels = table.labels(layout.response)
+    return np.where(among(table, layout.response, layout.missing), "", labels)
+
+
+def class_numbers(table: Table, layout: Layout) -> tuple[Floats, list[CellProblem]]:
+    labels, numbers = class_labels(table, layout), np.full(len(table), np.nan)
+    places = {comparable(label): place for place, label in enumerate(layout.classes)}
+    places |= {label: place for place, label in enumerate(layout.classes)}
+    for label in set(labels):
+        numbers[labels == label] = places.get(label, places.get(comparable(label), np.nan))
+    cause = (
+        f"the response's two labels are {quoted(layout.classes)}. Correct the cell, or blank it."
+    )
+    unknown = np.flatnonzero(np.isnan(numbers) & (labels != ""))
+    return numbers, table.problems(layout.response, unknown, cause)
 
 
 def stacked(parts: Sequence[Censored]) -> Censored:

@@ -9,17 +9,22 @@ import pandas as pd
 
 from ..arrays import AnyArray, Floats, Ints, Mask
 from ..censored import Censored
-from ..errors import CellError, InputError, warn
-from .categories import decode
-from .cells import cells_of, stacked
-from .files import files_at, read_table
+from ..errors import CellError, InputError, quoted, warn
+from .categories import decode, encode, in_order
+from .cells import cells_of, class_labels, require_columns, stacked
+from .files import files_at, read_tables
+from .inspection import warnings_about
 from .layout import Layout
+from .notation import tidy
 from .project import Project, load_project
 from .roles import layout_of
 from .schema import validated
 from .settings import rows_where
 from .table import Table
 from .times import times_of
+from .units import spelling
+
+SKIPPED_FILE = "A file was left out."
 
 
 @dataclass(frozen=True)
@@ -60,6 +65,8 @@ class Dataset:
         """The same rows, marked by another layout. Their groups and times stay as they are."""
         if layout == self.layout:
             return self
+        if any(self.layout.units.get(name, unit) != unit for name, unit in layout.units.items()):
+            raise InputError("The data's units have changed since that model was fitted.")
         plain = layout.changed(group=[], time=None)
         other = joined([marked(table, plain) for table in self.raw()])
         return replace(other, layout=layout, groups=self.groups, times=self.times)
@@ -135,18 +142,20 @@ def joined(parts: Sequence[Dataset]) -> Dataset:
 
 def load_dataset(project: Project, skip_bad_files: bool = False) -> Dataset:
     """With `skip_bad_files`, a bad file among good ones is a warning and not an error."""
-    data = project.settings.data
     tables: list[Table] = []
     errors: list[InputError] = []
     for path in files_at(project.data_path):
         try:
-            tables.append(read_table(path, data))
+            tables += read_tables(path, project.settings)
         except InputError as error:
             errors.append(error)
     parts = []
     if tables:
         layout, warnings = layout_of(project, [name for table in tables for name in table.names])
-        for table in tables:
+        layout = layout.changed(
+            units=_units(tables, layout), classes=_classes(tables, layout, project)
+        )
+        for table in filter(len, tables):
             try:
                 parts.append(_training_rows(table, layout, project))
             except InputError as error:
@@ -157,14 +166,46 @@ def load_dataset(project: Project, skip_bad_files: bool = False) -> Dataset:
     if not len(dataset):
         raise InputError(f"{project.path}: data.where leaves no row of {project.data_path}.")
     skipped = [f"{SKIPPED_FILE} {error}" for error in errors]
-    return replace(dataset, warnings=[*skipped, *warnings, *dataset.warnings])
+    signs = warnings_about(dataset.X, dataset.y, layout)
+    return replace(dataset, warnings=[*skipped, *warnings, *dataset.warnings, *signs])
 
 
-SKIPPED_FILE = "A file was left out."
+def _classes(tables: list[Table], layout: Layout, project: Project) -> list[str]:
+    kind, where = project.settings.model.kind, project.settings.data.where
+    if kind == "regression":
+        return []
+    if layout.response in layout.log or project.settings.output.thresholds:
+        raise InputError(
+            f'{project.path}: with kind = "{kind}" the response takes no log or thresholds.'
+        )
+    labels = [class_labels(table[rows_where(table, where)], layout) for table in tables]
+    classes = in_order(label for label in np.concatenate(labels) if label)
+    if len(classes) != 2:
+        raise InputError(
+            f'{project.path}: kind = "{kind}" needs a response with two labels, but '
+            f"{layout.response!r} has {len(classes):,}: {quoted(classes)}. Correct the cells, or "
+            "choose two through data.where."
+        )
+    return classes
+
+
+def _units(tables: list[Table], layout: Layout) -> dict[str, str]:
+    units: dict[str, str] = {}
+    used = {tidy(name): name for name in layout.raw_columns}
+    for table in tables:
+        for analyte, unit in table.units.items():
+            name = used.get(tidy(analyte))
+            if name and spelling(units.setdefault(name, unit)) != spelling(unit):
+                raise InputError(
+                    f"{table.source} gives {name!r} in {unit!r}, and an earlier file in "
+                    f'{units[name]!r}. Choose under [data.long]: units = {{ "{name}" = "{unit}" }}.'
+                )
+    return units
 
 
 def _training_rows(table: Table, layout: Layout, project: Project) -> Dataset:
     table.require(list(filter(None, [layout.id, layout.time, *layout.group])), "named in [data]")
+    require_columns(table, layout)
     if where := project.settings.data.where:
         table = table[rows_where(table, where)]
     part = marked(table, layout)
@@ -182,15 +223,20 @@ def _together(errors: list[InputError]) -> InputError:
     return InputError("\n".join(map(str, errors)))
 
 
-def read(project: str | Path) -> tuple[Censored, Floats | Censored]:
+def read(project: str | Path) -> tuple[Censored, AnyArray | Censored]:
     """Read a project's data and mark them by its rules. Returns X and y in the data's units.
 
     X holds the covariates, then the auxiliary variables and the controls. It remembers their
     roles and the rules, so a model fitted to it scores raw rows. y is an array with NaN for a row
-    without a response, or a Censored if any response is censored.
+    without a response, or a Censored if any response is censored. A binary response keeps its
+    labels.
     """
     dataset = load_dataset(load_project(project))
     for message in dataset.warnings:
         warn(message)
-    y = dataset.y
+    y, classes = dataset.y, dataset.layout.classes
+    if classes:
+        values, levels = encode(np.array(classes, object))
+        labels = np.array([*levels, None], object) if levels else np.append(values, np.nan)
+        return dataset.X, labels[np.where(y.observed, y.lower, 2).astype(int)]
     return dataset.X, y if y.censored.any() else np.where(y.observed, y.lower, np.nan)

@@ -1,24 +1,161 @@
 """Files as tables."""
 
 import glob
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from ..errors import InputError
-from .project import Data
+from . import long
+from .formats import delimited, limits, typed, workbook
+from .formats.grid import Hints
+from .layout import Layout
+from .notation import Decimal
+from .project import Settings, Source
 from .table import Table
+
+SUFFIXES = (
+    ".csv",
+    ".tsv",
+    ".tab",
+    ".xlsx",
+    ".xlsm",
+    ".parquet",
+    ".pq",
+    ".jsonl",
+    ".ndjson",
+    ".xpt",
+)
+_ROWS_FOR_DECIMAL_MARK = 20_000
 
 
 def files_at(path: Path) -> list[Path]:
+    """A file, the data files of a folder, or the matches of a glob."""
+    if path.is_file():
+        return [path]
     if path.is_dir():
-        found = sorted(path.glob("*.csv"))
+        found = [file for file in path.iterdir() if _format_suffix(file) in SUFFIXES]
     else:
-        found = [path] if path.exists() else sorted(map(Path, glob.glob(str(path))))
+        fixed = next(parent for parent in [*path.parents, Path()] if parent.is_dir())
+        pattern = str(path.relative_to(fixed))
+        found = [fixed / name for name in glob.glob(pattern, root_dir=fixed, recursive=True)]  # noqa: PTH207
+    found = sorted(
+        file for file in found if file.is_file() and not file.name.startswith((".", "~$"))
+    )
     if not found:
-        raise InputError(f"No data file was found at {path}.")
+        endings = f" A folder's data files end in {', '.join(SUFFIXES)}." if path.is_dir() else ""
+        raise InputError(f"No data file was found at {path}.{endings}")
     return found
 
 
-def read_table(path: Path, data: Data) -> Table:
-    return Table(pd.read_csv(path, dtype=str, keep_default_na=False), str(path))
+def read_tables(path: Path, settings: Settings, trained: Layout | None = None) -> list[Table]:
+    """A project's file: one table, or one per sheet. `trained` is the model that will score it."""
+    data, rules = settings.data, settings.censoring
+    names = [data.response, *data.covariates, *data.auxiliary, *data.controls, *data.group]
+    names += [
+        *filter(None, [data.id, data.time]),
+        *data.where,
+        *(trained.raw_columns if trained else []),
+    ]
+    codes = [str(code) for rule in rules for code in rule.codes] + list(map(str, data.missing))
+    wanted = Hints(names, codes, data.header_row, data.skip_rows)
+    if data.long is None:
+        return read_source(path, data, wanted, trained is None)
+    tables = read_source(path, data, replace(wanted, names=data.long.key_columns), trained is None)
+    unheard = Hints(
+        [name for rule in rules if rule.absent for name in rule.columns or data.covariates]
+    )
+    units = (trained.units if trained else {}) | data.long.units
+    return [
+        # Rows that are already one per sample can be scored as they are.
+        table
+        if trained
+        and not any(map(table.has, data.long.filled.analyte))
+        and wanted.matches(table.names)
+        else long.widened(table, data.long, units, wanted, unheard, trained, data.time)
+        for table in tables
+    ]
+
+
+def read_source(path: Path, source: Source, hints: Hints, is_training: bool = True) -> list[Table]:
+    try:
+        limits.check_bytes(path, path.stat().st_size)
+        tables = _by_format(path, source, hints, is_training)
+    except (InputError, MemoryError):
+        raise
+    except (PermissionError, FileNotFoundError) as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
+    except Exception as error:  # each library has errors of its own for a damaged file
+        cause = str(error).partition("\n")[0][:200]
+        raise InputError(f"{path} is damaged or half-written ({cause}). Save it again.") from error
+    if is_training and not any(map(len, tables)):
+        raise InputError(f"{path} has a header but no rows.")
+    declared = {".": Decimal.POINT, ",": Decimal.COMMA}.get(source.decimal or "")
+    return [replace(table, decimal=declared or _decimal_mark(table, hints)) for table in tables]
+
+
+def format_of(path: Path) -> str:
+    """By the first bytes, since names often lie."""
+    with path.open("rb") as file:
+        start = file.read(16)
+    marks = {
+        b"PK\x03\x04": "workbook",
+        b"PAR1": "parquet",
+        b"HEADER RECORD": "sas",
+        b"\xd0\xcf\x11": "xls",
+    }
+    for mark, name in marks.items():
+        if start.startswith(mark) and (name != "parquet" or start[4:5] < b" " or not start[4:]):
+            return name
+    is_json = _format_suffix(path) in (".jsonl", ".ndjson", ".json") or start.startswith(b'{"')
+    return "json" if is_json else "text"
+
+
+def _by_format(path: Path, source: Source, hints: Hints, is_training: bool) -> list[Table]:
+    match format_of(path):
+        case "workbook" if _format_suffix(path) not in (".zip", ".ods"):
+            return workbook.read(path, hints, source.sheet, must_match=is_training)
+        case "workbook" | "xls":
+            raise InputError(
+                f"{path} is an archive, or a workbook of a kind that we do not read, or one with "
+                "a password. Unpack it, or save it as .xlsx or CSV."
+            )
+        case "parquet":
+            return [typed.read_parquet(path)]
+        case "sas":
+            return [typed.read_sas(path)]
+        case "json":
+            return [typed.read_json(path, source.encoding)]
+    return [delimited.read(path, hints, source.encoding, source.separator)]
+
+
+def _format_suffix(path: Path) -> str:
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def _decimal_mark(table: Table, hints: Hints) -> Decimal:
+    """What the file's own numbers show. If they show both marks, they show nothing."""
+    places = [j for j, name in enumerate(table.names) if hints.wants(name) or not hints.names]
+    sample = table.frame.iloc[:: max(len(table) // _ROWS_FOR_DECIMAL_MARK, 1), places]
+    cells = sample.to_numpy(object).ravel()
+    texts = pd.Series([cell for cell in cells if isinstance(cell, str)], dtype="str")
+    point, comma = (
+        texts.str.contains(_surely_decimal(mark, other)).any() for mark, other in (".,", ",.")
+    )
+    if point == comma:
+        return Decimal.UNKNOWN if point else table.decimal
+    return Decimal.POINT if point else Decimal.LIKELY_COMMA
+
+
+def _surely_decimal(mark: str, other: str) -> str:
+    """Matches a number which shows that `mark` is the decimal mark."""
+    forms = [
+        f"0?[{mark}][0-9]+",
+        f"[0-9]+[{mark}](?:[0-9]{{1,2}}|[0-9]{{4,}})",
+        f"[0-9]{{4,}}[{mark}][0-9]+",
+        f"[0-9]+[{other} ][0-9]{{3}}[{mark}][0-9]+",
+        f"[0-9]{{1,3}}(?:[{other}][0-9]{{3}}){{2,}}",
+    ]
+    sign = "^\\s*[<>\u2264\u2265=]*\\s*[-+\u2212]?"
+    return rf"{sign}(?:{'|'.join(forms)})(?:[eE][-+]?[0-9]+)?\s*[UJ]?\s*$"

@@ -1,12 +1,26 @@
 """Column roles and censoring rules: all that is needed to mark raw rows."""
 
 from functools import cached_property
-from typing import Literal, Self
+from itertools import compress
+from typing import Literal, NamedTuple, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
 from .notation import Decimal, Kind, read_cell, tidy
-from .settings import Names, Section, Values, Where
+from .settings import Names, Section, Value, Values, Where
+
+
+class Codes(NamedTuple):
+    numbers: list[float]
+    words: list[str]
+
+    @classmethod
+    def of(cls, values: list[Value]) -> "Codes":
+        numeric = [read_cell(value).kind == Kind.NUMBER for value in values]
+        return cls(
+            [read_cell(value).lower for value in compress(values, numeric)],
+            [tidy(str(value)) for value, number in zip(values, numeric, strict=True) if not number],
+        )
 
 
 class Rule(Section):
@@ -60,13 +74,8 @@ class BoundRule(Rule):
         return float("nan") if value is None else value
 
     @cached_property
-    def number_codes(self) -> list[float]:
-        readings = [read_cell(code) for code in self.codes]
-        return [reading.lower for reading in readings if reading.kind == Kind.NUMBER]
-
-    @cached_property
-    def word_codes(self) -> list[str]:
-        return [tidy(str(code)) for code in self.codes if read_cell(code).kind != Kind.NUMBER]
+    def parsed_codes(self) -> Codes:
+        return Codes.of(self.codes)
 
     @property
     def helper_columns(self) -> list[str]:
@@ -83,11 +92,14 @@ class Layout(Section):
     categorical: list[str] = []
     log: list[str] = []
     response: str = "y"
+    classes: list[str] = []  # a binary response's two labels, which are marked as 0 and 1
     id: str | None = None
     group: list[str] = []
     time: str | None = None
     time_format: str | None = None
     rules: list[BoundRule] = []
+    missing: Values = []
+    units: dict[str, str] = {}
     thresholds: list[float] = []
     decimal: Literal[".", ","] | None = None
     named: bool = Field(True, description="false if the names were made up for a plain array")
@@ -103,7 +115,7 @@ class Layout(Section):
 
     def models_alike(self, other: "Layout") -> bool:
         """Whether cells marked by one layout mean the same to a model of the other."""
-        keys = ("columns", "categorical", "log", "response")
+        keys = ("columns", "categorical", "log", "response", "classes", "units")
         return all(getattr(self, key) == getattr(other, key) for key in keys)
 
     @property
@@ -112,7 +124,12 @@ class Layout(Section):
 
     @cached_property
     def words(self) -> list[str]:
-        return list(dict.fromkeys(word for rule in self.rules for word in rule.word_codes))
+        codes = [self.missing_codes, *(rule.parsed_codes for rule in self.rules)]
+        return list(dict.fromkeys(word for each in codes for word in each.words))
+
+    @cached_property
+    def missing_codes(self) -> Codes:
+        return Codes.of(self.missing)
 
     @cached_property
     def raw_columns(self) -> list[str]:

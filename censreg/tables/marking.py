@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import AnyArray, Floats, Mask
 from ..errors import CellProblem, count_of, quoted
-from .layout import BoundRule, Layout
+from .layout import BoundRule, Codes, Layout
 from .notation import Kind
 from .settings import among, comparable, rows_where
 from .table import Readings, Table
@@ -33,8 +33,9 @@ class Fault(IntEnum):
 
 
 CAUSES = {
-    Fault.STRAY: "this is not a number, nor a limit such as <0.5. Correct the cell, or leave it "
-    "blank if it is missing. If it marks a non-detect, add it to `codes` in a [[censoring]] rule.",
+    Fault.STRAY: "this is not a number, nor a limit such as <0.5. Correct the cell. If it "
+    "marks a non-detect, add it to `codes` in a [[censoring]] rule with a `limit`. If it marks a "
+    "missing value, add it to `missing` under [data].",
     Fault.AMBIGUOUS: "the mark may set off thousands or decimals. "
     'Add decimal = "," or decimal = "." under [data].',
     Fault.BACKWARDS: "the range runs backwards. Write its lower end first.",
@@ -67,7 +68,7 @@ class Marked(NamedTuple):
 
 def mark(table: Table, layout: Layout, names: Sequence[str]) -> Marked:
     """Mark these numeric columns. Each row is marked without regard to the others."""
-    readings = table.readings(names, layout.words)
+    readings = _readings(table, layout, names)
     marked = Marked(readings.lower.copy(), readings.upper.copy(), _FAULT_OF_KIND[readings.kind], [])
     places = {name: place for place, name in enumerate(names)}
     uncovered = np.ones(readings.kind.shape, bool)
@@ -86,9 +87,11 @@ def mark(table: Table, layout: Layout, names: Sequence[str]) -> Marked:
         marked.warnings.extend(result.warnings)
     # A code in a row that every `where` passed over would be taken for a reading.
     for rule in layout.rules:
-        if rule.where and rule.number_codes:
+        if rule.where and rule.parsed_codes.numbers:
             at = [places[name] for name in rule.columns if name in places]
-            coded = uncovered[:, at] & _is_code(rule, layout, Readings(*(x[:, at] for x in readings)))
+            coded = uncovered[:, at] & _is_code(
+                rule.parsed_codes, layout, Readings(*(x[:, at] for x in readings))
+            )
             marked.faults[:, at] = np.where(coded, Fault.NO_LIMIT, marked.faults[:, at])
     check_roles(marked.lower, marked.upper, marked.faults, layout, names)
     return marked
@@ -115,11 +118,20 @@ def check_roles(
         faults[:, at] = np.where(bad, Fault.NOT_KNOWN, faults[:, at])
 
 
-def _is_code(rule: BoundRule, layout: Layout, block: Readings) -> Mask:
+def _readings(table: Table, layout: Layout, names: Sequence[str]) -> Readings:
+    readings = table.readings(names, layout.words)
+    if layout.missing:
+        missing = _is_code(layout.missing_codes, layout, readings)
+        for part, blank in zip(readings, (Kind.BLANK, -np.inf, np.inf, -1), strict=True):
+            part[missing] = blank
+    return readings
+
+
+def _is_code(codes: Codes, layout: Layout, block: Readings) -> Mask:
     coded = np.zeros(block.kind.shape, bool)
-    for code in rule.number_codes:
+    for code in codes.numbers:
         coded |= (block.kind == Kind.NUMBER) & (block.lower == code)
-    for word in rule.word_codes:
+    for word in codes.words:
         coded |= block.word == layout.words.index(word)
     return coded
 
@@ -135,7 +147,7 @@ def _apply(
     limit, bad_limit = _limits(rule, table, layout, columns)
     limit = sign * limit
 
-    hidden = _is_code(rule, layout, block)
+    hidden = _is_code(rule.parsed_codes, layout, block)
     hidden |= kind == (Kind.NOT_DETECTED if sign > 0 else Kind.OVER_RANGE)
     if rule.absent:
         hidden |= kind == Kind.ABSENT
@@ -194,8 +206,8 @@ def _limits(
 def _relative_limit(rule: BoundRule, table: Table, layout: Layout) -> Floats:
     if not rule.absent:
         table.require(rule.peers, "the row's strongest value may lie there")
-    peers = table.readings(rule.peers, layout.words)
-    heard = (peers.kind == Kind.NUMBER) & ~_is_code(rule, layout, peers)
+    peers = _readings(table, layout, rule.peers)
+    heard = (peers.kind == Kind.NUMBER) & ~_is_code(rule.parsed_codes, layout, peers)
     if rule.flag is not None:
         heard &= ~_flags(rule, table, rule.peers, [])[0]
     values = np.where(heard, peers.lower, np.nan)

@@ -10,17 +10,47 @@ from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from cronsim import CronSim, CronSimError
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, ValidationError, model_validator
+from pydantic import (
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from ..errors import InputError
 from .layout import Rule
-from .settings import Names, Section, Where, explain
+from .long_format import Long
+from .settings import Names, Section, Values, Where, as_list, explain
 from .times import duration
 
 _NAME = re.compile(r"[^\W_][\w. -]{0,99}(?<![. ])")
 
 
-class Data(Section):
+class Source(Section):
+    """How to read a file. Each key is needed only where the file does not show it."""
+
+    sheet: Annotated[list[str | int], BeforeValidator(as_list)] = []
+    header_row: PositiveInt | None = None
+    skip_rows: NonNegativeInt | None = None
+    separator: Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError(f'{name!r} is not an encoding, as "cp1250" is') from None
+        return name
+
+
+class Data(Source):
     path: str
     response: str
     covariates: Names
@@ -33,12 +63,14 @@ class Data(Section):
     group: Names = []
     time: str | None = None
     time_format: str | None = None
-    decimal: Literal[".", ","] | None = None
+    missing: Values = []
+    long: Long | None = None
 
 
 class Model(Section):
-    kind: Literal["regression"] = "regression"
+    kind: Literal["regression", "probit", "logit"] = "regression"
     n_components: PositiveInt | Literal["auto"] = "auto"
+    dropout: bool | Literal["auto"] = "auto"
     update: Literal["auto", "joint", "univariate"] = "auto"
     scan_probability: Annotated[float, Field(gt=0, le=1)] = 1.0
     prior: Literal["default", "paper"] | dict[str, float | list[float]] = "default"
@@ -133,6 +165,7 @@ class Project:
     path: Path
     settings: Settings
     data_path: Path
+    data_given: bool = False  # in place of the project's own
 
     @property
     def name(self) -> str:
@@ -161,7 +194,7 @@ def load_project(
     except ValidationError as error:
         raise InputError("\n  ".join([f"{path} has faults:", *explain(error)])) from None
     data_path = path.parent / Path(settings.data.path).expanduser() if data is None else Path(data)
-    return Project(path, settings, data_path)
+    return Project(path, settings, data_path, data is not None)
 
 
 def _override(document: dict[str, Any], override: str) -> None:

@@ -87,6 +87,7 @@ class _Matcher:
             group=group,
             time=time,
             decimal=data.decimal,
+            missing=data.missing,
             time_format=data.time_format,
             rules=rules,
             thresholds=self.settings.output.thresholds,
@@ -110,7 +111,9 @@ class _Matcher:
                 found = self.matches(f"data.{role}", pattern)
                 named = found == [pattern]
                 if named and pattern == self.response:
-                    raise InputError(f"{pattern!r} is the response, so it cannot be in data.{role}.")
+                    raise InputError(
+                        f"{pattern!r} is the response, so it cannot be in data.{role}."
+                    )
                 if not named and not (found := [name for name in found if name not in reserved]):
                     raise InputError(
                         f"data.{role} has the pattern {pattern!r}, which matches only columns "
@@ -161,5 +164,7 @@ class _Matcher:
             sources = [settings[k] for k in ("flag", "limit", "limit_column", "quantitation_limit")]
             for name in columns:
                 if not any(name in s if isinstance(s, dict) else s is not None for s in sources):
-                    raise InputError(f"{key} covers {name!r}, but its {quoted(tables)} leaves it out.")
+                    raise InputError(
+                        f"{key} covers {name!r}, but its {quoted(tables)} leaves it out."
+                    )
         return bound

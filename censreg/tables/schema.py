@@ -14,11 +14,15 @@ from .table import Table
 _CELLS_AT_ONCE = 4_000_000
 
 
-def cell_schema(table: Table, layout: Layout, names: Sequence[str], warnings: list[str]) -> pa.DataFrameSchema:
+def cell_schema(
+    table: Table, layout: Layout, names: Sequence[str], warnings: list[str]
+) -> pa.DataFrameSchema:
     """Its parser turns raw rows into one row per cell: lower, upper and fault."""
+    # pandera keeps a schema for as long as its frame lives, so the schema must not hold the frame.
+    origin = table.source, table.numbers, table.decimal
 
     def marked_cells(raw: pd.DataFrame) -> pd.DataFrame:
-        marked = mark(Table(raw, table.source, table.numbers, table.decimal), layout, names)
+        marked = mark(Table(raw, *origin), layout, names)
         warnings.extend(marked.warnings)
         columns = zip(("lower", "upper", "fault"), marked[:3], strict=True)
         return pd.DataFrame({name: part.ravel() for name, part in columns}, copy=False)

@@ -12,13 +12,13 @@ from .notation import Kind, label, tidy
 from .table import Table
 
 
-def _as_list(value: Any) -> Any:
+def as_list(value: Any) -> Any:
     return value if isinstance(value, list | dict) else [value]
 
 
 Value = bool | int | float | str
-Names = Annotated[list[str], BeforeValidator(_as_list)]
-Values = Annotated[list[Value], BeforeValidator(_as_list)]
+Names = Annotated[list[str], BeforeValidator(as_list)]
+Values = Annotated[list[Value], BeforeValidator(as_list)]
 
 
 class Section(BaseModel):
@@ -84,7 +84,9 @@ def among(table: Table, name: str, values: list[Value]) -> Mask:
     return np.isin(labels, [text for text in set(labels) if comparable(text) in wanted])
 
 
-def rows_where(table: Table, where: Mapping[str, Range | list[Value]], if_absent: bool = False) -> Mask:
+def rows_where(
+    table: Table, where: Mapping[str, Range | list[Value]], if_absent: bool = False
+) -> Mask:
     """The rows that meet every condition. A blank cell is in no range."""
     table.require(list(where), "named in a `where`")
     chosen = np.ones(len(table), bool)

@@ -35,6 +35,10 @@ class Table:
     source: str = ""
     numbers: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # data rows, from 1
     decimal: Decimal = Decimal.UNKNOWN
+    notes: Sequence[str] = ()  # what the reader passed over or combined
+    # Of a table made from long rows: each column's unit, and the long row behind each cell.
+    units: Mapping[str, str] = field(default_factory=dict)
+    origins: Mapping[str, Mapping[int, int]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if len(self.numbers) != len(self.frame):
@@ -175,8 +179,9 @@ class Table:
     def problems(self, name: str, rows: AnyArray, cause: str) -> list[CellProblem]:
         values = _objects(self.column(name).iloc[rows])
         texts = ["" if is_null(value) else str(value) for value in values]
+        origins = self.origins.get(name, {})
         return [
-            CellProblem(self.source, number, name, text, cause)
+            CellProblem(self.source, int(origins.get(number) or number), name, text, cause)
             for number, text in zip(self.numbers[rows].tolist(), texts, strict=True)
         ]
 
@@ -249,7 +254,11 @@ def _read_values(values: AnyArray, decimal: Decimal, words: Sequence[str]) -> Re
             np.where(finite, values, np.inf),
             np.where(blank, places.get("", -1), -1).astype(np.int16),
         )
-    cells = np.array([read_cell(value, decimal) for value in values], float).reshape(-1, 3)
+    cells = np.zeros((len(values), 3))
+    plain = np.array([type(v) in (float, int) and abs(v) < 1e300 for v in values], bool)
+    cells[plain, 1:] = values[plain, None]
+    if not plain.all():
+        cells[~plain] = [read_cell(value, decimal) for value in values[~plain]]
     kind, word = cells[:, 0].astype(np.int8), np.full(len(values), -1, np.int16)
     if places:
         for k in np.flatnonzero((kind > Kind.BOUNDS) & (kind != Kind.ABSENT)):

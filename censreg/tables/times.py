@@ -11,7 +11,9 @@ from ..errors import CellError, InputError
 from .notation import Kind
 from .table import Table
 
-_DAY_AND_MONTH = r"^(?:[A-Za-z]+,? )?([0-9]{1,2}) ?([./-]) ?([0-9]{1,2}) ?[./-] ?[0-9]{2,4}(?![0-9])"
+_DAY_AND_MONTH = (
+    r"^(?:[A-Za-z]+,? )?([0-9]{1,2}) ?([./-]) ?([0-9]{1,2}) ?[./-] ?[0-9]{2,4}(?![0-9])"
+)
 _WHOLE_DATE = r"[0-9]{4}|[0-9]{1,2}[ ./-]?[A-Za-z]{3,}[ ./-]*[0-9]{2}|" + _DAY_AND_MONTH
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400}
 
@@ -79,5 +81,7 @@ def duration(text: str | float) -> float:
     """Seconds, from text such as "30s", "15m", "12h", "90d" or "2w". A number stands for itself."""
     match = re.fullmatch(r"([0-9]*\.?[0-9]+) ?([smhdw]?)", str(text).strip())
     if not match or not float(match[1]):
-        raise InputError(f'{text!r} is not a duration. Write it as in "30s", "15m", "12h" or "90d".')
+        raise InputError(
+            f'{text!r} is not a duration. Write it as in "30s", "15m", "12h" or "90d".'
+        )
     return float(match[1]) * _UNITS.get(match[2], 1)

@@ -32,7 +32,9 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
         if suffixes[-1] == ".parquet":
             _with_text(frame, lambda v: v if pd.isna(v) else str(v)).to_parquet(draft, index=False)
         elif ".jsonl" in suffixes:
-            frame.to_json(draft, orient="records", lines=True, double_precision=15, date_format="iso")
+            frame.to_json(
+                draft, orient="records", lines=True, double_precision=15, date_format="iso"
+            )
         elif suffixes[-1] == ".xlsx":
             _write_workbook(frame, draft)
         else:

@@ -61,7 +61,10 @@ def record(store: Store, decision: Decision) -> None:
     experiment = store.experiment(_SUFFIX)
     numbers = [int(run.data.tags.get("number", 0)) for run in store.runs(suffix=_SUFFIX)]
     tags = {key: _as_tag(value) for key, value in plain(asdict(decision)).items()}
-    tags |= {"number": str(max(numbers, default=0) + 1), "mlflow.note.content": as_code(decision.reason)}
+    tags |= {
+        "number": str(max(numbers, default=0) + 1),
+        "mlflow.note.content": as_code(decision.reason),
+    }
     name = decision.action if decision.version is None else f"v{decision.version} {decision.action}"
     run_id = store.client.create_run(experiment, tags=tags, run_name=name).info.run_id
     if decision.champion is not None and decision.champion != decision.champion_before:

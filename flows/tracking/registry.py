@@ -105,7 +105,9 @@ def downloaded(store: Store, version: Version, artifact: str) -> Iterator[Path]:
         yield Path(store.client.download_artifacts(version.run_id, artifact, folder))
 
 
-def load_model(store: Store, version: Version, artifact: str = MODEL_FILE) -> tuple[Fitted, Options]:
+def load_model(
+    store: Store, version: Version, artifact: str = MODEL_FILE
+) -> tuple[Fitted, Options]:
     with downloaded(store, version, artifact) as path:
         return storage.read(path)
 

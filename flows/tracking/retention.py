@@ -29,7 +29,10 @@ def prune(store: Store, journal: Journal, retention: Retention) -> None:
                 store.client.set_model_version_tag(store.name, version.number, "pruned", "done")
     for status in ("KILLED", "FAILED"):
         for run in list(store.runs(f"attributes.status = '{status}'")):
-            if run.data.tags.get("command") in ("train", "retrain") and "pruned" not in run.data.tags:
+            if (
+                run.data.tags.get("command") in ("train", "retrain")
+                and "pruned" not in run.data.tags
+            ):
                 _delete_heavy(store, run.info.run_id)
                 store.client.set_tag(run.info.run_id, "pruned", "done")
 

@@ -61,7 +61,11 @@ def new_run(
 
 
 def log_values(
-    store: Store, run_id: str, params: Mapping[str, Any], metrics: Mapping[str, float | None], step: int = 0
+    store: Store,
+    run_id: str,
+    params: Mapping[str, Any],
+    metrics: Mapping[str, float | None],
+    step: int = 0,
 ) -> None:
     now = int(1000 * time.time())
     texts = {key: v if isinstance(v, str) else json.dumps(v) for key, v in params.items()}
@@ -110,7 +114,11 @@ def fit_metrics(contender: Contender, trial: Trial) -> dict[str, float | None]:
         "rows_held_out": trial.held_out.sum(),
         "sweeps": record.sweeps,
     }
-    gains = {"limit": trial.over_limit, "nothing": trial.over_nothing, "champion": trial.over_champion}
+    gains = {
+        "limit": trial.over_limit,
+        "nothing": trial.over_nothing,
+        "champion": trial.over_champion,
+    }
     for name, gain in gains.items():
         if gain is not None:
             metrics |= {f"gain_over_{name}": gain.value, f"gain_over_{name}_se": gain.se}

@@ -62,7 +62,9 @@ class Store:
         """The latest first."""
         experiment, token = self.find_experiment(suffix), None
         while experiment:
-            page = self.client.search_runs([experiment], condition, max_results=500, page_token=token)
+            page = self.client.search_runs(
+                [experiment], condition, max_results=500, page_token=token
+            )
             yield from page
             if not (token := page.token):
                 return
@@ -99,7 +101,9 @@ def _create(home: Home) -> None:
 def _relocate(home: Home) -> None:
     new = home.artifacts.as_uri()
     with closing(sqlite3.connect(home.mlflow_database, timeout=60)) as database, database:
-        places = [row[0] or "" for row in database.execute("SELECT artifact_location FROM experiments")]
+        places = [
+            row[0] or "" for row in database.execute("SELECT artifact_location FROM experiments")
+        ]
         roots = {place.rpartition("/")[0] for place in places}
         for old in (root for root in roots if root.endswith("/artifacts") and root != new):
             for table, columns in _PATH_COLUMNS.items():

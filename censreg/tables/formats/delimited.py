@@ -1,0 +1,96 @@
+"""CSV and its kin."""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow
+
+from ...errors import InputError
+from ..notation import Decimal
+from ..table import Table
+from . import limits, text
+from .grid import TOP_ROWS, Grid, Hints, Numbered, Row, batches, header_place
+
+_SEPARATORS = (",", ";", "\t", "|", " ")
+_CELLS_AT_ONCE = 400_000
+
+
+def read(path: Path, hints: Hints, encoding: str | None, separator: str | None) -> Table:
+    return from_lines(
+        text.lines_of(path, text.encoding_of(path, encoding)), str(path), hints, separator
+    )
+
+
+def from_lines(lines: Iterator[str], source: str, hints: Hints, separator: str | None) -> Table:
+    top = list(islice(lines, TOP_ROWS + (hints.header_row or 0)))
+    if top and (declared := re.fullmatch(r'"?sep=(.)"?\s*', top[0], re.IGNORECASE)):
+        top[0], separator = "\n", separator or declared[1]
+    separator = separator or max(_SEPARATORS, key=lambda mark: _fitness(top, mark, source, hints))
+    grid = Grid(source, _rows(chain(top, lines), separator, source), hints, strict=True)
+    width = len(grid.names)
+
+    def columns(batch: list[Row]) -> list[pyarrow.Array]:
+        cells = pyarrow.array(list(chain.from_iterable(batch)), pyarrow.large_string())
+        return [cells.take(np.arange(j, len(cells), width)) for j in range(width)]
+
+    parts = batches(grid, columns, max(_CELLS_AT_ONCE // width, 1))
+    whole = (
+        pyarrow.chunked_array([p[j] for p in parts], pyarrow.large_string()) for j in range(width)
+    )
+    frame = pd.DataFrame(
+        {j: pd.array(column, dtype="str") for j, column in enumerate(whole)}, copy=False
+    )
+    # Where the separator is a semicolon, that is usually because the comma is taken.
+    decimal = Decimal.LIKELY_COMMA if separator == ";" else Decimal.UNKNOWN
+    return Table(frame.set_axis(grid.names, axis=1), source, decimal=decimal, notes=grid.notes)
+
+
+def _rows(lines: Iterable[str], separator: str, source: str) -> Iterator[Numbered]:
+    if separator == " ":
+        lines = (line.strip() for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    line = 1
+    try:
+        for row in reader:
+            # A quotation mark that is never closed swallows whole rows in silence.
+            if reader.line_num > line and _holds_rows(row, separator):
+                raise InputError(
+                    f"{source}, line {line}: a quotation mark opens a cell that runs on over the "
+                    "next rows. Close it, or remove it."
+                )
+            yield line, row
+            line = reader.line_num + 1
+    except csv.Error as error:
+        if "field limit" in str(error):
+            raise limits.too_long(f"{source}, line {line},") from None
+        raise InputError(f"{source}, line {line}, cannot be read as CSV: {error}.") from None
+
+
+def _holds_rows(row: list[str], separator: str) -> bool:
+    inner = (line for cell in row for line in cell.splitlines()[1:])
+    return len(row) > 1 and any(
+        line.count(separator) >= len(row) - 1 and re.search(rf"[0-9]{re.escape(separator)}\S", line)
+        for line in inner
+    )
+
+
+def _fitness(
+    top: list[str], separator: str, source: str, hints: Hints
+) -> tuple[int, bool, float, int]:
+    """The wanted names found, and then how steadily the rows have the header's width."""
+    rows: list[Numbered] = []
+    with suppress(InputError):
+        for row in _rows(top, separator, source):
+            rows.append(row)
+    if (place := header_place(rows, hints)) is None:
+        return 0, False, 0.0, 0
+    header, widths = rows[place][1], [len(row) for _, row in rows[place:] if row]
+    steady = round(widths.count(len(header)) / max(len(widths), 1), 1)
+    split = len(header) > 1 and (separator != " " or (steady == 1 and len(widths) > 2))
+    return hints.matches(header), split, steady - (separator == " ") / 2, len(header)

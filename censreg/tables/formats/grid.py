@@ -1,0 +1,202 @@
+"""Find the table in a grid of cells: under any title, and past any rows of units or limits."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import cached_property
+from itertools import chain, islice
+from typing import Any
+
+from ...errors import InputError, count_of, listing
+from ..notation import Kind, read_cell, tidy
+from . import limits
+
+TOP_ROWS = 200
+_MOST_NOTE_ROWS = 4
+_UNIT = (
+    r"[(\[].{1,20}[)\]]|[^\s/]{1,8} ?/ ?[^\s/]{1,8}(?: .{1,15})?|.{0,6}[%‰°º].{0,10}|pp[mbt]"
+    r"|db[a-z]?|[kmcµμun]?(?:g|m|l|s|v|hz|mol|bq|pa)|[kmcµμun]?(?:g|mol|s) .{1,8}|ntu|psu|s\.?u\.?"
+    r"|units?|years?|yrs?|days?|min|h|deg ?[cf]?|text|count|ph(?: units)?"
+)
+_NOTE_CELL = re.compile(rf"(?:[<>]? ?[0-9.,]+ ?)?(?:{_UNIT})")
+_NOTE_LABEL = re.compile(
+    r"(?:units?|l?lo[dqr]s?|[mi]?dls?|m?rls?|pql|(?:method )?(?:detection|reporting|quantitation) "
+    r"limits?|limits?(?: of (?:detection|quantitation|quantification|reporting))?)(?: ?\(.*\))?:?"
+)
+_FOOTNOTE = re.compile(
+    r"[#*]|\(?[0-9]+ rows?\b|(?:total|sum|notes?|source|end of|generated|exported)\b"
+)
+
+Row = Sequence[Any]
+Numbered = tuple[int, Row]
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What the project says of a file."""
+
+    names: Sequence[str] = ()  # columns and patterns that it should have
+    codes: Sequence[str] = ()  # text that is data, however much it looks like a unit
+    header_row: int | None = None
+    skip_rows: int | None = None
+
+    @cached_property
+    def _wanted(self) -> tuple[set[str], list[str]]:
+        names = {tidy(name) for name in self.names}
+        return names, [name for name in names if re.search(r"[*?\[]", name)]
+
+    def wants(self, name: str) -> bool:
+        names, patterns = self._wanted
+        return (text := tidy(name)) in names or any(fnmatchcase(text, p) for p in patterns)
+
+    def matches(self, row: Row) -> int:
+        """A bare * would match a title too, so only names and real patterns count."""
+        names, patterns = self._wanted
+        cells = {tidy(str(cell)) for cell in row[: limits.MOST_COLUMNS] if not is_empty(cell)}
+        globs = [pattern for pattern in patterns if pattern.strip("*?")]
+        return len(cells & names) + sum(any(fnmatchcase(c, p) for c in cells) for p in globs)
+
+
+def is_empty(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def filled(row: Row) -> int:
+    return sum(not is_empty(cell) for cell in row)
+
+
+def header_place(top: list[Numbered], hints: Hints) -> int | None:
+    """The row that names the most wanted columns, or else the first wide row of words."""
+    if hints.header_row is not None:
+        return next((k for k, (line, _) in enumerate(top) if line >= hints.header_row), None)
+    widths = [filled(row) for _, row in top]
+    if not any(widths):
+        return None
+    found = [hints.matches(row) for _, row in top]
+    if most := max(found):
+        return max((k for k in range(len(top)) if found[k] == most), key=lambda k: (widths[k], -k))
+    usual = sorted(width for width in widths if width)[(sum(map(bool, widths)) * 3) // 4]
+    wide = [k for k, width in enumerate(widths) if width >= 0.75 * usual]
+    wordy = [k for k in wide[:5] if sum(map(_is_word, top[k][1])) > widths[k] / 2]
+    return (wordy or wide)[0]
+
+
+def _is_word(cell: Any) -> bool:
+    return isinstance(cell, str) and read_cell(cell).kind == Kind.STRAY
+
+
+class Grid:
+    """Iterating gives the data rows, each as wide as the header. `notes` says what was passed over."""
+
+    def __init__(self, source: str, rows: Iterable[Numbered], hints: Hints, strict: bool) -> None:
+        """With `strict`, a row that stops short is an error: it may have been cut off."""
+        self.source, self.hints, self.strict = source, hints, strict
+        self.notes: list[str] = []
+        rest = iter(rows)
+        top = list(islice(rest, max(TOP_ROWS, (hints.header_row or 0) + TOP_ROWS)))
+        if (place := header_place(top, hints)) is None:
+            raise InputError(f"{source} is empty: it has no header and no rows.")
+        self.names = [" ".join(str(c).split()) if not is_empty(c) else "" for c in top[place][1]]
+        while not self.names[-1] and len(self.names) > 1:
+            self.names.pop()
+        if not any(self.names):
+            raise InputError(f"{source}: row {hints.header_row} is empty, so it is not the header.")
+        self.names[0] = self.names[0] if hints.wants(self.names[0]) else self.names[0].lstrip("# ")
+        limits.check_shape(source, 0, len(self.names))
+        self._header = list(top[place][1][: len(self.names)])
+        self._rows = chain(self._past_notes(top[place + 1 :]), rest)
+
+    def _past_notes(self, below: list[Numbered]) -> list[Numbered]:
+        if self.hints.skip_rows is not None:
+            return below[self.hints.skip_rows :]
+        start = 0
+        for k, (line, row) in enumerate(below[: 2 * _MOST_NOTE_ROWS]):
+            if not filled(row):
+                continue
+            if not self._is_note(row, [later for _, later in below[k + 1 :]]):
+                break
+            examples = listing((repr(cell) for cell in row if not is_empty(cell)), 3)
+            self.notes.append(
+                f"{self.source}, line {line}, holds units or limits ({examples}), and was passed "
+                "over. Limits come only from the cells and the rules. If it is data, set skip_rows = 0."
+            )
+            start = k + 1
+        return below[start:]
+
+    def _is_note(self, row: Row, later: list[Row]) -> bool:
+        texts = [tidy(str(cell)) if not is_empty(cell) else "" for cell in row]
+        codes = {tidy(str(code)) for code in self.hints.codes}
+        first = next(j for j, text in enumerate(texts) if text)
+        recurs = any(len(other) > first and other[first] == row[first] for other in later)
+        if _NOTE_LABEL.fullmatch(texts[first]) and texts[first] not in codes and not recurs:
+            return True
+        units = values = 0
+        for j, text in enumerate(texts[: len(self.names)]):
+            column = [read_cell(o[j]).kind for o in later[:20] if len(o) > j and not is_empty(o[j])]
+            if not text or sum(kind != Kind.STRAY for kind in column) <= len(column) / 2:
+                continue
+            if read_cell(row[j]).kind == Kind.STRAY and text not in codes:
+                units += bool(_NOTE_CELL.fullmatch(text))
+            elif read_cell(row[j]).kind != Kind.BLANK:
+                values += 1
+        return units > 4 * values
+
+    def __iter__(self) -> Iterator[Row]:
+        width, header, count = len(self.names), self._header, 0
+        blanks_count = "" in self.hints.codes
+        empty_lines: list[int] = []
+        pending: list[int] = []
+        for line, row in self._rows:
+            # The common case first: this loop runs for every row.
+            if len(row) != width or is_empty(row[0]) or is_empty(row[-1]) or row[0] == header[0]:
+                if not filled(row) and not (blanks_count and len(row) >= width):
+                    pending += [line] * (len(row) >= width)
+                    continue
+                if list(row[:width]) == header or self._is_footnote(line, row):
+                    continue
+                row = self._fitted(line, row, count + 1)
+            empty_lines += pending
+            pending.clear()
+            count += 1
+            if not count % 10_000:
+                limits.check_shape(self.source, count, width)
+            yield row
+        if empty_lines:
+            self.notes.append(
+                f"{self.source}: {count_of(len(empty_lines), 'row')} with no cell filled "
+                f"(line {listing(empty_lines, 3)}) were passed over."
+            )
+
+    def _is_footnote(self, line: int, row: Row) -> bool:
+        lone = filled(row) == 1 and len(self.names) > 2 and isinstance(row[0], str)
+        comment = isinstance(row[0], str) and row[0].startswith("#") and len(row) < len(self.names)
+        if not comment and not (lone and _FOOTNOTE.match(tidy(row[0]))):
+            return False
+        if len(self.notes) < 20:
+            self.notes.append(
+                f"{self.source}, line {line}, is a note and not data: {row[0][:60]!r}."
+            )
+        return True
+
+    def _fitted(self, line: int, row: Row, number: int) -> Row:
+        width = len(self.names)
+        if (len(row) < width and self.strict) or (self.strict and filled(row[width:])):
+            cure = (
+                "The file may be half-written, or the row has lost a separator."
+                if len(row) < width
+                else 'Put quotation marks round any cell that holds the separator, as in "<0,5".'
+            )
+            raise InputError(
+                f"{self.source}, row {number} (line {line}), has {count_of(len(row), 'cell')} "
+                f"where the header has {width}. {cure}"
+            )
+        return [*row[:width], *[None] * (width - len(row))]
+
+
+def batches(rows: Iterable[Any], convert: Callable[[list[Any]], Any], size: int) -> list[Any]:
+    """Convert rows a batch at a time, so that few Python objects live at once."""
+    rest, parts = iter(rows), []
+    while batch := list(islice(rest, size)):
+        parts.append(convert(batch))
+    return parts

@@ -1,0 +1,129 @@
+"""Excel workbooks."""
+
+import re
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from fnmatch import fnmatchcase
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...errors import InputError, nearest, quoted
+from ..notation import tidy
+from ..table import Table
+from . import limits
+from .grid import TOP_ROWS, Grid, Hints, Numbered, filled
+
+SHEET_COLUMN = "sheet"
+# Laboratories often store the limit as a number, and show its sign through the cell's format.
+_SIGN_IN_FORMAT = re.compile(r'(?:"\s*([<>])\s*"|\\([<>])|([<>]))[\\ ]*(?:General|[0#][0#.,]*)')
+
+
+class _Book:
+    """A formula's value and the formula itself take two readings of the file."""
+
+    def __init__(self, path: Path) -> None:
+        from openpyxl import load_workbook
+
+        limits.check_unzipped(path)
+        self.path, self.files = path, [path.open("rb"), path.open("rb")]
+        self.formulas, self.values = (
+            load_workbook(file, read_only=True, data_only=bool(k))
+            for k, file in enumerate(self.files)
+        )
+
+    def close(self) -> None:
+        for file in self.files:
+            file.close()
+
+    def source(self, sheet: str) -> str:
+        return (
+            str(self.path)
+            if len(self.formulas.worksheets) == 1
+            else f"{self.path}, sheet {sheet!r}"
+        )
+
+    def rows(self, name: str) -> Iterator[Numbered]:
+        computed, computed_line = None, 0
+        for line, cells in enumerate(_cells(self.formulas[name]), 1):
+            if any(cell.data_type == "f" for cell in cells):
+                computed = computed or _cells(self.values[name])
+                results = next(islice(computed, line - computed_line - 1, None))
+                computed_line = line
+                row = [_shown(result, cell) for result, cell in zip(results, cells, strict=True)]
+            else:
+                row = [_shown(cell, cell) for cell in cells]
+            while row and row[-1] is None:
+                row.pop()
+            yield line, row
+
+    def filled_sheets(self) -> dict[str, list[Numbered]]:
+        tops = {
+            s.title: list(islice(self.rows(s.title), TOP_ROWS)) for s in self.formulas.worksheets
+        }
+        return {name: top for name, top in tops.items() if any(filled(row) for _, row in top)}
+
+
+def _cells(sheet: Any) -> Iterator[Sequence[Any]]:
+    sheet.reset_dimensions()  # the stated ones are often far too large, or too small
+    return sheet.iter_rows()
+
+
+def _shown(cell: Any, written: Any) -> Any:
+    if cell.value is None:
+        # A formula that was never calculated must not pass for a missing value.
+        return str(written.value) if written.data_type == "f" and cell.data_type == "n" else None
+    if cell.data_type == "n" and (sign := _SIGN_IN_FORMAT.match(cell.number_format)):
+        return f"{''.join(sign.groups(''))}{cell.value:.15e}"
+    return cell.value
+
+
+def sheet_names(path: Path) -> list[str]:
+    with warnings.catch_warnings(action="ignore"), closing(_Book(path)) as book:
+        return list(book.filled_sheets())
+
+
+def read(path: Path, hints: Hints, sheets: Sequence[str | int], must_match: bool) -> list[Table]:
+    """Without `must_match`, sheet names that this workbook lacks are taken to mean another's."""
+    with warnings.catch_warnings(action="ignore"), closing(_Book(path)) as book:
+        return [_table(book, name, hints) for name in _chosen(book, hints, sheets, must_match)]
+
+
+def _chosen(book: _Book, hints: Hints, sheets: Sequence[str | int], must_match: bool) -> list[str]:
+    names, chosen = [sheet.title for sheet in book.formulas.worksheets], []
+    for wanted in sheets:
+        if isinstance(wanted, int):
+            found = names[wanted - 1 : wanted] if wanted > 0 else []
+        else:
+            found = [name for name in names if tidy(name) == tidy(wanted)]
+            found = found or [name for name in names if fnmatchcase(tidy(name), tidy(wanted))]
+        if not found and must_match:
+            raise InputError(f"{book.path} has no sheet {wanted!r}. {nearest(str(wanted), names)}")
+        chosen += found
+    if chosen:
+        return list(dict.fromkeys(chosen))
+    found_names = {
+        name: max(hints.matches(row) for _, row in top)
+        for name, top in book.filled_sheets().items()
+    }
+    most = max(found_names.values(), default=0)
+    likely = [name for name, count in found_names.items() if count >= 0.7 * most]
+    if len(likely) > 1:
+        raise InputError(
+            f"{book.path} has several sheets that could hold the data: {quoted(likely)}. Choose "
+            f'under [data], with sheet = "{likely[0]}", a list of sheets, or "*" for all.'
+        )
+    return likely or names[:1]
+
+
+def _table(book: _Book, sheet: str, hints: Hints) -> Table:
+    grid = Grid(book.source(sheet), book.rows(sheet), hints, strict=False)
+    cells = np.array(list(grid), object).reshape(-1, len(grid.names))
+    frame = pd.DataFrame(cells, columns=grid.names, dtype=object)
+    if SHEET_COLUMN in hints.names and SHEET_COLUMN not in map(tidy, grid.names):
+        frame[SHEET_COLUMN] = sheet
+    return Table(frame, grid.source, notes=grid.notes)

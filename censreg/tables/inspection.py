@@ -1,0 +1,98 @@
+"""Signs that a column holds censoring which no rule has marked. They warn, and change nothing."""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..censored import Censored
+from ..errors import count_of, quoted
+from . import categories
+from .layout import Layout
+from .notation import number_text, tidy
+
+_SENTINELS = {
+    100, -100, -105, -110, -120, -127, -128, -200, 127, 255, 32767, -32768, 65535, -1, -9, 99, -99,
+    999, -999, -888, 888, 777, 9999, -9999, 8888, 7777, 99999, -99999, 999999, -999.9, -99.9, -999.25,
+}  # fmt: skip
+
+
+def sentinel(values: Floats) -> float | None:
+    """A well-known code at either end of the values, far from the others."""
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(distinct) < 4:
+        return None
+    for end, rest in ((-1, distinct[:-1]), (0, distinct[1:])):
+        value = distinct[end]
+        if value not in _SENTINELS:
+            continue
+        gap, span = np.abs(rest - value).min(), np.ptp(rest)
+        wrong_sign = (rest * value <= 0).all() and gap > 5 * np.median(np.diff(rest))
+        if gap > (0.5 if counts[end] > 1 else 2) * span or (wrong_sign and counts[end] > 1):
+            return float(value)
+    return None
+
+
+def pile(values: Floats) -> tuple[float, int] | None:
+    """The smallest value and its count, if it is far more common than its neighbours."""
+    distinct, counts = np.unique(values, return_counts=True)
+    if len(distinct) < 6 or counts[0] < max(5, 0.03 * len(values)):
+        return None
+    return (float(distinct[0]), int(counts[0])) if counts[0] >= 3 * counts[1:6].max() else None
+
+
+def warnings_about(X: Censored, y: Censored, layout: Layout) -> list[str]:
+    found: dict[str, list[str]] = {}
+    for place, name in enumerate([*layout.columns, layout.response]):
+        if name in layout.categorical:
+            texts = _spellings(categories.in_order(categories.decode(X, place)))
+        elif name == layout.response:
+            texts = _signs(y.lower, y.upper, is_control=False)
+        else:
+            texts = _signs(X.lower[:, place], X.upper[:, place], name in layout.controls)
+        for text in texts:
+            found.setdefault(text, []).append(name)
+    warnings = [f"In {quoted(names, 40)}, {text}" for text, names in found.items()]
+    covariates = [layout.columns.index(name) for name in layout.covariates]
+    if len(covariates) > 1 and (empty := int(X.missing[:, covariates].all(axis=1).sum())):
+        warnings.append(f"Every covariate is missing in {count_of(empty, 'row')}.")
+    return warnings
+
+
+def _signs(lower: Floats, upper: Floats, is_control: bool) -> list[str]:
+    values, limits = lower[lower == upper], upper[np.isinf(lower) & np.isfinite(upper)]
+    if not len(values):
+        return ["no value is detected, so the model can learn nothing there."] * bool(len(limits))
+    texts = []
+    if (code := sentinel(values)) is not None:
+        texts.append(
+            f"the value {number_text(code)} looks like a code (a sentinel), and no rule covers it. "
+            f"If it means not detected, add a [[censoring]] rule with codes = [{number_text(code)}] "
+            f"and a limit. If it means missing, add missing = [{number_text(code)}] under [data]."
+        )
+    elif not is_control and (heap := pile(values)) and not (limits >= heap[0]).any():
+        texts.append(
+            f"values pile up at the minimum, {number_text(heap[0])}. If they stand for "
+            "non-detects, add a [[censoring]] rule with their `limit`."
+        )
+    if len(limits) and np.median(limits) > values.max():
+        texts.append(
+            "the limits exceed every detected value. Check their units, and the rule's `side`."
+        )
+    middle = np.median(values)
+    if (
+        len(values) > 20
+        and 0 < -values.min() < 0.1 * values.max()
+        and 0 < 20 * middle < values.max()
+    ):
+        texts += [
+            "some values are negative, though the rest look like amounts. If they stand for "
+            "non-detects, add a [[censoring]] rule with their `limit`."
+        ] * (code is None)
+    return texts
+
+
+def _spellings(levels: list[str]) -> list[str]:
+    folded = [tidy(level) for level in levels]
+    alike = [level for level, text in zip(levels, folded, strict=True) if folded.count(text) > 1]
+    return [f"the levels {quoted(alike)} differ only in case, and count as different."] * bool(
+        alike
+    )

@@ -1,0 +1,55 @@
+"""The [data.long] section: a file with one row per sample and analyte."""
+
+from functools import cached_property
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from .settings import Names, Section, Values, Where
+
+WQP = {
+    "sample": ["ActivityIdentifier"],
+    "analyte": ["CharacteristicName", "ResultSampleFractionText"],
+    "value": "ResultMeasureValue",
+    "unit": "ResultMeasure/MeasureUnitCode",
+    "flag": "ResultDetectionConditionText",
+    "limit": "DetectionQuantitationLimitMeasure/MeasureValue",
+    "limit_unit": "DetectionQuantitationLimitMeasure/MeasureUnitCode",
+}
+# Rows of the portal that are no measurement of the water: column -> start of the text.
+WQP_REJECTS = {"ResultStatusIdentifier": "rejected", "ActivityTypeCode": "quality control"}
+
+
+class Long(Section):
+    preset: Literal["wqp"] | None = None
+    sample: Names = []
+    analyte: Names = []
+    value: str | None = None
+    unit: str | None = None
+    flag: str | None = None
+    flag_values: Values = []
+    limit: str | None = None
+    limit_unit: str | None = None
+    where: Where = {}
+    units: dict[str, str] = {}
+    repeats: Literal["error", "mean", "first", "last"] = "error"
+    without_limit: Literal["error", "missing"] = "error"
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if not self.preset and not (self.sample and self.analyte and self.value):
+            raise ValueError('name the columns sample, analyte and value, or set preset = "wqp"')
+        return self
+
+    @cached_property
+    def filled(self) -> "Long":
+        """With the preset's columns where none are named."""
+        if not self.preset:
+            return self
+        return self.changed(**{key: name for key, name in WQP.items() if not getattr(self, key)})
+
+    @property
+    def key_columns(self) -> list[str]:
+        full = self.filled
+        singles = (full.value, full.unit, full.flag, full.limit, full.limit_unit)
+        return [*full.sample, *full.analyte, *filter(None, singles)]

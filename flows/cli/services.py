@@ -1,0 +1,70 @@
+"""Commands that keep running: up and ui."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .common import (
+    DataOption,
+    HomeOption,
+    JsonOption,
+    Result,
+    SetOption,
+    command,
+    finish,
+    nearby,
+    open_project,
+)  # fmt: skip
+
+PortOption = Annotated[
+    int | None, typer.Option(metavar="N", min=1, max=65535, help="The home remembers it.")
+]
+
+
+@command("up wifi.toml metals.toml --port 8750")
+def up(
+    projects: Annotated[list[Path], typer.Argument(metavar="PROJECT...", help="Project files.")],
+    port: PortOption = None,
+    host: Annotated[
+        str, typer.Option(help="The endpoint's address. Beyond loopback it needs $CENSREG_TOKEN.")
+    ] = "127.0.0.1",
+    data: DataOption = None,
+    overrides: SetOption = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Run the endpoint (on --port), the schedule, the inbox, and Prefect's and MLflow's UIs."""
+    from ..home import Home
+    from ..services import supervisor
+
+    loaded = [open_project(path, data, overrides) for path in projects]
+    supervisor.up(
+        Home.at(home), loaded, overrides or [], host, port, lambda r: finish(r, as_json, _links)
+    )
+
+
+@command("ui")
+def ui(port: PortOption = None, home: HomeOption = None, as_json: JsonOption = False) -> None:
+    """Run the MLflow UI alone."""
+    from ..home import Home
+    from ..services import supervisor
+
+    supervisor.ui(Home.at(home), port, lambda result: finish(result, as_json, _links))
+
+
+def _links(result: Result) -> Iterator[str]:
+    urls = "  ".join(
+        f"{key} {result[key]}" for key in ("mlflow", "prefect", "scoring") if key in result
+    )
+    yield f"Ready: {urls}"
+    for name, links in result["projects"].items():
+        yield name
+        if "scoring" in result:
+            links = links | {
+                "inbox": nearby(links["inbox"]),
+                "backtest": f"{result['prefect']}/deployments",
+            }
+        yield from (f"  {key:9}{link}" for key, link in links.items())
+    yield "Ctrl-C stops it."

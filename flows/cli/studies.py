@@ -1,0 +1,102 @@
+"""Commands that study the method: backtest and simulate."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from censreg.errors import count_of
+
+from .common import (
+    DataOption,
+    HomeOption,
+    JsonOption,
+    ProjectFile,
+    Result,
+    SetOption,
+    columns,
+    command,
+    finish,
+    number,
+    run_flow,
+    typed,
+)  # fmt: skip
+
+
+@command("backtest project.toml --retrain-every 30d")
+def backtest(
+    project: ProjectFile,
+    folds: Annotated[int, typer.Option(metavar="N", min=1, help="The number of folds.")] = 5,
+    retrain_every: Annotated[
+        str | None,
+        typer.Option(
+            metavar="INTERVAL",
+            help="Replay history with this interval: as in 30d, or a number in the time column's "
+            "units, or of rows if there is none.",
+        ),
+    ] = None,
+    dask: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help='Run folds on a Dask scheduler, or "local".'),
+    ] = None,
+    data: DataOption = None,
+    overrides: SetOption = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Compare the model with substitution, complete cases, boosted trees and no covariates."""
+
+    def describe(result: Result) -> Iterator[str]:
+        scores = {"log_score": ".3f", "rmse": ".3g", "crps": ".3g", "coverage": ".1%"}
+        rows = [
+            [
+                name,
+                *(cell for key, form in scores.items() for cell in _pair(name, figures, key, form)),
+            ]
+            for name, figures in result["methods"].items()
+        ]
+        yield f"{count_of(result['rows'], 'row')} in {count_of(result['folds'], 'fold')} ({result['fold_kind']})."
+        yield from columns(
+            ["method", "log score", "", "RMSE", "", "CRPS", "", "90% coverage", ""], rows
+        )
+        yield "Beside each figure: its difference from censreg's, and that difference's standard error."
+        yield f"Plots, and one run per method: {typed('ui', home=home)}"
+
+    result = run_flow(
+        "backtest.backtest", home, project=project, data=data, overrides=overrides, folds=folds,
+        retrain_every=retrain_every, dask=dask,
+    )  # fmt: skip
+    finish(result, as_json, describe)
+
+
+def _pair(name: str, figures: Result, key: str, form: str) -> tuple[str, str]:
+    form_of_gap = ".2g" if form == ".3g" else form
+    gap = number(figures[f"{key}_difference"], f"+{form_of_gap}")
+    error = number(figures[f"{key}_difference_se"], form_of_gap)
+    return number(figures[key], form), "" if name == "censreg" else f"{gap} ({error})"
+
+
+@command("simulate --out paper && censreg train paper/project.toml")
+def simulate(
+    out: Annotated[Path, typer.Option(metavar="FOLDER", help="Where to write.")] = Path(
+        "simulated"
+    ),
+    rows: Annotated[int, typer.Option(min=10, help="Rows in each of the two files.")] = 1000,
+    groups: Annotated[str, typer.Option(help="The sizes of the groups of covariates.")] = "25,15",
+    correlation: Annotated[float, typer.Option(help="Within a group.")] = 0.8,
+    censored: Annotated[float, typer.Option(help="The share of cells to censor.")] = 0.4,
+    auxiliary: Annotated[int, typer.Option(min=0, help="The number of auxiliary variables.")] = 0,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite existing files.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Write the paper's simulated data, with a project file."""
+    from ..starters.simulated import write_simulation
+
+    def describe(result: Result) -> Iterator[str]:
+        yield f"Wrote {rows:,} training and {rows:,} test rows to {out}, with Delta = {result['delta']:.3f}."
+        yield f"Next: {typed('train', result['project'])}"
+
+    result = write_simulation(out, rows, groups, correlation, censored, auxiliary, seed, force)
+    finish(result, as_json, describe)

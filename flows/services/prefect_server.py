@@ -1,0 +1,79 @@
+"""The Prefect server of a home: the one that `censreg up` runs, or one for a single command."""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+from ..home import Home, read_json
+from .processes import LOOPBACK, Service, answers, bindable_port
+
+
+def api_url(port: int) -> str:
+    return f"http://{LOOPBACK}:{port}/api"
+
+
+def service(home: Home, port: int, lasting: bool) -> Service:
+    settings = {"PREFECT_HOME": str(home.prefect), "PREFECT__SERVER_FINAL": "1"}
+    if lasting:
+        settings |= {
+            "PREFECT_API_URL": api_url(port),
+            "PREFECT_UI_STATIC_DIRECTORY": str(home.prefect / "ui"),
+            "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "10",
+        }
+    else:
+        settings |= {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1"}
+    arguments = [
+        "-m", "uvicorn", "--factory", "prefect.server.api.server:create_app", "--host", LOOPBACK,
+        "--port", str(port), "--log-level", "warning", "--timeout-graceful-shutdown", "2",
+    ]  # fmt: skip
+    health = f"{api_url(port)}/health"
+    return Service(
+        "Prefect", arguments, home.log("prefect"), settings, health, 4.0 if lasting else 0.3
+    )
+
+
+@contextmanager
+def starting(home: Home, server: Service) -> Iterator[None]:
+    """Start the server, and wait for it when the block ends. One at a time, since it migrates."""
+    with home.lock("prefect"):
+        whole = home.prefect / "database-is-whole"
+        home.prefect.mkdir(exist_ok=True)
+        if not whole.exists():  # its first migration was killed
+            for part in home.prefect.glob("prefect.db*"):
+                part.unlink()
+        server.start()
+        yield
+        server.wait_until_ready()
+        whole.touch()
+
+
+@contextmanager
+def for_one_command(home: Home, meanwhile: Callable[[], object]) -> Iterator[None]:
+    """Point Prefect at a server. `meanwhile` imports Prefect, while the server starts."""
+    if os.environ.get("PREFECT_API_URL"):
+        meanwhile()
+        yield
+        return
+    os.environ["PREFECT_HOME"] = str(home.prefect)
+    port = read_json(home.services_file).get("prefect")
+    with ExitStack() as stack:
+        if port and home.is_locked("up") and answers(f"{api_url(port)}/health"):
+            os.environ["PREFECT_API_URL"] = api_url(port)
+            meanwhile()
+        else:
+            server = service(home, port := bindable_port(0) or 0, lasting=False)
+            stack.callback(server.stop)
+            with starting(home, server):
+                os.environ["PREFECT_API_URL"] = api_url(port)
+                meanwhile()
+            stack.callback(_hand_over_records)
+        yield
+
+
+def _hand_over_records() -> None:
+    """Prefect sends task runs in the background, and at exit would wait for a server that is gone."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    for worker in (EventsWorker, APILogWorker):
+        worker.drain_all(timeout=5)

@@ -1,0 +1,118 @@
+"""The process that runs each project's deployments: retraining, the inbox and backtests."""
+
+import json
+import logging
+import sys
+import threading
+import time
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+from prefect import get_client, serve
+from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
+from prefect.client.schemas.objects import ConcurrencyLimitConfig
+from prefect.deployments.runner import EntrypointType
+from prefect.schedules import Cron, Interval
+from prefect.states import Cancelled, Crashed
+
+from censreg.tables.project import Project, load_project
+from censreg.tables.times import duration
+
+from ..backtest import backtest
+from ..home import Home, read_json
+from ..inbox import Inbox
+from ..score import score_inbox
+from ..train import retrain
+
+_POLL_SECONDS = 2
+# Files that a run left in the inbox, for want of a champion say, are tried again after this long.
+_RETRY_SECONDS = 60
+_ACTIVE = ["PENDING", "RUNNING", "CANCELLING"]
+_log = logging.getLogger(__name__)
+
+
+def deployments(project: Project, arguments: dict[str, Any]) -> list[Any]:
+    schedule = project.settings.schedule
+    timing = []
+    if schedule.cron:
+        timing = [Cron(schedule.cron, timezone=schedule.timezone)]
+    elif schedule.every:
+        every = timedelta(seconds=duration(schedule.every))
+        timing = [Interval(every, anchor_date=datetime.fromtimestamp(0, UTC))]
+    alone = ConcurrencyLimitConfig(limit=1, collision_strategy="CANCEL_NEW")
+    flows: list[tuple[Any, dict[str, Any]]] = [
+        (retrain, {"schedules": timing, "concurrency_limit": alone}),
+        (score_inbox, {}),
+        (backtest, {}),
+    ]
+    return [
+        flow.to_deployment(
+            project.name, parameters=arguments, entrypoint_type=EntrypointType.MODULE_PATH, **more
+        )
+        for flow, more in flows
+    ]
+
+
+def _runs(client: Any, deployment: Any, states: list[str]) -> list[Any]:
+    return client.read_flow_runs(
+        deployment_filter=DeploymentFilter(id={"any_": [deployment]}),
+        flow_run_filter=FlowRunFilter(state={"type": {"any_": states}}),
+    )
+
+
+def clear_backlog(client: Any, deployment: Any) -> None:
+    """Runs of a dead scheduler would hold the deployment's one slot, and missed ones would queue."""
+    for run in _runs(client, deployment, _ACTIVE):
+        client.set_flow_run_state(run.id, Crashed(message="The scheduler stopped."), force=True)
+    now = datetime.now(UTC)
+    missed = [
+        run for run in _runs(client, deployment, ["SCHEDULED"]) if run.expected_start_time < now
+    ]
+    for run in sorted(missed, key=lambda run: run.expected_start_time)[:-1]:
+        client.set_flow_run_state(run.id, Cancelled(message="A later run stands in."), force=True)
+
+
+def watch_inboxes(inboxes: dict[Any, Inbox]) -> None:
+    """A look at a folder is free, and a flow run costs seconds, so runs start only for files."""
+    tried: dict[Any, tuple[object, float]] = {}
+    while True:
+        for deployment, inbox in inboxes.items():
+            try:
+                files = [(path, inbox.state_of(path)) for path in inbox.waiting()]
+                before, when = tried.get(deployment, (None, 0.0))
+                if not files or (files == before and time.time() - when < _RETRY_SECONDS):
+                    continue
+                with get_client(sync_client=True) as client:
+                    if not _runs(client, deployment, ["SCHEDULED", *_ACTIVE]):
+                        client.create_flow_run_from_deployment(deployment)
+                        tried[deployment] = files, time.time()
+            except Exception:
+                _log.exception("Could not start a run for %s", inbox.path)
+        time.sleep(1)
+
+
+def main(plan: dict[str, Any]) -> None:
+    home, served, inboxes = Home.at(plan["home"]), [], {}
+    with get_client(sync_client=True) as client:
+        for arguments in plan["projects"]:
+            project = load_project(arguments["project"], arguments["data"], arguments["overrides"])
+            made = deployments(project, arguments | {"home": plan["home"]})
+            ids = [deployment.apply() for deployment in made]
+            for deployment in ids:
+                clear_backlog(client, deployment)
+            inboxes[ids[1]] = Inbox.of(home, project)
+            served += made
+    threading.Thread(target=watch_inboxes, args=(inboxes,), daemon=True).start()
+    Path(plan["ready"]).write_text(json.dumps([str(key) for key in inboxes]))
+    serve(
+        *served,
+        pause_on_shutdown=False,
+        print_starting_message=False,
+        query_seconds=_POLL_SECONDS,
+        prefetch_seconds=1,
+    )
+
+
+if __name__ == "__main__":
+    main(read_json(Path(sys.argv[1])))

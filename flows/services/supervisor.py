@@ -1,0 +1,215 @@
+"""Start a home's services, restart any that dies, and stop them all."""
+
+import ipaddress
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from typing import Any
+from urllib.parse import quote
+
+from censreg.errors import InputError, quoted
+from censreg.tables.project import Project
+
+from ..home import Home, read_json, write_json
+from ..inbox import Inbox
+from . import prefect_server
+from .processes import LOOPBACK, Service, bindable_port
+
+DEFAULT_PORT = 8750
+_OFFSETS = {"scoring": 0, "mlflow": 1, "prefect": 2}
+_RESTART_SECONDS = 5
+
+Announce = Callable[[dict[str, Any]], None]
+
+
+def up(
+    home: Home,
+    projects: Sequence[Project],
+    overrides: Sequence[str],
+    host: str,
+    port: int | None,
+    announce: Announce,
+) -> None:
+    names = [project.name for project in projects]
+    if len(set(names)) < len(names):
+        raise InputError(f"Two projects have one name: {quoted(names)}. Rename one.")
+    if not _is_loopback(host) and not os.environ.get("CENSREG_TOKEN"):
+        raise InputError(
+            f"To listen on {host}, beyond this machine, set a token in CENSREG_TOKEN. Callers then "
+            "send it as Authorization: Bearer TOKEN."
+        )
+    busy = f"`censreg up` is already running for the home {home.path}."
+    with home.only_one("up", busy), _supervised() as services:
+        ports = _ports(home, list(_OFFSETS), port, host)
+        plan = {
+            "home": str(home.path),
+            "host": host,
+            "port": ports["scoring"],
+            "ready": str(ready := home.log("scheduler").with_suffix(".ready")),
+            "projects": [
+                {
+                    "project": str(project.path.resolve()),
+                    "data": str(project.data_path.absolute()) if project.data_given else None,
+                    "overrides": list(overrides),
+                }
+                for project in projects
+            ],
+        }
+        write_json(plan_file := home.path / "up.json", plan)
+        ready.unlink(missing_ok=True)
+        shown_host = LOOPBACK if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
+        scoring = f"http://{shown_host}:{ports['scoring']}"
+        api = os.environ.get("PREFECT_API_URL") or prefect_server.api_url(ports["prefect"])
+
+        def ours(name: str, module: str, **more: Any) -> Service:
+            arguments = ["-m", f"{__package__}.{module}", str(plan_file)]
+            return Service(name, arguments, home.log(module), **more)
+
+        with ExitStack() as prefect_is_starting:
+            settings = {"PREFECT_API_URL": api, "PREFECT_LOGGING_LEVEL": "INFO"}
+            if not os.environ.get("PREFECT_API_URL"):
+                settings["PREFECT_HOME"] = str(home.prefect)
+                services.append(prefect_server.service(home, ports["prefect"], lasting=True))
+                prefect_is_starting.enter_context(prefect_server.starting(home, services[-1]))
+            mlflow = _mlflow(home, ports["mlflow"], services)
+            services.append(ours("scoring", "endpoint", health=f"{scoring}/health"))
+            services[-1].start()
+        services.append(scheduler := ours("scheduler", "scheduler", environment=settings))
+        scheduler.start()
+        for service in services:
+            service.wait_until_ready()
+        while not ready.exists():
+            if not scheduler.running:
+                raise scheduler.failure()
+            time.sleep(0.1)
+        announce(
+            {
+                "mlflow": mlflow,
+                "prefect": api.rstrip("/").removesuffix("/api"),
+                "scoring": scoring,
+                "projects": {
+                    p.name: _links(home, p.name, mlflow) | {"inbox": str(Inbox.of(home, p).path)}
+                    for p in projects
+                },
+            }
+        )
+        _keep_alive(services)
+
+
+def ui(home: Home, port: int | None, announce: Announce) -> None:
+    with _supervised() as services:
+        remembered = read_json(home.services_file).get("mlflow")
+        if home.is_locked("up") and remembered and port is None:
+            url = f"http://{LOOPBACK}:{remembered}"
+        else:
+            url = _mlflow(home, _ports(home, ["mlflow"], port, LOOPBACK)["mlflow"], services)
+        for service in services:
+            service.wait_until_ready()
+        names = sorted(folder.name for folder in (home.path / "projects").glob("*"))
+        announce({"mlflow": url, "projects": {name: _links(home, name, url) for name in names}})
+        if services:
+            _keep_alive(services)
+
+
+def _mlflow(home: Home, port: int, services: list[Service]) -> str:
+    """Start the UI, unless an outside server is in use. Returns its address."""
+    from ..tracking.store import outside_uri, prepared_uri
+
+    uri = outside_uri() or prepared_uri(home)
+    if uri.startswith("http"):
+        return uri.rstrip("/")
+    arguments = [
+        "-m", "mlflow", "server", "--host", LOOPBACK, "--port", str(port), "--workers", "1",
+        "--default-artifact-root", home.artifacts.as_uri(), "--no-serve-artifacts",
+    ]  # fmt: skip
+    url = f"http://{LOOPBACK}:{port}"
+    # Through the environment, so that a password in the address stays out of the process list.
+    settings = {"MLFLOW_BACKEND_STORE_URI": uri}
+    services.append(
+        Service("MLflow", arguments, home.log("mlflow"), settings, f"{url}/health", 4.0)
+    )
+    services[-1].start()
+    return url
+
+
+def _links(home: Home, name: str, mlflow: str) -> dict[str, str]:
+    from ..tracking.store import Store
+
+    view = "?workflowType=machine_learning"
+    try:
+        experiment = Store(home, name).experiment()
+    except Exception:  # the endpoint serves without MLflow
+        return {}
+    return {
+        "runs": f"{mlflow}/#/experiments/{experiment}/runs{view}",
+        "champion": f"{mlflow}/#/models/{quote(name)}{view}",
+    }
+
+
+def _ports(home: Home, names: list[str], asked: int | None, host: str) -> dict[str, int]:
+    """The first name gets the port asked for. All are remembered, so that links keep working."""
+    remembered, ports = read_json(home.services_file), dict[str, int]()
+    for name in names:
+        where = host if name == "scoring" else LOOPBACK
+        fixed = (asked if name == names[0] else None) or remembered.get(name)
+        if fixed and fixed not in ports.values() and bindable_port(fixed, where):
+            ports[name] = fixed
+            continue
+        if fixed and name == names[0]:
+            raise InputError(f"Cannot listen on port {fixed} of {where}. Free it, or use --port.")
+        start = ports.get("scoring", DEFAULT_PORT) + _OFFSETS[name]
+        taken = {*ports.values(), *remembered.values()}
+        free = (bindable_port(p, where) for p in [*range(start, start + 200), 0] if p not in taken)
+        if (found := next(filter(None, free), None)) is None:
+            raise InputError(f"Cannot listen on {where}. Give --host an address of this machine.")
+        ports[name] = found
+        if fixed:
+            print(f"Port {fixed} is taken, so {name} moves to {found}.", file=sys.stderr)
+    write_json(home.services_file, remembered | ports)
+    return ports
+
+
+def _is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+@contextmanager
+def _supervised() -> Iterator[list[Service]]:
+    services: list[Service] = []
+    stops = (signal.SIGINT, signal.SIGTERM)
+    for number in stops:
+        signal.signal(number, signal.default_int_handler)
+    try:
+        yield services
+    except KeyboardInterrupt:
+        pass
+    finally:
+        for number in stops:
+            signal.signal(number, signal.SIG_IGN)
+        # Prefect goes last, so that the scheduler can tell it of the runs that it stops.
+        for service in services:
+            if service.name != "Prefect":
+                service.ask_to_stop()
+        for service in reversed(services):
+            service.stop()
+
+
+def _keep_alive(services: list[Service]) -> None:
+    while True:
+        time.sleep(1)
+        for service in services:
+            service.trim_log()
+            if not service.running:
+                print(f"The {service.name} service stopped: see {service.log}.", file=sys.stderr)
+                service.stop()
+                time.sleep(_RESTART_SECONDS)
+                try:
+                    service.start()
+                except OSError as error:
+                    print(f"It cannot be started yet: {error}.", file=sys.stderr)

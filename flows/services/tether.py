@@ -1,0 +1,30 @@
+"""Runs a command that cannot outlive its parent, even one that gets kill -9.
+
+The parent holds this process's standard input open. When that closes, or the command ends, the
+whole process group is stopped. It runs as a script, and imports only the standard library.
+"""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+
+
+def main(grace: float, command: list[str]) -> None:
+    over = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: over.set())
+    child = subprocess.Popen(command, stdin=subprocess.DEVNULL)
+    for wait in (child.wait, lambda: os.read(0, 1)):
+        threading.Thread(target=lambda wait=wait: (wait(), over.set()), daemon=True).start()
+    while not over.wait(0.2):
+        pass
+    os.killpg(0, signal.SIGTERM)
+    with suppress(subprocess.TimeoutExpired):
+        child.wait(grace)
+    os.killpg(0, signal.SIGKILL)
+
+
+if __name__ == "__main__":
+    main(float(sys.argv[1]), sys.argv[2:])

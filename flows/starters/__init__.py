@@ -1,0 +1,1 @@
+"""Projects that we write for the user: simulated, example and guessed."""
