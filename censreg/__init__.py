@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .censored import Censored
     from .errors import CensregError, CensregWarning, InputError, SamplingError
-    from .model.estimator import CensoredRegressor, load
+    from .model.estimator import CensoredClassifier, CensoredRegressor, load
     from .sampler.prior import Prior
     from .tables.dataset import read
     from .truncated import truncated_mvn
 
 __all__ = [
     "Censored",
+    "CensoredClassifier",
     "CensoredRegressor",
     "CensregError",
     "CensregWarning",
@@ -27,6 +28,7 @@ __all__ = [
 # Names load on first use, so that `censreg --help` does not wait for numba and pandas.
 _HOMES = {
     "Censored": "censored",
+    "CensoredClassifier": "model.estimator",
     "CensoredRegressor": "model.estimator",
     "CensregError": "errors",
     "CensregWarning": "errors",

@@ -1,6 +1,10 @@
 """How many threads to use."""
 
 import os
+from contextlib import AbstractContextManager
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
 
 
 def thread_count(n_jobs: int | None) -> int:
@@ -10,3 +14,13 @@ def thread_count(n_jobs: int | None) -> int:
     has_affinity = hasattr(os, "sched_getaffinity")
     cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
     return max(cores + 1 + (n_jobs or -1), 1)
+
+
+def one_blas_thread() -> AbstractContextManager[object]:
+    """With it, sums round alike on any number of cores, so a seed fixes the draws."""
+    return _controller().limit(limits=1, user_api="blas")
+
+
+@cache
+def _controller() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -16,7 +16,8 @@ Result = dict[str, Any]
 
 
 def options_of(project: Project) -> Options:
-    settings = project.settings.model.model_dump(exclude={"kind", "dropout"}) | {"n_components": 1}
+    settings = project.settings.model.model_dump()
+    settings["link"] = settings.pop("kind").replace("regression", "identity")
     try:
         return Options.checked(**settings)
     except InputError as error:

@@ -13,7 +13,7 @@ from ..arrays import Floats, Ints
 from . import linalg, normal, tilting
 from .jit import compiled, vectorised
 from .rows import conditional
-from .updates import PROPOSAL_CAP, SADDLE_TOLERANCE
+from .joint import PROPOSAL_CAP, SADDLE_TOLERANCE
 
 # A mixture of S normals loses about R / 2S nats a row, where R is the variance of their means
 # over their own variance. So a row gets this many normals per unit of R: 1.2 nats in 1000 rows.
@@ -26,12 +26,11 @@ _FEWEST_PARAMETER_DRAWS = 48
 _REPAIR_SWEEPS = 50
 
 
-class Forms(NamedTuple):
-    """Posterior draws, in an order that makes every prefix a fair sample."""
+class Plain(NamedTuple):
+    """`rows.Forms` for each posterior draw, in an order that makes every prefix a fair sample."""
 
-    base: Floats  # (draws, d, d), as in rows.Quadratic
-    coefficients: Floats  # (draws, d), with 0 for the response
-    sigma: Floats
+    base: Floats
+    residual: Floats
 
 
 class _Linear(NamedTuple):
@@ -45,16 +44,17 @@ class _Linear(NamedTuple):
 
 
 @vectorised
-def _linear(forms: Forms, draw: int, row: Floats, columns: Ints, missing: int) -> _Linear:
+def _linear(forms: Plain, draw: int, row: Floats, columns: Ints, missing: int) -> _Linear:
     """The missing cells come first in `columns`, so the factor's last block is the others'."""
-    coefficients = forms.coefficients[draw]
-    mean, factor = conditional(forms.base[draw], row, columns)
-    centre, on_open = linalg.dot(coefficients, row), np.empty(len(columns))
+    residual = forms.residual[draw]
+    sigma = 1.0 / residual[forms.base.shape[1] - 1]
+    mean, factor = conditional(forms.base[draw], residual, 0.0, row, columns)
+    centre, on_open = -sigma * linalg.dot(residual, row), np.empty(len(columns))
     for a in range(len(columns)):
-        on_open[a] = coefficients[columns[a]]
+        on_open[a] = -sigma * residual[columns[a]]
         centre += on_open[a] * mean[a]
     loadings = linalg.solve_lower(factor, on_open)
-    variance = forms.sigma[draw] ** 2 + linalg.dot(loadings[:missing], loadings[:missing])
+    variance = sigma**2 + linalg.dot(loadings[:missing], loadings[:missing])
     tail = factor[missing:, missing:].copy()
     slopes = linalg.times(tail, loadings[missing:])
     cov = linalg.inverse_from_factor(tail)
@@ -107,27 +107,34 @@ def _spread(means: Floats, sd: float) -> float:
 
 
 @compiled
-def normals(
-    rng: np.random.Generator, forms: Forms, lower: Floats, upper: Floats, effort: float
-) -> tuple[Floats, Floats, int]:
-    """The means and sds for one row of bounds (w, x), and the number of inexact draws."""
-    row, columns = np.zeros(len(lower) + 1), np.empty(len(lower), np.int64)
+def split_row(lower: Floats, upper: Floats, width: int) -> tuple[Floats, Ints, int]:
+    """A row with 0 in its open cells; their columns, the missing ones first; and their count."""
+    row, columns = np.zeros(width), np.empty(len(lower), np.int64)
     missing = 0
     for j in range(len(lower)):
         if lower[j] == upper[j]:
             row[j] = lower[j]
         elif lower[j] == -np.inf and upper[j] == np.inf:
-            columns[missing] = j
-            missing += 1
+            columns[missing], missing = j, missing + 1
     size = missing
-    low, high = np.empty(len(lower)), np.empty(len(lower))
     for j in range(len(lower)):
         if lower[j] < upper[j] and (lower[j] > -np.inf or upper[j] < np.inf):
-            columns[size], low[size - missing], high[size - missing] = j, lower[j], upper[j]
-            size += 1
-    columns, low, high = columns[:size], low[: size - missing], high[: size - missing]
+            columns[size], size = j, size + 1
+    return row, columns[:size], missing
 
-    draws, each = len(forms.sigma), 1
+
+@compiled
+def normals(
+    rng: np.random.Generator, forms: Plain, lower: Floats, upper: Floats, effort: float
+) -> tuple[Floats, Floats, int]:
+    """The means and sds for one row of bounds (w, x), and the number of inexact draws."""
+    row, columns, missing = split_row(lower, upper, forms.base.shape[2])
+    size = len(columns)
+    low, high = np.empty(size - missing), np.empty(size - missing)
+    for a in range(missing, size):
+        low[a - missing], high[a - missing] = lower[columns[a]], upper[columns[a]]
+
+    draws, each = len(forms.base), 1
     if size:
         affordable = max(_SETUP_BUDGET // (50 + size * size), _FEWEST_PARAMETER_DRAWS)
         draws = min(draws, int(effort * affordable))
@@ -146,5 +153,6 @@ def normals(
             inexact += _draw_means(rng, model, low, high, means[place])
             sds[place] = model.sd
         else:
-            means[draw], sds[draw] = linalg.dot(forms.coefficients[draw], row), forms.sigma[draw]
+            sds[draw] = 1.0 / forms.residual[draw, len(lower)]
+            means[draw] = -sds[draw] * linalg.dot(forms.residual[draw], row)
     return means, sds, inexact

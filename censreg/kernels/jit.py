@@ -21,6 +21,11 @@ def vectorised(function: F) -> F:
     return _cached(function, fastmath={"reassoc", "contract", "nsz"})
 
 
+def lean(function: F) -> F:
+    """Compile without reference counts, for a hot function that creates no array."""
+    return _cached(function, _nrt=False)
+
+
 def inlined(function: F) -> F:
     """For a few lines in an inner loop, where a call would cost more than they do."""
     return cast(F, njit(inline="always", error_model="numpy")(function))

@@ -1,4 +1,4 @@
-"""Densities, probabilities and quantiles of one equal mixture of normal distributions per row."""
+"""Densities, probabilities and quantiles of one mixture of normal distributions per row."""
 
 import math
 from typing import NamedTuple
@@ -16,6 +16,7 @@ class Normals(NamedTuple):
     """The components of row i lie at starts[i]:starts[i + 1]."""
 
     starts: Ints
+    weights: Floats
     means: Floats
     sds: Floats
 
@@ -39,10 +40,10 @@ def log_score(normals: Normals, rows: Ints, lower: Floats, upper: Floats) -> Flo
                 above = (upper[k] - normals.means[part]) / sd
                 term = normal.log_mass(below, above, (upper[k] - lower[k]) / sd)
             if term > peak:
-                peak, total = term, total * math.exp(peak - term) + 1.0
+                peak, total = term, total * math.exp(peak - term) + normals.weights[part]
             elif term > -np.inf:
-                total += math.exp(term - peak)
-        scores[k] = peak + math.log(total / (last - first)) if total else -np.inf
+                total += normals.weights[part] * math.exp(term - peak)
+        scores[k] = peak + math.log(total) if total else -np.inf
     return scores
 
 
@@ -53,9 +54,10 @@ def _tail_and_density(normals: Normals, row: int, value: float, sign: float) -> 
     tail = density = 0.0
     for part in range(first, last):
         z = (value - normals.means[part]) / normals.sds[part]
-        tail += 0.5 * math.erfc(-sign * z * _ROOT_HALF)
-        density += math.exp(-0.5 * z * z - normal.LOG_ROOT_TWO_PI) / normals.sds[part]
-    return tail / (last - first), density / (last - first)
+        tail += normals.weights[part] * 0.5 * math.erfc(-sign * z * _ROOT_HALF)
+        height = math.exp(-0.5 * z * z - normal.LOG_ROOT_TWO_PI) / normals.sds[part]
+        density += normals.weights[part] * height
+    return min(tail, 1.0), density
 
 
 @compiled
@@ -77,7 +79,7 @@ def quantile(normals: Normals, rows: Ints, levels: Floats, standard: Floats) -> 
         low, high, value = np.inf, -np.inf, 0.0
         for part in range(first, last):
             own = normals.means[part] + standard[k] * normals.sds[part]
-            low, high, value = min(low, own), max(high, own), value + own / (last - first)
+            low, high, value = min(low, own), max(high, own), value + own * normals.weights[part]
         sign, wanted = (1.0, levels[k]) if levels[k] < 0.5 else (-1.0, 1.0 - levels[k])
         for _ in range(200):
             reached, density = _tail_and_density(normals, rows[k], value, sign)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .jit import compiled
+from .jit import compiled, lean
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _ROOT_HALF = math.sqrt(0.5)
@@ -84,7 +84,7 @@ def log_mass(lower: float, upper: float, width: float) -> float:
     return moments(lower, upper, width)[0]
 
 
-@compiled
+@lean
 def draw(rng: np.random.Generator, lower: float, upper: float, width: float) -> float:
     """One draw by rejection (Robert, 1995). Each branch accepts a third of its proposals or more.
 
@@ -113,7 +113,7 @@ def draw(rng: np.random.Generator, lower: float, upper: float, width: float) -> 
             return sign * (lower + excess)
 
 
-@compiled
+@lean
 def draw_between(
     rng: np.random.Generator, mean: float, sd: float, lower: float, upper: float
 ) -> float:

@@ -1,17 +1,20 @@
 """Rows with open cells, and the normal distribution of those cells given the rest.
 
-A row is z = (w, x, y): known regressors, covariates and the response. Under one set of parameters
-its log density is -z' M z / 2 plus a constant, with M = base + weight * residual residual'. Any
-cell of x or y may be open, and its conditional is read off M.
+A row is z = (w, x, y): known regressors, covariates and the response. Under one component's
+parameters its log density is -z' M z / 2 plus a constant, with
+M = base + weight * residual residual'. Any cell of x or y may be open, and its conditional is read
+off M. Rows of z, of base and of residual are padded with zeros to a whole number of `Lanes`.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from . import linalg
-from .jit import vectorised
+from ..arrays import Floats, Ints, Mask
+from . import linalg, simd
+from .jit import compiled, vectorised
+
+_ROWS_IN_CACHE = 64
 
 
 class OpenCells(NamedTuple):
@@ -23,61 +26,142 @@ class OpenCells(NamedTuple):
     upper: Floats
 
 
-class Quadratic(NamedTuple):
+class Bounds(NamedTuple):
+    """Every cell's bounds, padded as the rows are."""
+
+    lower: Floats
+    upper: Floats
+    is_incomplete: Mask  # by row
+    columns: Ints  # those with an open cell
+    has_lower: Mask  # by column: whether some open cell has a finite lower bound
+
+
+class Rows(NamedTuple):
+    """Completed rows. The kernels change them in place."""
+
+    values: Floats
+    labels: Ints  # each row's component
+    weights: Floats  # of its response: 0 where it has none
+
+
+class Forms(NamedTuple):
+    """The components' densities. The first axis is the component's."""
+
     base: Floats  # z' base z = (x - Gamma' w)' Omega^-1 (x - Gamma' w)
     residual: Floats  # residual' z = (y - fitted value) / sigma
+    log_scale: Floats  # log(share) + log|Omega^-1| / 2
+    leak: Floats  # by column: the weight of values above a non-detect's limit (the dropout rate)
 
 
-def open_cells(lower: Floats, upper: Floats) -> OpenCells:
-    is_open = lower < upper
+def open_cells(bounds: Bounds) -> OpenCells:
+    is_open = bounds.lower < bounds.upper
     starts = np.concatenate([[0], np.cumsum(is_open.sum(axis=1))])
     columns = np.ascontiguousarray(np.nonzero(is_open)[1])
-    return OpenCells(starts, columns, lower[is_open], upper[is_open])
+    return OpenCells(starts, columns, bounds.lower[is_open], bounds.upper[is_open])
+
+
+def padded(cells: Floats) -> Floats:
+    rows, size = cells.shape
+    wide = aligned_zeros(rows * simd.padded(size)).reshape(rows, simd.padded(size))
+    wide[:, :size] = cells
+    return wide
+
+
+@compiled
+def aligned_zeros(count: int) -> Floats:
+    """They start on a cache line, where a load of `Lanes` costs half as much."""
+    buffer = np.zeros(count + simd.WIDTH)
+    start = np.int64(simd.WIDTH - buffer.ctypes.data // 8 % simd.WIDTH)
+    return buffer[start : start + count]
 
 
 @vectorised
-def quadratic(gamma: Floats, precision: Floats, coefficients: Floats, sigma: float) -> Quadratic:
-    known, p = gamma.shape
+def quadratics(
+    gamma: Floats, precision: Floats, coefficients: Floats, noise_variance: Floats
+) -> tuple[Floats, Floats]:
+    """`Forms.base` and `Forms.residual`."""
+    count, known, p = gamma.shape
     size = known + p + 1
-    base = np.zeros((size, size))
-    for i in range(p):
-        for j in range(p):
-            base[known + i, known + j] = precision[i, j]
-    for a in range(known):
-        pull = linalg.times(precision, gamma[a])
-        for j in range(p):
-            base[a, known + j] = base[known + j, a] = -pull[j]
-        for b in range(known):
-            base[a, b] = linalg.dot(pull, gamma[b])
-    residual = np.empty(size)
-    for j in range(size - 1):
-        residual[j] = -coefficients[j] / sigma
-    residual[size - 1] = 1.0 / sigma
-    return Quadratic(base, residual)
+    width = -(-size // simd.WIDTH) * simd.WIDTH
+    base = aligned_zeros(count * size * width).reshape(count, size, width)
+    residual = aligned_zeros(count * width).reshape(count, width)
+    for k in range(count):
+        for i in range(p):
+            for j in range(p):
+                base[k, known + i, known + j] = precision[k, i, j]
+        for a in range(known):
+            pull = linalg.times(precision[k], gamma[k, a])
+            for j in range(p):
+                base[k, a, known + j] = base[k, known + j, a] = -pull[j]
+            for b in range(known):
+                base[k, a, b] = linalg.dot(pull, gamma[k, b])
+        residual[k, size - 1] = noise_variance[k] ** -0.5
+        for j in range(size - 1):
+            residual[k, j] = -coefficients[k, j] * residual[k, size - 1]
+    return base, residual
 
 
 @vectorised
-def weighted(form: Quadratic, weight: float) -> Floats:
-    """M for a row whose response has this weight. A row without a response has weight 0."""
-    matrix = form.base.copy()
-    for i in range(len(matrix)):
-        for j in range(len(matrix)):
-            matrix[i, j] += weight * form.residual[i] * form.residual[j]
-    return matrix
-
-
-@vectorised
-def conditional(matrix: Floats, row: Floats, columns: Ints) -> tuple[Floats, Floats]:
+def conditional(
+    base: Floats, residual: Floats, weight: float, row: Floats, columns: Ints
+) -> tuple[Floats, Floats]:
     """The mean of row[columns] given the other cells, and the Cholesky factor of its precision."""
-    size = len(columns)
+    size, width = len(columns), len(row)
     others = row.copy()
     for j in columns:
         others[j] = 0.0
+    miss = weight * linalg.dot(residual, others)
     block, pull = np.empty((size, size)), np.empty(size)
     for a in range(size):
-        line = matrix[columns[a]]
-        pull[a] = -linalg.dot(line, others)
+        j, products = columns[a], simd.spread(0.0)
+        for at in range(0, width, simd.WIDTH):
+            products += simd.load(base, j * width + at) * simd.load(others, at)
+        pull[a] = -simd.total(products) - residual[j] * miss
         for b in range(a + 1):
-            block[a, b] = line[columns[b]]
+            other = np.uintp(columns[b])
+            block[a, b] = base[j, other] + weight * residual[j] * residual[other]
     factor = linalg.cholesky(block)
     return linalg.solve_upper(factor, linalg.solve_lower(factor, pull)), factor
+
+
+@compiled
+def grams(values: Floats, groups: Ints, count: int, size: int) -> Floats:
+    """Z'Z over the rows of each of `count` groups."""
+    width = values.shape[1]
+    sums = aligned_zeros(count * width * width).reshape(count, width, width)
+    waiting, filled = np.empty((count, _ROWS_IN_CACHE), np.int64), np.zeros(count, np.int64)
+    for i in range(len(values)):
+        group = groups[i]
+        waiting[group, filled[group]] = i * width
+        filled[group] += 1
+        if filled[group] == _ROWS_IN_CACHE:
+            _add_products(values, waiting[group], size, sums[group])
+            filled[group] = 0
+    whole = np.empty((count, size, size))
+    for group in range(count):
+        _add_products(values, waiting[group, : filled[group]], size, sums[group])
+        for a in range(size):
+            for b in range(a + 1):
+                whole[group, a, b] = whole[group, b, a] = sums[group, a, b]
+    return whole
+
+
+@compiled
+def _add_products(values: Floats, offsets: Ints, size: int, sums: Floats) -> None:
+    """The lower triangle, four of its rows at a time so that the sums stay in registers."""
+    width, flat = len(sums), values.reshape(-1)
+    for a in range(0, size, 4):
+        for b in range(0, a + 1, simd.WIDTH):
+            at = a * width + b
+            first, second = simd.load(sums, at), simd.load(sums, at + width)
+            third, fourth = simd.load(sums, at + 2 * width), simd.load(sums, at + 3 * width)
+            for offset in offsets:
+                lanes = simd.load(flat, offset + b)
+                first += lanes * flat[np.uintp(offset + a)]
+                second += lanes * flat[np.uintp(offset + a + 1)]
+                third += lanes * flat[np.uintp(offset + a + 2)]
+                fourth += lanes * flat[np.uintp(offset + a + 3)]
+            simd.store(sums, at, first)
+            simd.store(sums, at + width, second)
+            simd.store(sums, at + 2 * width, third)
+            simd.store(sums, at + 3 * width, fourth)

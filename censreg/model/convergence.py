@@ -8,8 +8,9 @@ from scipy.special import logsumexp
 from ..arrays import Floats
 from ..errors import quoted
 from ..kernels import mixtures
-from ..sampler.state import Draws
+from ..sampler.state import Draws, Link
 from ..tables.settings import Section
+from .chances import Chances
 from .forecaster import Forecaster
 
 MOST_RHAT = 1.01
@@ -18,7 +19,8 @@ LEAST_DRAWS = 100
 # Nats per row by which the score may move when a chain is dropped, beyond three standard errors.
 MOST_SHIFT = 0.02
 # A log scale drifts if it moves by this much, and by three times its late sd, along a chain.
-MOST_DRIFT = 0.02
+MOST_DRIFT = 0.03
+MOST_MIXTURE_DRIFT = 0.15
 _FEWEST_FOR_DIAGNOSTICS = 8
 
 
@@ -52,18 +54,24 @@ class Mixing(NamedTuple):
         return (self.ess >= LEAST_ESS) & (self.rhat <= MOST_RHAT)
 
 
-def fit_to_interpret(names: list[str], series: Floats, mixing: Mixing) -> Verdict:
+def fit_to_interpret(names: list[str], series: Floats, mixing: Mixing, is_mixture: bool) -> Verdict:
     if fault := _stuck(series):
         return Verdict(passed=False, text=f"Not fit to interpret: {fault}")
     figures = f"worst R-hat {np.max(mixing.rhat):.3f}, least ESS {np.min(mixing.ess):,.0f}"
     if mixing.good.all():
         return Verdict(passed=True, text=f"Fit to interpret: {figures}.")
     worst = [names[k] for k in np.argsort(mixing.ess) if not mixing.good[k]]
+    cure = (
+        "A mixture's chains settle in different modes, and pooled modes are not the exact "
+        "posterior. For effects to report, set n_components = 1."
+        if is_mixture
+        else "Raise `draws` and `warmup`, or drop covariates that are nearly all censored or "
+        "nearly copies of others."
+    )
     return Verdict(
         passed=False,
         text=f"Not fit to interpret: {figures}, where the standards are {MOST_RHAT} and "
-        f"{LEAST_ESS}. Estimates and intervals of {quoted(worst, 4)} are unreliable. Raise `draws` "
-        "and `warmup`, or drop covariates that are nearly all censored or nearly copies of others.",
+        f"{LEAST_ESS}. Estimates and intervals of {quoted(worst, 4)} are unreliable. {cure}",
     )
 
 
@@ -83,15 +91,14 @@ def fit_to_predict(draws: Draws, series: Floats, chain_scores: Floats) -> Verdic
     return Verdict(passed=True, text=f"Fit to predict: {agree}.")
 
 
-def scores_by_chain(draws: Draws, lower: Floats, upper: Floats, n_jobs: int | None) -> Floats:
-    """Each chain's log score of standardised rows (w, x, y)."""
-    cells = [np.ascontiguousarray(side[:, :-1]) for side in (lower, upper)]
-    response = [np.ascontiguousarray(side[:, -1]) for side in (lower, upper)]
-    scores = []
-    for chain in range(len(draws.sigma)):
-        normals = Forecaster(draws.of_chains([chain]), chain).normals(*cells, n_jobs, effort=0.4)
-        scores.append(mixtures.log_score(normals, np.arange(len(lower)), *response))
-    return np.array(scores)
+def standardised_scores(
+    forecaster: Forecaster, link: Link, lower: Floats, upper: Floats, n_jobs: int | None
+) -> Floats:
+    """The log scores of standardised rows (w, x, y), at less than the usual effort."""
+    normals = forecaster.normals(lower[:, :-1].copy(), upper[:, :-1].copy(), n_jobs, effort=0.4)
+    if link != "identity":
+        return Chances(normals, link).logpdf(np.isfinite(lower[:, -1]))
+    return mixtures.log_score(normals, np.arange(len(lower)), lower[:, -1].copy(), upper[:, -1].copy())
 
 
 def _stuck(series: Floats) -> str:
@@ -114,15 +121,18 @@ def _stuck(series: Floats) -> str:
 
 def drifting(draws: Draws) -> str:
     """Judged on two log scales that ignore a mixture's labels: the noise's and the covariates'."""
-    scales = [np.log(draws.sigma).mean(axis=2)]
+    scales = [(np.log(draws.sigma) * draws.shares).sum(axis=2)]
     if p := draws.precision.shape[-1]:
-        scales.append(np.linalg.slogdet(draws.precision)[1].mean(axis=2) / (2 * p))
+        log_dets = np.linalg.slogdet(draws.precision)[1] * draws.shares[:, draws.kept]
+        scales.append(log_dets.sum(axis=2) / (2 * p))
+    # A mixture goes on finding slightly better labels long after its predictions have settled.
+    least = MOST_DRIFT if draws.sigma.shape[2] == 1 else MOST_MIXTURE_DRIFT
     for scale in scales:
         quarter = scale.shape[1] // 4
         if quarter < 5:
             continue
         change = np.abs(scale[:, -quarter:].mean(axis=1) - scale[:, :quarter].mean(axis=1))
-        limit = np.maximum(3 * scale[:, -2 * quarter :].std(axis=1), MOST_DRIFT)
+        limit = np.maximum(3 * scale[:, -2 * quarter :].std(axis=1), least)
         if (change > limit).any():
             return f"chain {(change - limit).argmax()} is still drifting. Raise `warmup`."
     return ""

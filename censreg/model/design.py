@@ -54,6 +54,8 @@ class Design(Section):
         response = numeric_term(
             layout.response, "response", *on_model_scale(y, layout.response in layout.log)
         )
+        if layout.classes and not response.left_out:
+            response = Term(column=layout.response, role="response", centre=0, scale=1)
         if response.left_out:
             raise InputError(
                 f"The response {layout.response!r} is {response.left_out} in the training rows, "
@@ -94,9 +96,11 @@ class Design(Section):
 
     def place_of(self, term: Term) -> int | None:
         """Where a term's standardised value stands in a row. None for a constant."""
-        names = [used.name for used in self.used]
-        name = term.copy_of or term.name
-        return names.index(name) + 1 if name in names else None
+        return self._places.get(term.copy_of or term.name)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {term.name: place for place, term in enumerate(self.used, 1)}
 
     def bounds(
         self, X: Censored, origins: Origins | None = None, forgiving: bool = False
@@ -123,11 +127,13 @@ class Design(Section):
         return lower, upper
 
     def response_bounds(self, y: Censored) -> tuple[Floats, Floats]:
+        if self.layout.classes:
+            return np.where(y.lower == 1, 0.0, -np.inf), np.where(y.upper == 0, 0.0, np.inf)
         lower, upper = on_model_scale(y, self.logs_response)
         centre, scale = self.response.centre, self.response.scale
         return (lower - centre) / scale, (upper - centre) / scale
 
-    def completed(self, X: Censored, values: Floats) -> Floats:
+    def completed(self, X: Censored, values: Floats, dropout: bool) -> Floats:
         """X in the user's units, with its open cells taken from standardised rows."""
         filled = X.lower.copy()
         for term in self.terms:
@@ -135,7 +141,7 @@ class Design(Section):
                 at, place = self.place_of(term), self.layout.columns.index(term.column)
                 column = term.centre + term.scale * (0.0 if at is None else values[:, at])
                 filled[:, place] = np.exp(column) if self.logged[place] else column
-        return filled.clip(X.lower, X.upper)
+        return filled.clip(X.lower, np.where(np.isinf(X.lower) & dropout, np.inf, X.upper))
 
     def _fill_levels(
         self, X: Censored, name: str, lower: Floats, upper: Floats, origins: Origins
@@ -153,7 +159,7 @@ class Design(Section):
             f"training saw only the levels {quoted(levels, 20)}. Correct the cell, or retrain "
             "with rows of this level."
         )
-        return [origins.problem(row, name, labels[row], cause) for row in np.flatnonzero(unseen)]
+        return [origins.problem(row, name, labels[row], cause) for row in np.flatnonzero(unseen).tolist()]
 
     def _check_range(
         self, X: Censored, lower: Floats, upper: Floats, origins: Origins, quiet: bool

@@ -6,15 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..censored import Censored
 from ..kernels.mixtures import Normals
 from ..progress import progress_bar
-from ..sampler.state import Draws
+from ..sampler.imputation import completed_rows
+from ..sampler.state import Draws, Link, Problem, Structure
 from ..tables.settings import Section
-from .convergence import Verdict, fit_to_predict, scores_by_chain
+from .chances import Chances
+from .convergence import Verdict, fit_to_predict, standardised_scores
 from .design import Design, Origins
-from .forecaster import Forecaster, imputations
+from .forecaster import Forecaster
 from .posterior import Effects
 from .predictive import Predictive
 
@@ -24,6 +26,10 @@ _ROWS_AT_ONCE = 1000
 class Record(Section):
     """How the fit went."""
 
+    link: Link
+    components: int
+    dropout: bool
+    candidates: dict[str, float]  # the log scores by which "auto" chose, on the standardised scale
     seed: int
     labelled: int
     unlabelled: int
@@ -35,6 +41,10 @@ class Record(Section):
     rhat: dict[str, float | None]
     predict: Verdict
     interpret: Verdict
+
+    @property
+    def structure(self) -> Structure:
+        return Structure(self.link, self.components, self.dropout)
 
     @property
     def ess_min(self) -> float:
@@ -75,9 +85,11 @@ class Fitted:
     def _predictive(
         self, lower: Floats, upper: Floats, n_jobs: int | None, effort: float = 1.0
     ) -> Predictive:
-        starts, means, sds = self.forecaster.normals(lower, upper, n_jobs, effort)
+        starts, weights, means, sds = self.forecaster.normals(lower, upper, n_jobs, effort)
         centre, scale = self.design.response.centre, self.design.response.scale
-        normals = Normals(starts, centre + scale * means, scale * sds)
+        normals = Normals(starts, weights, centre + scale * means, scale * sds)
+        if self.record.link != "identity":
+            return Chances(normals, self.record.link)
         return Predictive(normals, self.design.logs_response)
 
     def predictives(
@@ -92,16 +104,17 @@ class Fitted:
                 show(start + _ROWS_AT_ONCE)
 
     def imputations(
-        self, rng: np.random.Generator, X: Censored, y: Censored, size: int, forgiving: bool = False
-    ) -> Iterator[Floats]:
-        """Completed copies of X, in the user's units."""
-        lower, upper = row_bounds(self.design, X, y, forgiving)
-        for values in imputations(rng, self.draws, self.design.shape, lower, upper, size):
-            yield self.design.completed(X, values)
+        self, rng: np.random.Generator, X: Censored, y: Censored, size: int, rough: bool = False
+    ) -> Iterator[tuple[Floats, Ints]]:
+        """Completed copies of X in the user's units, each with its rows' components."""
+        lower, upper = row_bounds(self.design, X, y, forgiving=rough)
+        problem = Problem(self.design.shape, self.record.structure, lower, upper, np.zeros(lower.shape[1]))
+        for rows in completed_rows(rng, problem, self.draws, size, rough):
+            yield self.design.completed(X, rows.values, self.record.dropout), rows.labels
 
     def verdict_on(self, X: Censored, y: Censored, n_jobs: int | None = None) -> Verdict:
         """Whether the model is fit to predict, judged on these labelled rows."""
-        return verdict_on(self.design, self.draws, *row_bounds(self.design, X, y, True), n_jobs)
+        return verdict_on(self.design, self.draws, self.record.link, *row_bounds(self.design, X, y, True), n_jobs)
 
 
 def row_bounds(
@@ -113,7 +126,8 @@ def row_bounds(
 
 
 def verdict_on(
-    design: Design, draws: Draws, lower: Floats, upper: Floats, n_jobs: int | None
+    design: Design, draws: Draws, link: Link, lower: Floats, upper: Floats, n_jobs: int | None
 ) -> Verdict:
-    scores = scores_by_chain(draws, lower, upper, n_jobs)
+    alone = (Forecaster(draws.of_chains([chain]), chain) for chain in range(len(draws.sigma)))
+    scores = np.array([standardised_scores(each, link, lower, upper, n_jobs) for each in alone])
     return fit_to_predict(draws, Effects.of(design, draws).sampled()[1], scores)

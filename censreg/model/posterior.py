@@ -1,6 +1,6 @@
-"""Posterior draws in the user's units."""
+"""Posterior draws in the user's units. A mixture's are averaged over its components."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -20,27 +20,35 @@ class Effects(NamedTuple):
     beta: Floats
     intercept: Floats
     sigma: Floats
+    is_binary: bool  # then sigma is 1 by design
+
+    @classmethod
+    def by_component(cls, design: Design, draws: Draws) -> "Effects":
+        terms, response = design.having("covariate", "control"), design.response
+        beta = np.zeros((*draws.sigma.shape, len(terms)))
+        for k, term in enumerate(terms):
+            if not term.left_out:
+                beta[..., k] = draws.coefficients[..., design.place_of(term)] * response.scale / term.scale
+        intercept = response.centre + response.scale * draws.coefficients[..., 0]
+        intercept = intercept - beta @ np.array([term.centre for term in terms])
+        return cls(terms, beta, intercept, response.scale * draws.sigma, bool(design.layout.classes))
 
     @classmethod
     def of(cls, design: Design, draws: Draws) -> "Effects":
-        terms, response = design.having("covariate", "control"), design.response
-        coefficients = draws.coefficients[:, :, 0]
-        beta = np.zeros((*coefficients.shape[:2], len(terms)))
-        for k, term in enumerate(terms):
-            if not term.left_out:
-                beta[..., k] = (
-                    coefficients[..., design.place_of(term)] * response.scale / term.scale
-                )
-        intercept = response.centre + response.scale * coefficients[..., 0]
-        intercept = intercept - beta @ np.array([term.centre for term in terms])
-        return cls(terms, beta, intercept, response.scale * draws.sigma[:, :, 0])
+        own, shares = cls.by_component(design, draws), draws.shares
+        return own._replace(
+            beta=(own.beta * shares[..., None]).sum(axis=2),
+            intercept=(own.intercept * shares).sum(axis=2),
+            sigma=own.sigma[..., 0] if own.is_binary else np.sqrt((own.sigma**2 * shares).sum(axis=2)),
+        )
 
     def sampled(self) -> tuple[list[str], Floats]:
         """The names and draws of all that the chains move: (chain, draw, series)."""
-        used = [not term.left_out for term in self.terms]
-        names = [term.name for term in self.terms if not term.left_out]
-        parts = [self.beta[..., used], self.intercept[..., None], self.sigma[..., None]]
-        return [*names, "(intercept)", "(sigma)"], np.concatenate(parts, axis=-1)
+        series = {t.name: self.beta[..., k] for k, t in enumerate(self.terms) if not t.left_out}
+        series["(intercept)"] = self.intercept
+        if not self.is_binary:
+            series["(sigma)"] = self.sigma
+        return list(series), np.stack(list(series.values()), axis=-1)
 
 
 def as_dataset(design: Design, draws: Draws) -> "xarray.Dataset":
@@ -49,31 +57,46 @@ def as_dataset(design: Design, draws: Draws) -> "xarray.Dataset":
     effects = Effects.of(design, draws)
     known, modelled = design.having("auxiliary", "control"), design.having("covariate", "helper")
     gamma, omega = _covariate_model(design, draws, known, modelled)
-    names = [term.name for term in modelled]
-    chains, count = effects.sigma.shape
-    return xarray.Dataset(
-        {
-            "beta": (("chain", "draw", "covariate"), effects.beta),
-            "intercept": (("chain", "draw"), effects.intercept),
-            "sigma": (("chain", "draw"), effects.sigma),
-            "gamma": (("chain", "kept", "r", "p"), gamma),
-            "omega": (("chain", "kept", "p", "p_other"), omega),
-        },
-        coords={
-            "chain": np.arange(chains),
-            "draw": np.arange(count),
-            "kept": draws.kept,
-            "covariate": np.array([term.name for term in effects.terms], str),
-            "r": np.array(["(intercept)", *(term.name for term in known)], str),
-            "p": np.array(names, str),
-            "p_other": np.array(names, str),
-        },
-    )
+    names = np.array([term.name for term in modelled], str)
+    chains, count, components = draws.sigma.shape
+    each = ("chain", "draw")
+    variables: dict[str, Any] = {
+        "beta": ((*each, "covariate"), effects.beta),
+        "intercept": (each, effects.intercept),
+        "sigma": (each, effects.sigma),
+        "gamma": (("chain", "kept", "r", "p"), gamma),
+        "omega": (("chain", "kept", "p", "p_other"), omega),
+    }
+    if components > 1:
+        own, each_component = Effects.by_component(design, draws), (*each, "component")
+        variables["component_share"] = each_component, draws.shares
+        variables["component_beta"] = (*each_component, "covariate"), own.beta
+        variables["component_intercept"] = each_component, own.intercept
+        variables["component_sigma"] = each_component, own.sigma
+    if draws.dropout.any():
+        places = [0 if term.left_out else design.place_of(term) for term in modelled]
+        variables["dropout"] = ("chain", "kept", "p"), draws.dropout[..., np.array(places)]
+    coordinates = {
+        "chain": np.arange(chains),
+        "draw": np.arange(count),
+        "kept": draws.kept,
+        "covariate": np.array([term.name for term in effects.terms], str),
+        "r": np.array(["(intercept)", *(term.name for term in known)], str),
+        "p": names,
+        "p_other": names,
+    }
+    return xarray.Dataset(variables, coordinates)
 
 
 def _covariate_model(
     design: Design, draws: Draws, known: list[Term], modelled: list[Term]
 ) -> tuple[Floats, Floats]:
+    """A mixture's Omega includes the spread of its components' means, at the average w."""
+    shares = draws.shares[:, draws.kept, :, None, None]
+    gamma = (shares * draws.gamma).sum(axis=2)
+    gaps = draws.gamma[:, :, :, :1] - gamma[:, :, None, :1]
+    omega = (shares * (np.linalg.inv(draws.precision) + gaps.swapaxes(-1, -2) * gaps)).sum(axis=2)
+
     count = design.shape.known
     # A standardised w is `standardise` times the user's, and the user's x is z times `restore`.
     standardise = np.zeros((1 + len(known), count))
@@ -86,6 +109,5 @@ def _covariate_model(
         restore[0, column] = term.centre
         if at := design.place_of(term):
             restore[at, column] = term.scale
-    gamma = standardise @ (restore[:count] + draws.gamma[:, :, 0] @ restore[count:])
-    omega = restore[count:].T @ np.linalg.inv(draws.precision[:, :, 0]) @ restore[count:]
-    return gamma, (omega + omega.swapaxes(-1, -2)) / 2
+    omega = restore[count:].T @ omega @ restore[count:]
+    return standardise @ (restore[:count] + gamma @ restore[count:]), (omega + omega.swapaxes(-1, -2)) / 2

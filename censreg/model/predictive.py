@@ -26,7 +26,7 @@ class Predictive:
     @classmethod
     def _normal(cls, means: Floats, sd: float, logged: bool) -> "Predictive":
         starts = np.arange(len(means) + 1)
-        return cls(mixtures.Normals(starts, means, np.full(len(means), sd)), logged)
+        return cls(mixtures.Normals(starts, np.ones(len(means)), means, np.full(len(means), sd)), logged)
 
     def _on_model_scale(self) -> "Predictive":
         return Predictive(self._normals, logged=False)
@@ -81,22 +81,22 @@ class Predictive:
 
     def sample(self, size: int = 1, rng: np.random.Generator | int | None = None) -> Floats:
         """Draws of the response, as an array (size, rows)."""
-        rng, (starts, means, sds) = np.random.default_rng(rng), self._normals
-        parts = rng.integers(starts[:-1], starts[1:], (size, len(self)))
+        rng, (starts, weights, means, sds) = np.random.default_rng(rng), self._normals
+        marks = np.arange(len(self)) + rng.random((size, len(self)))
+        parts = np.searchsorted(np.cumsum(weights), marks).clip(starts[:-1], starts[1:] - 1)
         draws = rng.normal(means[parts], sds[parts])
         return np.exp(draws) if self._logged else draws
 
     @property
     def _moments(self) -> tuple[Floats, Floats]:
-        _, means, sds = self._normals
+        _, _, means, sds = self._normals
         if not self._logged:
             return means, sds**2
         expected = np.exp(means + sds**2 / 2)
         return expected, expected**2 * np.expm1(sds**2)
 
     def _average(self, values: Floats) -> Floats:
-        starts = self._normals.starts
-        return np.add.reduceat(values, starts[:-1]) / np.diff(starts)
+        return np.add.reduceat(values * self._normals.weights, self._normals.starts[:-1])
 
     def _tail(self, y: ArrayLike, sign: float) -> Floats:
         shape, rows, (values,) = self._broadcast(self._model_scale(y))

@@ -11,6 +11,7 @@ from ..tables.cells import Cells, Marker, cells_of
 from ..tables.marking import mark
 from ..tables.notation import number_text
 from ..tables.table import Table
+from .chances import Chances
 from .design import Origins
 from .fitted import Fitted
 from .predictive import Predictive
@@ -50,10 +51,12 @@ def answers(
 
 
 def _columns(predictive: Predictive, thresholds: Sequence[float], y: Censored | None) -> Answers:
-    columns = {"mean": predictive.mean, "sd": predictive.std}
-    columns |= zip(_QUANTILES, predictive.quantile(list(_QUANTILES.values())), strict=True)
-    for threshold in thresholds:
-        columns[f"p_above_{number_text(threshold)}"] = predictive.sf(threshold)
+    if isinstance(predictive, Chances):
+        columns = {"probability": predictive.by_class[:, 1]}
+    else:
+        columns = {"mean": predictive.mean, "sd": predictive.std}
+        columns |= zip(_QUANTILES, predictive.quantile(list(_QUANTILES.values())), strict=True)
+        columns |= {f"p_above_{number_text(t)}": predictive.sf(t) for t in thresholds}
     if y is not None:
         columns["log_score"] = predictive.logpdf(y)
     return columns

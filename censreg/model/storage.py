@@ -14,7 +14,7 @@ from ..errors import InputError
 from ..sampler.state import Draws
 from .design import Design
 from .fitted import Fitted, Record
-from .fitting import Options
+from .options import Options
 
 FORMAT_VERSION = 1
 _HEADER = "model.json"
@@ -80,11 +80,13 @@ def _check_shapes(fitted: Fitted) -> None:
     expected = [
         (chains, count, components, shape.known + shape.modelled),
         (chains, count, components),
+        (chains, count, components),
         (*thinned, shape.known, shape.modelled),
         (*thinned, shape.modelled, shape.modelled),
+        (chains, len(draws.kept), shape.size),
         (len(draws.kept),),
     ]
-    if [part.shape for part in draws] != expected or 0 in thinned:
+    if [part.shape for part in draws] != expected or 0 in thinned or components != fitted.record.components:
         raise ValueError("its arrays do not fit its columns")
     if (
         not all(np.isfinite(part).all() for part in draws)

@@ -34,13 +34,15 @@ def summarise(fitted: Fitted, level: float = 0.95) -> Summary:
         raise InputError(f"level is the share that an interval holds, such as 0.95, not {level}.")
     design, record = fitted.design, fitted.record
     effects = Effects.of(design, fitted.draws)
-    response = _on_scale(design, design.response)
+    response = _response_in_words(fitted)
 
     def row(name: str, draws: Floats, scale: str, term: Term | None = None) -> dict[str, Any]:
         if term and term.left_out:
             draws, note = np.full(1, np.nan), f"left out: {term.left_out}"
         else:
             note = "" if record.interpret.passed else _UNRELIABLE
+        if record.components > 1:
+            scale += f", averaged within {record.components} components"
         lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2])
         return {
             "term": name,
@@ -57,11 +59,12 @@ def summarise(fitted: Fitted, level: float = 0.95) -> Summary:
         }
 
     rows = [
-        row(term.name, effects.beta[..., k], _scale_in_words(design, term), term)
+        row(term.name, effects.beta[..., k], _scale_in_words(fitted, term), term)
         for k, term in enumerate(effects.terms)
     ]
     rows.append(row("(intercept)", effects.intercept, f"{response} where every term is 0"))
-    rows.append(row("(sigma)", effects.sigma, f"residual sd of {response}"))
+    if not effects.is_binary:
+        rows.append(row("(sigma)", effects.sigma, f"residual sd of {response}"))
     table = Summary(rows)
     table.attrs = {
         "level": level,
@@ -76,8 +79,16 @@ def _on_scale(design: Design, term: Term) -> str:
     return f"log {term.column}" if term.column in design.layout.log else term.column
 
 
-def _scale_in_words(design: Design, term: Term) -> str:
-    response = _on_scale(design, design.response)
+def _response_in_words(fitted: Fitted) -> str:
+    layout = fitted.design.layout
+    if not layout.classes:
+        return _on_scale(fitted.design, fitted.design.response)
+    measure = "log odds" if fitted.record.link == "logit" else "probit"
+    return f"the {measure} of {layout.response} = {layout.classes[1]}"
+
+
+def _scale_in_words(fitted: Fitted, term: Term) -> str:
+    design, response = fitted.design, _response_in_words(fitted)
     if term.level is not None:
         return f"difference in {response} from the reference"
     return f"change in {response} per unit of {_on_scale(design, term)}"

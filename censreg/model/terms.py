@@ -16,6 +16,8 @@ Role = Literal["control", "auxiliary", "covariate", "helper", "response"]
 
 _CENSORED_CELLS_FOR_SCALE = 300
 _MOST_LEVELS = 500
+# A heap on one value, such as 0, among finely spaced ones would draw a component onto itself.
+_HEAP_SHARE, _HEAP_ROWS, _HEAP_GRAIN = 0.05, 10, 0.2
 
 
 class Term(Section):
@@ -119,6 +121,19 @@ def numeric_term(name: str, role: Role, lower: Floats, upper: Floats) -> Term:
     return term.model_copy(
         update={"centre": float(origin + unit * mean), "scale": float(unit * sd)}
     )
+
+
+def grain_of(lower: Floats, upper: Floats) -> Floats:
+    """Each standardised column's spacing, round its typical observed value."""
+    grain = np.zeros(lower.shape[1])
+    for j in range(len(grain)):
+        values, counts = np.unique(lower[lower[:, j] == upper[:, j], j], return_counts=True)
+        if len(values) > 1:
+            gaps = np.diff(values)
+            nearest = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
+            is_heaped = counts.max() >= max(_HEAP_SHARE * len(lower), _HEAP_ROWS)
+            grain[j] = max(np.median(nearest.repeat(counts)), _HEAP_GRAIN * is_heaped)
+    return grain
 
 
 class _Outline(NamedTuple):

@@ -6,22 +6,25 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
-from ..arrays import Floats, Ints
+from ..arrays import Ints
 from ..errors import SamplingError
-from ..kernels import updates
-from ..kernels.rows import weighted
+from ..kernels.joint import LARGEST_BLOCK
 from ..progress import progress_bar
-from ..threads import thread_count
-from .directions import slow_directions
+from ..threads import one_blas_thread, thread_count
+from . import directions
+from .parameters import Grams
 from .prior import Prior
+from .starts import Start, first_rows
 from .state import Draws, Parameters, Problem
-from .sweep import Moves, Report, grams, sweep
+from .sweep import Moves, Report, State, sweep
 
+PERSISTENCE = -0.8
+JITTER = 0.3
+LABEL_PROBABILITY = 0.15
 _KEPT_DRAWS = 400
-_FEWEST_KEPT_DRAWS = 100
-_KEPT_BYTES = 20_000_000
+_FEWEST_KEPT_DRAWS = 40
+_KEPT_BYTES = 16_000_000
 _POLL_SECONDS = 0.1
 
 
@@ -36,16 +39,12 @@ class Chain:
         problem: Problem,
         prior: Prior,
         moves: Moves,
-        start: Floats | None,
+        start: Start | None = None,
     ) -> None:
         self.rng, self.problem, self.prior, self.moves = rng, problem, prior, moves
-        self.values = problem.observed.copy()
-        # Starts of different spread let R-hat see a chain that has not forgotten its own.
-        updates.independently(rng, self.values, problem.cells, 2 ** rng.uniform(-0.5, 0.5))
-        if start is not None:
-            self.values[:, :-1] = start[problem.order]
-        self.gram = grams(problem, self.values)
-        self.parameters = Parameters.neutral(problem.shape)
+        rows = first_rows(rng, problem, start)
+        neutral = Parameters.neutral(problem.shape, problem.structure.components)
+        self.state = State(neutral, rows, Grams.of(problem, rows))
         self.report = Report()
         self.sweeps = 0
         self.stop = threading.Event()
@@ -54,43 +53,52 @@ class Chain:
         for _ in range(sweeps):
             if self.stop.is_set():
                 raise _Stopped
-            self.parameters, self.gram, report = sweep(
-                self.rng, self.problem, self.prior, self.moves, self.parameters, self.values,
-                self.gram,
-            )  # fmt: skip
-            if report.rows:
+            self.state, report = sweep(self.rng, self.problem, self.prior, self.moves, self.state)
+            if report.tried:
                 self.report = Report(*(a + b for a, b in zip(self.report, report, strict=True)))
             self.sweeps += 1
-            if not math.isfinite(self.gram.everything.trace() + self.parameters.regression[1]):
+            regression, covariates = self.state.parameters[:2]
+            if not math.isfinite(sum(regression.noise_variance) + sum(covariates.log_det)):
                 raise SamplingError(
                     "The sampler lost its numerical footing. Look for wild values, or for columns "
                     "that are nearly combinations of others, and use the default prior."
                 )
 
-    def warm_up(self, sweeps: int, adapt: bool) -> None:
-        """With `adapt`, the line moves are chosen anew as the parameters settle."""
+    def warm_up(self, sweeps: int, fastest: bool) -> None:
+        """The moves are chosen anew as the parameters settle, and stay fixed afterwards."""
         done = 0
         for share in (0.1, 0.3, 0.8, 1.0):
             self.advance(round(share * sweeps) - done)
             done = round(share * sweeps)
-            if adapt and done and share < 1:
-                self.adapt()
+            if done and share < 1:
+                self.adapt(fastest)
 
-    def adapt(self) -> None:
-        matrix = weighted(self.parameters.quadratic(), 1.0)
-        columns = np.flatnonzero(np.bincount(self.problem.cells.columns))
-        self.moves = self.moves._replace(directions=slow_directions(matrix, columns))
+    def adapt(self, fastest: bool) -> None:
+        parameters, columns = self.state.parameters, self.problem.bounds.columns
+        size, forms = self.problem.shape.size, parameters.forms()
+        residual = forms.residual[:, :size] * np.sqrt(self.state.rows.weights.mean())
+        matrices = forms.base[..., :size] + residual[:, :, None] * residual[:, None]
+        matrix = np.tensordot(parameters.shares, matrices, 1)
+        if fastest:
+            self.moves = self.moves._replace(directions=directions.slow_directions(matrix, columns))
+            # A row that changes component jolts the parameters, and over-relaxation would echo that.
+            if len(matrices) == 1:
+                self.moves = self.moves._replace(persistence=PERSISTENCE, jitter=JITTER)
+        elif self.moves.joint and len(columns) > LARGEST_BLOCK:
+            self.moves = self.moves._replace(blocks=directions.blocks(matrix, columns, LARGEST_BLOCK))
 
     def record(self, out: Draws, chain: int, thin: int) -> None:
         places = {int(draw): place for place, draw in enumerate(out.kept)}
         for draw in range(out.sigma.shape[1]):
             self.advance(thin)
-            regression, covariates = self.parameters
-            out.coefficients[chain, draw, 0] = regression.coefficients
-            out.sigma[chain, draw, 0] = math.sqrt(regression.noise_variance)
+            regression, covariates, shares, dropout = self.state.parameters
+            out.coefficients[chain, draw] = regression.coefficients
+            out.sigma[chain, draw] = regression.noise_variance**0.5
+            out.shares[chain, draw] = shares
             if draw in places:
-                out.gamma[chain, places[draw], 0] = covariates.gamma
-                out.precision[chain, places[draw], 0] = covariates.precision
+                out.gamma[chain, places[draw]] = covariates.gamma
+                out.precision[chain, places[draw]] = covariates.precision
+                out.dropout[chain, places[draw]] = dropout
 
 
 class Chains:
@@ -104,44 +112,65 @@ class Chains:
         scan_probability: float,
         seeds: Sequence[np.random.SeedSequence],
         n_jobs: int | None,
-        starts: Sequence[Floats] | None = None,
+        starts: Sequence[Start] | None = None,
     ) -> None:
-        moves = Moves(update == "joint", scan_probability)
-        self.problem, self.adaptive = problem, update == "auto"
-        self.chains = [
-            Chain(np.random.default_rng(seed), problem, prior, moves, starts[k] if starts else None)
-            for k, seed in enumerate(seeds)
-        ]
+        moves = Moves(update == "joint", scan_probability, LABEL_PROBABILITY)
+        self.problem, self.fastest = problem, update == "auto"
+        with one_blas_thread():
+            self.chains = [
+                Chain(np.random.default_rng(seed), problem, prior, moves, starts[k] if starts else None)
+                for k, seed in enumerate(seeds)
+            ]
         self.threads = min(len(seeds), thread_count(n_jobs))
 
     @property
     def report(self) -> Report:
         return Report(*np.sum([chain.report for chain in self.chains], axis=0).tolist())
 
-    def sample(self, warmup: int, draws: int, thin: int = 1) -> Draws:
+    @property
+    def sweeps(self) -> int:
+        """Of each chain, so far."""
+        return self.chains[0].sweeps
+
+    def seconds_per_sweep(self) -> float:
+        """For all chains, on a nominal core. It is worked out from the sizes, with no clock."""
+        problem, moves = self.problem, self.chains[0].moves
+        (rows, size), components = problem.lower.shape, problem.structure.components
+        counts = np.diff(problem.cells.starts).astype(float)
+        cells = problem.bounds.is_incomplete.sum() * len(problem.bounds.columns) * (8 + 0.08 * size)
+        if moves.joint:
+            cells = (counts * (300 + 12 * counts + 0.1 * counts**2)).sum()
+        if components > 1:
+            labels = (0.1 * counts**3 + 150 * counts + size**2).sum() * -(-components // 8)
+            cells += moves.label_probability * labels
+        parameters = 1.5e5 + 0.03 * rows * size**2 + components * 0.7 * size**3
+        return 1e-9 * len(self.chains) * (parameters + moves.scan_probability * cells)
+
+    def warm_up(self, sweeps: int) -> None:
+        self._in_parallel("Warming up", lambda k: self.chains[k].warm_up(sweeps, self.fastest), sweeps)
+
+    def sample(self, draws: int, thin: int = 1) -> Draws:
         shape, count = self.problem.shape, len(self.chains)
-        kept = _kept_draws(draws, count, shape.modelled * (shape.modelled + shape.known))
+        components, p = self.problem.structure.components, shape.modelled
+        kept = _kept_draws(draws, count, components * p * (p + shape.known))
         out = Draws(
-            coefficients=np.empty((count, draws, 1, shape.known + shape.modelled)),
-            sigma=np.empty((count, draws, 1)),
-            gamma=np.empty((count, len(kept), 1, shape.known, shape.modelled)),
-            precision=np.empty((count, len(kept), 1, shape.modelled, shape.modelled)),
+            coefficients=np.empty((count, draws, components, shape.size - 1)),
+            sigma=np.empty((count, draws, components)),
+            shares=np.empty((count, draws, components)),
+            gamma=np.empty((count, len(kept), components, shape.known, p)),
+            precision=np.empty((count, len(kept), components, p, p)),
+            dropout=np.empty((count, len(kept), shape.size)),
             kept=kept,
         )
 
-        def run(index: int) -> None:
-            self.chains[index].warm_up(warmup, self.adaptive)
-            self.chains[index].record(out, index, thin)
-
-        self._in_parallel(run, warmup + draws * thin)
+        self._in_parallel("Sampling", lambda k: self.chains[k].record(out, k, thin), draws * thin)
         return out
 
-    def _in_parallel(self, run: Callable[[int], None], sweeps: int) -> None:
+    def _in_parallel(self, label: str, run: Callable[[int], None], sweeps: int) -> None:
         before = sum(chain.sweeps for chain in self.chains)
-        # One BLAS thread makes the draws the same on any number of cores.
         with (
-            threadpool_limits(1, "blas"),
-            progress_bar("Sampling", sweeps * len(self.chains)) as show,
+            one_blas_thread(),
+            progress_bar(label, sweeps * len(self.chains)) as show,
             ThreadPoolExecutor(self.threads) as pool,
         ):
             try:

@@ -1,12 +1,15 @@
 """What a chain is given, what it carries from sweep to sweep, and what it keeps."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..kernels.rows import OpenCells, Quadratic, open_cells, quadratic
+from ..arrays import Floats, Ints, Mask
+from ..kernels.rows import Bounds, Forms, OpenCells, Rows, open_cells, padded, quadratics
+
+Link = Literal["identity", "probit", "logit"]
 
 
 class Shape(NamedTuple):
@@ -30,84 +33,150 @@ class Shape(NamedTuple):
         return self.covariates + self.helpers
 
     @property
+    def size(self) -> int:
+        return self.known + self.modelled + 1
+
+    @property
     def regressors(self) -> Ints:
-        return np.concatenate(
-            [np.arange(1 + self.controls), self.known + np.arange(self.covariates)]
-        )
+        return np.r_[: 1 + self.controls, self.known : self.known + self.covariates]
+
+
+class Structure(NamedTuple):
+    """Which model of the family is fitted."""
+
+    link: Link = "identity"
+    components: int = 1
+    dropout: bool = False
 
 
 @dataclass(frozen=True)
 class Problem:
-    """Standardised rows, with those that have a response first."""
+    """Standardised rows. A binary response comes as the side of 0 on which its latent value lies."""
 
     shape: Shape
-    regressors: Ints
-    observed: Floats  # 0 in the open cells
-    cells: OpenCells
-    weights: Floats  # of each row's response: 0 where it has none
-    labelled: int
-    incomplete: Ints  # the rows that have an open cell
-    order: Ints  # where each row stood in the caller's arrays
+    structure: Structure
+    lower: Floats
+    upper: Floats
+    # The spacing of each column's values. It keeps a component from collapsing onto one of them.
+    grain: Floats
 
-    @classmethod
-    def from_bounds(cls, shape: Shape, lower: Floats, upper: Floats) -> "Problem":
-        unlabelled = np.isinf(lower[:, -1]) & np.isinf(upper[:, -1])
-        order = np.argsort(unlabelled, kind="stable")
-        labelled = int((~unlabelled).sum())
-        lower, upper = lower[order], upper[order]
-        lower[labelled:, -1] = upper[labelled:, -1] = 0.0
-        cells = open_cells(lower, upper)
-        return cls(
-            shape=shape,
-            regressors=shape.regressors,
-            observed=np.where(lower < upper, 0.0, lower),
-            cells=cells,
-            weights=(np.arange(len(lower)) < labelled).astype(float),
-            labelled=labelled,
-            incomplete=np.flatnonzero(np.diff(cells.starts)),
-            order=order,
-        )
+    @cached_property
+    def labelled(self) -> Mask:
+        return np.isfinite(self.lower[:, -1]) | np.isfinite(self.upper[:, -1])
+
+    @cached_property
+    def signs(self) -> Floats:
+        """Of a binary response, and 0 where there is none."""
+        return np.isfinite(self.lower[:, -1]).astype(float) - np.isfinite(self.upper[:, -1])
+
+    @cached_property
+    def regressors(self) -> Ints:
+        return self.shape.regressors
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        """A row without a response has no such cell, and the logit link fills in its own."""
+        lower, upper = padded(self.lower), padded(self.upper)
+        closed, last = ~self.labelled | (self.structure.link == "logit"), self.shape.size - 1
+        lower[closed, last] = upper[closed, last] = 0.0
+        is_open = lower < upper
+        has_lower = (is_open & np.isfinite(lower)).any(axis=0)
+        return Bounds(lower, upper, is_open.any(axis=1), np.flatnonzero(is_open.any(axis=0)), has_lower)
+
+    @cached_property
+    def cells(self) -> OpenCells:
+        return open_cells(self.bounds)
+
+    @cached_property
+    def can_drop(self) -> Mask:
+        """The non-detects of x: the cells that may be dropouts."""
+        cells = np.isinf(self.lower) & np.isfinite(self.upper)
+        cells[:, -1] = False
+        return cells
+
+    @cached_property
+    def detections(self) -> Ints:
+        return np.isfinite(self.lower).sum(axis=0)
+
+    def new_rows(self) -> Rows:
+        """With 0 in the open cells."""
+        values = padded(np.where(self.lower < self.upper, 0.0, self.lower))
+        return Rows(values, np.zeros(len(values), np.int64), self.labelled.astype(float))
 
 
 class Regression(NamedTuple):
-    """y given (w, x), with the scales of its prior."""
+    """y given (w, x) in each component, and the parameters of their prior."""
 
     coefficients: Floats  # one per cell before the response, 0 where it is no regressor
-    noise_variance: float
+    noise_variance: Floats
     beta_variance: float
+    # Of a mixture: the components' common coefficients, and their variance round those.
+    centre: Floats
+    intercept_spread: float
+    slope_spread: float
 
 
 class Covariates(NamedTuple):
-    """x given w, with the scale of its prior."""
+    """x given w in each component, and the parameters of their prior."""
 
     gamma: Floats
     precision: Floats  # Omega^-1
-    gamma_variance: float
+    root: Floats  # lower triangular, with root' root = Omega^-1
+    log_det: Floats  # of the precision
+    slope_variance: float
+    intercept_variance: float
+    row_variances: Floats  # of Gamma's rows
+    scale: Floats  # Omega ~ IW(scale, df)
+    df: float
 
 
 class Parameters(NamedTuple):
     regression: Regression
     covariates: Covariates
+    shares: Floats
+    dropout: Floats  # a rate per cell of a row
 
     @classmethod
-    def neutral(cls, shape: Shape) -> "Parameters":
-        regression = Regression(np.zeros(shape.known + shape.modelled), 1.0, 1.0)
-        gamma = np.zeros((shape.known, shape.modelled))
-        return cls(regression, Covariates(gamma, np.eye(shape.modelled), 1.0))
+    def neutral(cls, shape: Shape, count: int) -> "Parameters":
+        coefficients, centre = np.zeros((count, shape.size - 1)), np.zeros(len(shape.regressors))
+        gamma = np.zeros((count, shape.known, shape.modelled))
+        precision = np.tile(np.eye(shape.modelled), (count, 1, 1))
+        return cls(
+            Regression(coefficients, np.ones(count), 1.0, centre, 1.0, 0.01),
+            Covariates(gamma, precision, precision, np.zeros(count), 1.0, 1.0, np.ones(shape.known), np.eye(shape.modelled), shape.modelled + 1.0),
+            np.full(count, 1 / count),
+            np.zeros(shape.size),
+        )
 
-    def quadratic(self) -> Quadratic:
-        (coefficients, noise_variance, _), (gamma, precision, _) = self
-        return quadratic(gamma, precision, coefficients, noise_variance**0.5)
+    def forms(self, grain: Floats | None = None) -> Forms:
+        regression, covariates = self.regression, self.covariates
+        log_scale = covariates.log_det
+        if len(log_scale) > 1:
+            log_scale = np.log(self.shares) + log_scale / 2
+            if grain is not None:
+                diagonals = covariates.precision.diagonal(axis1=1, axis2=2)
+                log_scale -= diagonals @ rounding_variance(grain, diagonals.shape[1]) / 2
+        base, residual = quadratics(
+            covariates.gamma, covariates.precision, regression.coefficients, regression.noise_variance
+        )
+        return Forms(base, residual, log_scale, self.dropout)
+
+
+def rounding_variance(grain: Floats, modelled: int) -> Floats:
+    """That of the error made in rounding each modelled column to its grain."""
+    return grain[len(grain) - 1 - modelled : -1] ** 2 / 12
 
 
 class Draws(NamedTuple):
-    """Standardised posterior draws. The axes start (chain, draw or kept, component)."""
+    """Standardised posterior draws. Their axes start (chain, draw or kept, component)."""
 
     coefficients: Floats
     sigma: Floats
+    shares: Floats
     gamma: Floats
     precision: Floats
-    kept: Ints  # the draws at which gamma and precision were stored
+    dropout: Floats  # it has no component
+    kept: Ints  # the draws at which the last three were stored
 
     def merged(self, later: "Draws") -> "Draws":
         """This run and the next, of equal length, thinned by two."""
@@ -116,13 +185,11 @@ class Draws(NamedTuple):
         kept = np.concatenate([self.kept, later.kept + count])[1::2]
         chosen = np.arange(1, 2 * count, 2)
         chosen[kept // 2] = kept
-        coefficients, sigma = (part[:, chosen] for part in both[:2])
-        gamma, precision = (np.ascontiguousarray(part[:, 1::2]) for part in both[2:])
-        return Draws(coefficients, sigma, gamma, precision, kept // 2)
+        parts = [part[:, chosen] for part in both[:3]] + [part[:, 1::2] for part in both[3:]]
+        return Draws._make([*map(np.ascontiguousarray, parts), kept // 2])
 
     def of_chains(self, chains: list[int]) -> "Draws":
-        coefficients, sigma, gamma, precision = (part[chains] for part in self[:-1])
-        return Draws(coefficients, sigma, gamma, precision, self.kept)
+        return Draws._make([*(part[chains] for part in self[:-1]), self.kept])
 
     def shuffled(self) -> list[tuple[int, int]]:
         """Every (chain, place among the kept), in an order whose prefixes are well spread."""
@@ -130,11 +197,10 @@ class Draws(NamedTuple):
         places = np.argsort(np.arange(len(self.kept)) * golden_ratio % 1).argsort()[::-1]
         return [(chain, int(place)) for place in places for chain in range(len(self.sigma))]
 
-    def quadratic(self, chain: int, place: int) -> Quadratic:
-        draw = self.kept[place]
-        return quadratic(
-            self.gamma[chain, place, 0],
-            self.precision[chain, place, 0],
-            self.coefficients[chain, draw, 0],
-            self.sigma[chain, draw, 0],
+    def forms(self, chain: int, place: int) -> Forms:
+        draw, precision = self.kept[place], self.precision[chain, place]
+        base, residual = quadratics(
+            self.gamma[chain, place], precision, self.coefficients[chain, draw], self.sigma[chain, draw] ** 2
         )
+        log_scale = np.log(self.shares[chain, draw]) + np.linalg.slogdet(precision)[1] / 2
+        return Forms(base, residual, log_scale, self.dropout[chain, place])

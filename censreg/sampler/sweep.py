@@ -1,139 +1,86 @@
-"""One Gibbs sweep: the parameters given the completed rows, then the open cells given them."""
+"""One Gibbs sweep: the parameters given the completed rows, then the rows given the parameters."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
-from ..kernels import updates
-from . import conditionals
-from .directions import NO_DIRECTIONS
+from ..arrays import Floats, Ints, Mask
+from ..kernels import joint, labels, univariate
+from ..kernels.rows import Forms, Rows
+from . import parameters
+from .parameters import Grams
 from .prior import Prior
-from .state import Covariates, Parameters, Problem, Regression
-
-# (degrees of freedom, scale) of the half-t priors, on the standardised scale.
-SIGMA_HALF_T = (3.0, 1.0)
-SHRINKAGE_HALF_T = (3.0, 0.5)
-# Two degrees of freedom make each correlation uniform.
-OMEGA_HALF_T = (2.0, 1.0)
-GAMMA_INTERCEPT_SD = 5.0
+from .state import Parameters, Problem
 
 
 class Moves(NamedTuple):
-    """How the open cells are updated."""
+    """How a sweep moves. Every choice leaves the posterior invariant."""
 
-    joint: bool
+    joint: bool = False
     scan_probability: float = 1.0
-    directions: updates.Directions = NO_DIRECTIONS
+    label_probability: float = 1.0
+    directions: Floats = np.zeros((0, 0))  # of the line moves
+    blocks: Ints | None = None  # each column's, for rows too large for one joint draw
+    persistence: float = 0.0  # of the coefficients, Gamma and Omega: below 0 they are over-relaxed
+    jitter: float = 1.0  # of the cells
 
 
 class Report(NamedTuple):
     """The joint update's work. A row that reaches the cap gets a univariate update instead."""
 
-    rows: int = 0
+    tried: int = 0
     proposals: int = 0
     fallbacks: int = 0
 
 
-class Grams(NamedTuple):
-    labelled: Floats
-    everything: Floats
-
-
-def grams(problem: Problem, values: Floats) -> Grams:
-    labelled, unlabelled = values[: problem.labelled], values[problem.labelled :]
-    gram = labelled.T @ labelled
-    return Grams(gram, gram + unlabelled.T @ unlabelled if len(unlabelled) else gram)
-
-
-def update_regression(
-    rng: np.random.Generator, problem: Problem, prior: Prior, gram: Floats, current: Regression
-) -> Regression:
-    shape = problem.shape
-    variances = np.empty(len(problem.regressors))
-    variances[0] = prior.intercept_sd**2
-    variances[1 : 1 + shape.controls] = prior.control_sd**2
-    variances[1 + shape.controls :] = prior.beta_sd**2 if prior.beta_sd else current.beta_variance
-    coefficients = conditionals.coefficients(
-        rng, gram, problem.regressors, variances, current.noise_variance
-    )
-
-    squares = conditionals.residual_squares(gram, coefficients, problem.labelled)
-    if prior.sigma2:
-        noise_variance = conditionals.variance(rng, *prior.sigma2, problem.labelled, squares)
-    else:
-        noise_variance = conditionals.half_t_variance(
-            rng, *SIGMA_HALF_T, current.noise_variance, problem.labelled, squares
-        )
-
-    beta, beta_variance = coefficients[shape.known :], current.beta_variance
-    if prior.beta_sd is None:
-        beta_variance = conditionals.half_t_variance(
-            rng, *SHRINKAGE_HALF_T, beta_variance, shape.covariates, float(beta @ beta)
-        )
-    return Regression(coefficients, noise_variance, beta_variance)
-
-
-def update_covariates(
-    rng: np.random.Generator, problem: Problem, prior: Prior, gram: Floats, current: Covariates
-) -> Covariates:
-    known, p = current.gamma.shape
-    if prior.gamma_sd:
-        variances = np.full(known, prior.gamma_sd**2)
-    else:
-        variances = np.full(known, current.gamma_variance)
-        variances[0] = GAMMA_INTERCEPT_SD**2
-    if prior.omega:
-        scales, df = np.full(p, float(prior.omega[0])), float(prior.omega[1])
-    else:
-        scales = conditionals.omega_scales(rng, *OMEGA_HALF_T, current.precision)
-        df = OMEGA_HALF_T[0] + p - 1
-    gamma, precision, squares = conditionals.gamma_and_precision(
-        rng, gram, variances, scales, df + len(problem.weights)
-    )
-
-    gamma_variance = current.gamma_variance
-    if prior.gamma_sd is None and known > 1:
-        gamma_variance = conditionals.half_t_variance(
-            rng, *SHRINKAGE_HALF_T, gamma_variance, (known - 1) * p, float(squares[1:].sum())
-        )
-    return Covariates(gamma, precision, gamma_variance)
-
-
-def update_cells(
-    rng: np.random.Generator, problem: Problem, moves: Moves, parameters: Parameters, values: Floats
-) -> Report:
-    """Overwrites the open cells of `values`."""
-    rows = problem.incomplete
-    if moves.scan_probability < 1:
-        rows = rows[rng.random(len(rows)) < moves.scan_probability]
-    if not len(rows):
-        return Report()
-    cells, weights, form = problem.cells, problem.weights, parameters.quadratic()
-    report = Report()
-    if moves.joint:
-        proposals, capped = updates.jointly(
-            rng, values, cells, rows, weights, form, updates.PROPOSAL_CAP
-        )
-        report, rows = Report(len(rows), proposals, len(capped)), capped
-    if len(rows):
-        updates.one_by_one(rng, values, cells, rows, weights, form, moves.directions)
-    return report
+class State(NamedTuple):
+    parameters: Parameters
+    rows: Rows  # changed in place by each sweep
+    grams: Grams
 
 
 def sweep(
-    rng: np.random.Generator,
-    problem: Problem,
-    prior: Prior,
-    moves: Moves,
-    parameters: Parameters,
-    values: Floats,
-    gram: Grams,
-) -> tuple[Parameters, Grams, Report]:
-    """`values` holds the completed rows and is updated in place. `gram` must describe it."""
-    parameters = Parameters(
-        update_regression(rng, problem, prior, gram.labelled, parameters.regression),
-        update_covariates(rng, problem, prior, gram.everything, parameters.covariates),
-    )
-    report = update_cells(rng, problem, moves, parameters, values)
-    return parameters, grams(problem, values) if len(problem.incomplete) else gram, report
+    rng: np.random.Generator, problem: Problem, prior: Prior, moves: Moves, state: State
+) -> tuple[State, Report]:
+    current, rows, grams = state
+    drawn = parameters.update(rng, problem, prior, current, rows, grams, moves.persistence)
+    structure = problem.structure
+    if not len(problem.bounds.columns) and structure.components == 1 and structure.link != "logit":
+        return State(drawn, rows, grams), Report()
+    report = update_rows(rng, problem, moves, drawn.forms(problem.grain), rows)
+    return State(drawn, rows, Grams.of(problem, rows)), report
+
+
+def update_rows(
+    rng: np.random.Generator, problem: Problem, moves: Moves, forms: Forms, rows: Rows
+) -> Report:
+    if problem.structure.components > 1:
+        relabelled = _some(rng, len(rows.labels), moves.label_probability * moves.scan_probability)
+        labels.relabel(rng, rows, problem.cells, relabelled, forms)
+    active, report = _some(rng, len(rows.labels), moves.scan_probability), Report()
+    if moves.joint:
+        blocks = np.arange(problem.shape.size) // joint.LARGEST_BLOCK if moves.blocks is None else moves.blocks
+        tried, proposals, active = joint.jointly(
+            rng, rows, problem.cells, active, forms, blocks, joint.PROPOSAL_CAP
+        )
+        report = Report(tried, proposals, int(active.sum()))
+    if report.fallbacks or not moves.joint:
+        univariate.one_by_one(rng, rows, problem.bounds, active, forms, moves.directions, moves.jitter)
+    if problem.structure.link == "logit":
+        update_logit_weights(rng, problem, forms, rows)
+    return report
+
+
+def update_logit_weights(rng: np.random.Generator, problem: Problem, forms: Forms, rows: Rows) -> None:
+    """weight ~ PG(1, eta), and the working response is (y - 1/2) / weight (Polson et al., 2013)."""
+    from polyagamma import random_polyagamma
+
+    last, labelled = problem.shape.size - 1, problem.labelled
+    eta = -np.einsum("ij,ij->i", rows.values[labelled, :last], forms.residual[rows.labels[labelled], :last])
+    # Its default method is inexact, or fails, far from 0.
+    rows.weights[labelled] = random_polyagamma(1, eta, method="alternate", random_state=rng)
+    rows.values[labelled, last] = problem.signs[labelled] / 2 / rows.weights[labelled]
+
+
+def _some(rng: np.random.Generator, count: int, probability: float) -> Mask:
+    return rng.random(count) < probability if probability < 1 else np.ones(count, bool)

@@ -1,0 +1,284 @@
+"""`Lanes`: eight doubles that compiled code works on at once.
+
+LLVM maps them to whatever vector registers the machine has. The operators + - * / and < work lane
+by lane, also with a plain number on either side. Nothing here checks an index.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+from ..arrays import Floats
+
+WIDTH = 8
+Lanes = Any  # exists only in compiled code
+
+_DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
+_TRUTHS = ir.VectorType(ir.IntType(1), WIDTH)
+_FUSED = ["contract"]
+
+
+class _VectorType(types.Type):
+    pass
+
+
+_lanes, _truths = _VectorType("Lanes"), _VectorType("Truths")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _DOUBLES if kind == _lanes else _TRUTHS)
+
+
+def padded(count: int) -> int:
+    return -(-count // WIDTH) * WIDTH
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if isinstance(kind, _VectorType):
+        return value
+    number = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(_DOUBLES(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _lanewise(result: Any, emit: Callable[..., Any], *kinds: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_spread(context, builder, *pair) for pair in pairs))
+
+    return result(*kinds), generate
+
+
+def _call(builder: Any, name: str, result: Any, *values: Any, **flags: Any) -> Any:
+    shape = ir.FunctionType(result, [value.type for value in values])
+    function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, values, **flags)
+
+
+def _define(operators: list[Any], result: Any, emit: Callable[..., Any]) -> None:
+    @intrinsic
+    def instruction(_: Any, left: Any, right: Any) -> Any:
+        return _lanewise(result, emit, left, right)
+
+    def implementation(left, right):  # type: ignore[no-untyped-def]
+        return (lambda left, right: instruction(left, right)) if _lanes in (left, right) else None
+
+    # Not inline="always": numba then drops stores that it wrongly takes for dead. LLVM inlines it.
+    for each in operators:
+        overload(each)(implementation)
+
+
+_define([operator.add, operator.iadd], _lanes, lambda b, x, y: b.fadd(x, y, flags=_FUSED))
+_define([operator.sub, operator.isub], _lanes, lambda b, x, y: b.fsub(x, y, flags=_FUSED))
+_define([operator.mul, operator.imul], _lanes, lambda b, x, y: b.fmul(x, y, flags=_FUSED))
+_define([operator.truediv], _lanes, lambda b, x, y: b.fdiv(x, y))
+_define([operator.lt], _truths, lambda b, x, y: b.fcmp_ordered("<", x, y))
+
+
+def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, values[0])
+    offset = context.cast(builder, values[1], signature.args[1], types.intp)
+    return builder.bitcast(builder.gep(array.data, [offset]), _DOUBLES.as_pointer())
+
+
+def _is_flat_doubles(array: Any) -> bool:
+    return isinstance(array, types.Array) and (array.dtype, array.layout) == (types.float64, "C")
+
+
+@intrinsic
+def load(_: Any, array: Any, offset: Any) -> Any:
+    """The doubles from `offset` on, counted through the whole array."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, signature, values), align=8, typ=_DOUBLES)
+
+    return (_lanes(array, offset), generate) if _is_flat_doubles(array) else None
+
+
+@intrinsic
+def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store(values[2], _address(context, builder, signature, values), align=8)
+
+    return (types.void(array, offset, _lanes), generate) if _is_flat_doubles(array) else None
+
+
+@intrinsic
+def load_spread(_: Any, array: Any, offset: Any) -> Any:
+    """The one double at `offset`, in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        place = builder.bitcast(_address(context, builder, signature, values), ir.DoubleType().as_pointer())
+        return _spread(context, builder, builder.load(place, typ=ir.DoubleType()), types.float64)
+
+    return (_lanes(array, offset), generate) if _is_flat_doubles(array) else None
+
+
+def _transposing(into_tile: bool) -> Any:
+    @intrinsic
+    def transpose(_: Any, rows: Any, offsets: Any, column: Any, tiles: Any, at: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+            rows, offsets, tiles = (
+                context.make_array(signature.args[k])(context, builder, values[k]).data for k in (0, 1, 3)
+            )
+            in_rows, in_tile = [], []
+            for lane in range(WIDTH):
+                offset = builder.load(builder.gep(offsets, [ir.IntType(64)(lane)]), typ=ir.IntType(64))
+                in_rows.append(builder.gep(rows, [builder.add(offset, values[2])]))
+                in_tile.append(builder.gep(tiles, [builder.add(values[4], ir.IntType(64)(lane * WIDTH))]))
+            sources, targets = (
+                [builder.bitcast(place, _DOUBLES.as_pointer()) for place in places]
+                for places in ((in_rows, in_tile) if into_tile else (in_tile, in_rows))
+            )
+            square = [builder.load(place, align=8, typ=_DOUBLES) for place in sources]
+            for lanes, place in zip(_transposed(builder, square), targets, strict=True):
+                builder.store(lanes, place, align=8)
+
+        return types.void(rows, offsets, types.int64, tiles, types.int64), generate
+
+    return transpose
+
+
+def _transposed(builder: Any, square: list[Any]) -> list[Any]:
+    """Three perfect shuffles turn eight rows into eight columns."""
+    half, indices = WIDTH // 2, ir.VectorType(ir.IntType(32), WIDTH)
+    orders = [indices([start + k // 2 + k % 2 * WIDTH for k in range(WIDTH)]) for start in (0, half)]
+    for _ in range(3):
+        square = [
+            builder.shuffle_vector(square[k], square[k + half], order) for k in range(half) for order in orders
+        ]
+    return square
+
+
+# Between eight columns, from `column` on, of the rows at `offsets`, and the tile's from `at` on.
+to_tile, from_tile = _transposing(into_tile=True), _transposing(into_tile=False)
+
+
+@intrinsic
+def spread(_: Any, number: Any) -> Any:
+    """The number in every lane."""
+    return _lanewise(_lanes, lambda builder, x: x, number)
+
+
+@intrinsic
+def where(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    return _lanewise(_lanes, lambda b, c, x, y: b.select(c, x, y), condition, chosen, otherwise)
+
+
+@intrinsic
+def least(_: Any, left: Any, right: Any) -> Any:
+    """NaN on the left stays NaN."""
+    return _lanewise(_lanes, lambda b, x, y: b.select(b.fcmp_ordered("<", y, x), y, x), left, right)
+
+
+@intrinsic
+def most(_: Any, left: Any, right: Any) -> Any:
+    return _lanewise(_lanes, lambda b, x, y: b.select(b.fcmp_ordered(">", y, x), y, x), left, right)
+
+
+@intrinsic
+def sqrt(_: Any, lanes: Any) -> Any:
+    return _lanewise(_lanes, lambda builder, x: _call(builder, "sqrt", _DOUBLES, x), lanes)
+
+
+@intrinsic
+def total(_: Any, lanes: Any) -> Any:
+    def emit(builder: Any, x: Any) -> Any:
+        zero = ir.DoubleType()(-0.0)
+        return _call(builder, "vector.reduce.fadd", zero.type, zero, x, fastmath=["reassoc"])
+
+    return _lanewise(types.float64, emit, lanes)
+
+
+@intrinsic
+def rounded(_: Any, lanes: Any) -> Any:
+    return _lanewise(_lanes, lambda builder, x: _call(builder, "rint", _DOUBLES, x), lanes)
+
+
+# A double in [2^52, 2^53) holds a whole number in its low bits, so no conversion is needed.
+_WHOLE = 2.0**52
+_MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
+
+
+@intrinsic
+def power_of_two(_: Any, whole: Any) -> Any:
+    """For whole numbers from -1022 to 1023."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        biased = builder.fadd(x, _DOUBLES([_WHOLE + _EXPONENT_BIAS] * WIDTH))
+        bits = builder.shl(builder.bitcast(biased, _INTEGERS), _INTEGERS([_MANTISSA_BITS] * WIDTH))
+        return builder.bitcast(bits, _DOUBLES)
+
+    return _lanewise(_lanes, emit, whole)
+
+
+@intrinsic
+def exponent(_: Any, positive: Any) -> Any:
+    """The floor of the logarithm to base two."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        bits = builder.lshr(builder.bitcast(x, _INTEGERS), _INTEGERS([_MANTISSA_BITS] * WIDTH))
+        bits = builder.or_(bits, builder.bitcast(_DOUBLES([_WHOLE] * WIDTH), _INTEGERS))
+        offset = _DOUBLES([_WHOLE + _EXPONENT_BIAS] * WIDTH)
+        return builder.fsub(builder.bitcast(bits, _DOUBLES), offset)
+
+    return _lanewise(_lanes, emit, positive)
+
+
+def polynomial(coefficients: Floats) -> Any:
+    """A function of `Lanes`, by Estrin's scheme, whose products do not wait for one another."""
+
+    def emit(builder: Any, x: Any) -> Any:
+        terms = [_DOUBLES([float(coefficient)] * WIDTH) for coefficient in coefficients]
+        while len(terms) > 1:
+            terms = [
+                builder.fadd(terms[k], builder.fmul(terms[k + 1], x, flags=_FUSED), flags=_FUSED)
+                if k + 1 < len(terms)
+                else terms[k]
+                for k in range(0, len(terms), 2)
+            ]
+            x = builder.fmul(x, x)
+        return terms[0]
+
+    @intrinsic
+    def evaluate(_: Any, lanes: Any) -> Any:
+        return _lanewise(_lanes, emit, lanes)
+
+    return evaluate
+
+
+@intrinsic
+def uniform(_: Any, state: Any) -> Any:
+    """Draws from (0, 1), by one xoshiro256++ stream a lane (Blackman and Vigna, 2021).
+
+    `state` is an array of 4 * WIDTH unsigned 64-bit integers.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def each(number: int) -> Any:
+            return _INTEGERS([number] * WIDTH)
+
+        def rotated(x: Any, by: int) -> Any:
+            return builder.or_(builder.shl(x, each(by)), builder.lshr(x, each(64 - by)))
+
+        array = context.make_array(signature.args[0])(context, builder, values[0])
+        places = [builder.gep(array.data, [ir.IntType(64)(WIDTH * k)]) for k in range(4)]
+        places = [builder.bitcast(place, _INTEGERS.as_pointer()) for place in places]
+        a, b, c, d = (builder.load(place, align=8, typ=_INTEGERS) for place in places)
+        bits = builder.add(rotated(builder.add(a, d), 23), a)
+        c, d = builder.xor(c, a), builder.xor(d, b)
+        after = builder.xor(a, d), builder.xor(b, c), builder.xor(c, builder.shl(b, each(17)))
+        for word, place in zip((*after, rotated(d, 45)), places, strict=True):
+            builder.store(word, place, align=8)
+        one_to_two = builder.or_(builder.lshr(bits, each(12)), each(_EXPONENT_BIAS << _MANTISSA_BITS))
+        return builder.fsub(builder.bitcast(one_to_two, _DOUBLES), _DOUBLES([1 - 2.0**-53] * WIDTH))
+
+    return _lanes(state), generate

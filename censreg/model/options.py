@@ -1,0 +1,53 @@
+"""The estimators' arguments, other than the roles of columns."""
+
+from dataclasses import fields
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, NonNegativeInt, PositiveInt, ValidationError, field_validator
+
+from ..errors import InputError, nearest
+from ..sampler.prior import Prior
+from ..sampler.state import Link
+from ..tables.settings import Section, explain
+
+_NAMED_PRIORS = {"paper": Prior.paper(), "default": None}
+
+
+class Options(Section):
+    link: Link = "identity"
+    n_components: Annotated[int, Field(ge=1, le=64)] | Literal["auto"] = 1
+    dropout: bool | Literal["auto"] = "auto"
+    update: Literal["auto", "joint", "univariate"] = "auto"
+    scan_probability: Annotated[float, Field(gt=0, le=1)] = 1.0
+    prior: Prior | None = None
+    chains: PositiveInt = 4
+    draws: PositiveInt | None = None
+    warmup: NonNegativeInt | None = None
+    n_jobs: int | None = None
+    random_state: NonNegativeInt | None = None
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _plain(cls, value: Any) -> Any:
+        if isinstance(value, np.random.Generator | np.random.RandomState):
+            return int.from_bytes(value.bytes(4))
+        return value.item() if isinstance(value, np.generic) else value
+
+    @field_validator("prior", mode="before")
+    @classmethod
+    def _prior(cls, value: Any) -> Any:
+        """A project file and a saved model give the prior as a name or as a table."""
+        if isinstance(value, dict):
+            keys = [field.name for field in fields(Prior)]
+            for key in value.keys() - keys:
+                raise ValueError(f"unknown key {key!r}. {nearest(key, keys)}")
+            return Prior(**value)
+        return _NAMED_PRIORS.get(value, value) if isinstance(value, str) else value
+
+    @classmethod
+    def checked(cls, **arguments: Any) -> "Options":
+        try:
+            return cls(**arguments)
+        except ValidationError as error:
+            raise InputError("; ".join(explain(error)) + ".") from None

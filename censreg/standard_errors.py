@@ -1,0 +1,34 @@
+"""Means of row scores, with standard errors that respect groups."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .arrays import AnyArray, Floats
+
+_FEW_CLUSTERS = 8
+
+
+class Mean(NamedTuple):
+    value: float
+    se: float
+
+    def __str__(self) -> str:
+        return f"{self.value:+.3f} a row (standard error {self.se:.3f})"
+
+
+def mean_of(values: Floats, groups: AnyArray | None = None) -> Mean:
+    """The standard error is clustered by group. Few clusters can only raise it."""
+    count = len(values)
+    if count < 2 or not np.isfinite(values).all():
+        with np.errstate(invalid="ignore"):
+            return Mean(float(values.sum() / count) if count else np.nan, np.nan)
+    deviations = values - values.mean()
+    se = deviations.std(ddof=1) / np.sqrt(count)
+    if groups is not None:
+        totals = np.bincount(pd.factorize(groups)[0], deviations)
+        if (clusters := len(totals)) > 1:
+            clustered = np.sqrt(totals @ totals * clusters / (clusters - 1)) / count
+            se = max(se, clustered) if clusters < _FEW_CLUSTERS else clustered
+    return Mean(float(values.mean()), float(se))

@@ -1,0 +1,135 @@
+"""Geweke's joint test, from independent starts.
+
+Parameters and data drawn from the prior are an exact posterior draw. So a right sampler leaves the
+mean of any function of parameters, cells and data as it was. `make calibrate` runs many more starts.
+"""
+
+import os
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from prior_draws import FIXED, LEARNT, World, draw_world
+
+from censreg.kernels import joint, tilting
+from censreg.kernels.rows import conditional
+from censreg.sampler import sweep
+from censreg.sampler.state import Shape, Structure
+from censreg.sampler.sweep import Moves
+
+STARTS = int(os.environ.get("CALIBRATION_STARTS", "700"))
+SWEEPS = 4
+LIMIT = 4.5  # standard errors, for the worst of about 40 functions
+
+LINES = np.array([[0, 0, 0, 1, 1, 1, 0], [0, 0, 0, 1, -2, 0, 0.5]], float)
+AUTO = Moves(directions=LINES, persistence=-0.8, jitter=0.3)
+CASES = {
+    "univariate": (World(), Moves()),
+    "joint": (World(), Moves(joint=True)),
+    "auto": (World(), AUTO),
+    "auto, with enough rows to over-relax Omega": (World(rows=60), AUTO),
+    "auto, random scan": (World(prior=FIXED), AUTO._replace(scan_probability=0.4)),
+    "joint, random scan": (World(prior=FIXED), Moves(joint=True, scan_probability=0.4)),
+    "probit": (World(structure=Structure("probit")), AUTO),
+    "logit": (World(structure=Structure("logit")), AUTO._replace(directions=LINES[:1])),
+    "dropout": (World(structure=Structure(dropout=True), prior=FIXED), AUTO),
+    "dropout, joint": (World(structure=Structure(dropout=True), prior=FIXED), Moves(joint=True)),
+    "mixture": (World(structure=Structure(components=3), sigma_grain=1.0), Moves(directions=LINES)),
+    "mixture of ten, joint": (World(structure=Structure(components=10), prior=FIXED), Moves(joint=True)),
+    "mixture, dropout": (World(structure=Structure("identity", 2, True)), Moves(label_probability=0.5)),
+    "mixture, probit": (World(structure=Structure("probit", 2)), Moves()),
+    "mixture, logit": (World(structure=Structure("logit", 2)), Moves()),
+}
+
+
+def summaries(problem, state):
+    (regression, covariates, shares, dropout), (values, labels, weights), _ = state
+    shape, cells = problem.shape, problem.cells
+    z = values[:, : shape.size]
+    gaps = z[:, shape.known : -1] - np.einsum("ia,iaj->ij", z[:, : shape.known], covariates.gamma[labels])
+    whitened = np.einsum("ijk,ik->ij", covariates.root[labels], gaps)
+    misses = z[:, -1] - (z[:, :-1] * regression.coefficients[labels]).sum(axis=1)
+    misses *= np.sqrt(weights / regression.noise_variance[labels])
+    is_open = (problem.lower < problem.upper)[:, shape.known : -1]
+    signed = np.r_[
+        regression.coefficients[0, shape.regressors][:4], regression.centre[-1],
+        covariates.gamma[0, :2, 0], covariates.root[0, 1, 0], z[0, shape.known],
+        (whitened * is_open).mean(), misses.mean(), (whitened[:, 0] * whitened[:, 1]).mean(),
+    ]  # fmt: skip
+    positive = np.r_[
+        regression.noise_variance[0], regression.beta_variance, regression.slope_spread,
+        regression.intercept_spread, covariates.precision[0].diagonal()[:2], covariates.scale[0, 0],
+        covariates.slope_variance, covariates.intercept_variance, covariates.df, shares[0],
+        shares[labels].mean(), (whitened**2).mean(), (misses**2).mean(), weights.mean(),
+        dropout[shape.known] if problem.can_drop[:, shape.known].any() else 0,
+    ]  # fmt: skip
+    rows = np.repeat(np.arange(len(z)), np.diff(cells.starts))
+    opened = values[rows, cells.columns]
+    near = np.exp(-np.abs(np.minimum(opened - cells.lower, cells.upper - opened)))
+    counts = [near.sum(), (opened > cells.upper).sum(), (labels == 0).sum()]
+    return np.r_[np.arctan(signed), np.arctan(signed) ** 2, np.arcsinh(np.log(positive + 1e-9)), counts]
+
+
+def worst_error(world, moves, prior=None, starts=STARTS):
+    rng, changes = np.random.default_rng(0), []
+    for _ in range(starts):
+        problem, state = draw_world(rng, world)
+        before = summaries(problem, state)
+        for _ in range(SWEEPS):
+            state, _ = sweep.sweep(rng, problem, prior or world.prior, moves, state)
+        changes.append(summaries(problem, state) - before)
+    errors = np.std(changes, axis=0) / np.sqrt(starts)
+    return np.abs(np.mean(changes, axis=0) / np.maximum(errors, 1e-9)).max()
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_sampler_keeps_the_posterior(case):
+    assert worst_error(*CASES[case]) < LIMIT
+
+
+def test_blocks_keep_the_posterior():
+    shape = Shape(0, 1, joint.LARGEST_BLOCK + 40, 0)
+    prior = replace(FIXED, beta_sd=0.1, gamma_sd=0.1, omega=(0.2, 120))
+    moves = Moves(joint=True, blocks=np.arange(shape.size) % 3)
+    assert worst_error(World(shape, prior=prior, rows=4), moves, starts=STARTS // 5) < LIMIT
+
+
+def test_rows_that_reach_the_cap_keep_the_posterior(monkeypatch):
+    monkeypatch.setattr(joint, "PROPOSAL_CAP", 1)
+    assert worst_error(World(prior=FIXED), Moves(joint=True)) < LIMIT
+
+
+def test_a_wrong_degree_of_freedom_is_caught():
+    assert worst_error(World(prior=FIXED), Moves(), prior=replace(FIXED, omega=(2, 7))) > LIMIT
+
+
+def test_a_dropped_regression_term_is_caught(monkeypatch):
+    right = joint.jointly
+
+    def without_response(rng, rows, *rest):
+        has_own_cell = np.diff(rest[0].starts) > 0
+        open_response = has_own_cell & (rest[0].columns[rest[0].starts[1:] - 1] == 6)
+        return right(rng, rows._replace(weights=rows.weights * open_response), *rest)
+
+    monkeypatch.setattr(joint, "jointly", without_response)
+    assert worst_error(World(prior=LEARNT), Moves(joint=True)) > LIMIT
+
+
+def test_a_kept_unaccepted_proposal_is_caught(monkeypatch):
+    """Tilting is so good in a few dimensions that it takes many correlated cells to show this."""
+
+    def keep_first_proposal(rng, rows, cells, active, forms, *_):
+        for i in np.flatnonzero(np.diff(cells.starts)):
+            own = slice(*cells.starts[i : i + 2])
+            row, columns = rows.values[i], cells.columns[own]
+            mean, factor = conditional(forms.base[0], forms.residual[0], rows.weights[i], row, columns)
+            cov = np.linalg.inv(factor @ factor.T)
+            proposal = tilting.prepare(mean, cov, cells.lower[own], cells.upper[own], joint.SADDLE_TOLERANCE)
+            tilting.propose(rng, proposal, offset := np.empty(len(columns)))
+            row[columns] = mean + offset
+        return 0, 0, np.zeros(len(active), bool)
+
+    world = World(Shape(0, 1, 12, 0), prior=replace(FIXED, gamma_sd=0.1, omega=(0.05, 13)), rows=6)
+    assert worst_error(world, Moves(joint=True), starts=STARTS) < LIMIT
+    monkeypatch.setattr(joint, "jointly", keep_first_proposal)
+    assert worst_error(world, Moves(joint=True), starts=STARTS) > LIMIT
