@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .censored import Censored
     from .errors import CensregError, CensregWarning, InputError, SamplingError
+    from .lemma import posterior_correlation
     from .model.estimator import CensoredClassifier, CensoredRegressor, load
     from .sampler.prior import Prior
     from .tables.dataset import read
@@ -21,6 +22,7 @@ __all__ = [
     "Prior",
     "SamplingError",
     "load",
+    "posterior_correlation",
     "read",
     "truncated_mvn",
 ]
@@ -36,6 +38,7 @@ _HOMES = {
     "Prior": "sampler.prior",
     "SamplingError": "errors",
     "load": "model.estimator",
+    "posterior_correlation": "lemma",
     "read": "tables.dataset",
     "truncated_mvn": "truncated",
 }

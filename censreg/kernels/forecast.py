@@ -21,8 +21,8 @@ _NORMALS_PER_UNIT_SPREAD = 400
 _MOST_NORMALS = 8_000
 _PILOT_DRAWS = 24
 # Set-up takes time in proportion to 50 + m^2 for m open cells. This much is spent on a row.
-_SETUP_BUDGET = 16_000
-_FEWEST_PARAMETER_DRAWS = 48
+_SETUP_BUDGET = 10_000
+_FEWEST_PARAMETER_DRAWS = 32
 _REPAIR_SWEEPS = 50
 
 

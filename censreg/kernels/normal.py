@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .jit import compiled, lean
+from .jit import compiled, inlined, lean
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _ROOT_HALF = math.sqrt(0.5)
@@ -73,6 +73,16 @@ def moments(lower: float, upper: float, width: float) -> tuple[float, float, flo
     odds, gap = ratio / (1.0 - ratio), far_mean - mean
     variance += odds * (variance - far_variance) - odds * (1.0 + odds) * gap * gap
     return log_near + math.log1p(-ratio), sign * (mean - odds * gap), variance
+
+
+@inlined
+def mean_and_variance(lower: float, upper: float, width: float) -> tuple[float, float]:
+    """As `moments`, but the usual half-line is spared a logarithm."""
+    sign, bound = (-1.0, -upper) if lower == -np.inf else (1.0, lower)
+    if width == np.inf and -37.0 < bound < _FAR_TAIL:
+        mean = math.exp(-0.5 * bound * bound - LOG_ROOT_TWO_PI) / (0.5 * math.erfc(bound * _ROOT_HALF))
+        return sign * mean, 1.0 - mean * (mean - bound)
+    return moments(lower, upper, width)[1:]
 
 
 @compiled

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import AnyArray, Floats
 from . import linalg, normal
 from .jit import compiled, vectorised
 
@@ -26,12 +26,20 @@ _HALVINGS = 30
 class Ordered(NamedTuple):
     """A box in the order of drawing, centred and in units of the conditional sd."""
 
-    order: Ints
+    order: AnyArray  # unsigned, which spares each index a check for its sign
     scale: Floats  # the diagonal of D
     coupling: Floats  # C - I
     lower: Floats
     upper: Floats
     width: Floats
+
+
+class Shifted(NamedTuple):
+    """Each interval's shift s, and the mean P and variance of the standard normal on it."""
+
+    shift: Floats
+    means: Floats
+    variances: Floats
 
 
 class Proposal(NamedTuple):
@@ -42,13 +50,13 @@ class Proposal(NamedTuple):
 
 
 @vectorised
-def _order(mean: Floats, cov: Floats, lower: Floats, upper: Floats) -> tuple[Ordered, Floats]:
+def _order(mean: Floats, cov: Floats, lower: Floats, upper: Floats) -> tuple[Ordered, Shifted]:
     """Factor cov, taking the most constrained variable next (Genz, 1992).
 
     Also returns each interval's shift when earlier variables sit at their truncated means.
     """
     size = len(mean)
-    order = np.arange(size)
+    order = np.arange(size).astype(np.uintp)
     factor = np.zeros((size, size))  # rows stay in the caller's order until the end
     variance, centre = np.empty(size), mean.copy()
     one_sided = True
@@ -56,6 +64,7 @@ def _order(mean: Floats, cov: Floats, lower: Floats, upper: Floats) -> tuple[Ord
         variance[i] = cov[i, i]
         one_sided &= upper[i] - lower[i] == np.inf
     scale, shift = np.empty(size), np.empty(size)
+    start = Shifted(shift, np.empty(size), np.empty(size))
     box = Ordered(
         order, scale, np.zeros((size, size)), np.empty(size), np.empty(size), np.empty(size)
     )
@@ -64,13 +73,13 @@ def _order(mean: Floats, cov: Floats, lower: Floats, upper: Floats) -> tuple[Ord
         best, least = k, np.inf
         for place in range(k, size):
             i = order[place]
-            unit = 1.0 / math.sqrt(variance[i])
-            below, above = (lower[i] - centre[i]) * unit, (upper[i] - centre[i]) * unit
-            # Among half-lines, the distance to the bound ranks as the mass does.
+            below, above = lower[i] - centre[i], upper[i] - centre[i]
+            # Among half-lines, the signed square of the distance to the bound ranks as the mass does.
             if one_sided:
-                room = min(-below, above)
+                room = min(-below, above) * abs(min(-below, above)) / variance[i]
             else:
-                room = normal.log_mass(below, above, (upper[i] - lower[i]) * unit)
+                unit = 1.0 / math.sqrt(variance[i])
+                room = normal.log_mass(below * unit, above * unit, (upper[i] - lower[i]) * unit)
             if room < least:
                 best, least = place, room
         order[k], order[best] = order[best], order[k]
@@ -83,7 +92,9 @@ def _order(mean: Floats, cov: Floats, lower: Floats, upper: Floats) -> tuple[Ord
         shift[k] = (centre[i] - mean[i]) * unit
         for j in range(k):
             box.coupling[k, j] = factor[i, j] * unit
-        expected = normal.moments(box.lower[k] - shift[k], box.upper[k] - shift[k], box.width[k])[1]
+        below, above = box.lower[k] - shift[k], box.upper[k] - shift[k]
+        start.means[k], start.variances[k] = normal.mean_and_variance(below, above, box.width[k])
+        expected = start.means[k]
         for place in range(k + 1, size):
             other = order[place]
             total = cov[i, other]
@@ -93,7 +104,7 @@ def _order(mean: Floats, cov: Floats, lower: Floats, upper: Floats) -> tuple[Ord
             factor[other, k] = entry
             variance[other] -= entry * entry
             centre[other] += entry * expected
-    return box, shift
+    return box, start
 
 
 @vectorised
@@ -111,18 +122,20 @@ def _excess_gram(coupling: Floats) -> Floats:
 
 
 @vectorised
-def _residual(box: Ordered, gram: Floats, shift: Floats) -> tuple[Floats, Floats, Floats]:
-    """F(s) = s - (C C' - I) P(s), with the means P and variances of the shifted intervals."""
+def _residual(coupling: Floats, point: Shifted) -> Floats:
+    """F(s) = s - (C C' - I) P(s)."""
+    shift, means, _ = point
     size = len(shift)
-    means, variances = np.empty(size), np.empty(size)
+    pushed, residual = means.copy(), np.empty(size)
     for k in range(size):
-        _, means[k], variances[k] = normal.moments(
-            box.lower[k] - shift[k], box.upper[k] - shift[k], box.width[k]
-        )
-    residual = linalg.times(gram, means)
+        for j in range(k):
+            pushed[j] += coupling[k, j] * means[k]
     for k in range(size):
-        residual[k] = shift[k] - residual[k]
-    return residual, means, variances
+        total = pushed[k] - means[k]
+        for j in range(k):
+            total += coupling[k, j] * pushed[j]
+        residual[k] = shift[k] - total
+    return residual
 
 
 @vectorised
@@ -147,34 +160,32 @@ def _newton_step(gram: Floats, residual: Floats, variances: Floats) -> Floats:
 
 
 @compiled
-def _saddle_means(box: Ordered, shift: Floats, tolerance: float) -> Floats:
+def _saddle_means(box: Ordered, point: Shifted, tolerance: float) -> Floats:
     """Botev's saddle point, reduced to F(s) = 0 and found by damped Newton steps. Returns P."""
-    gram = _excess_gram(box.coupling)
-    residual, means, variances = _residual(box, gram, shift)
-    error = linalg.dot(residual, residual)
-    trial = np.empty(len(shift))
+    residual = _residual(box.coupling, point)
+    error, size = linalg.dot(residual, residual), len(residual)
+    if not error > tolerance:
+        return point.means
+    gram, trial = _excess_gram(box.coupling), Shifted(np.empty(size), np.empty(size), np.empty(size))
     for _ in range(_NEWTON_STEPS):
-        if not error > tolerance:
-            break
-        step, length = _newton_step(gram, residual, variances), 1.0
+        step, length = _newton_step(gram, residual, point.variances), 1.0
         for _ in range(_HALVINGS):
-            for k in range(len(shift)):
-                trial[k] = shift[k] + length * step[k]
-            trial_residual, trial_means, trial_variances = _residual(box, gram, trial)
+            for k in range(size):
+                trial.shift[k] = shift = point.shift[k] + length * step[k]
+                trial.means[k], trial.variances[k] = normal.mean_and_variance(
+                    box.lower[k] - shift, box.upper[k] - shift, box.width[k]
+                )
+            trial_residual = _residual(box.coupling, trial)
             trial_error = linalg.dot(trial_residual, trial_residual)
             if trial_error < error:
                 break
             length *= 0.5
         else:
             break
-        shift, trial = trial, shift
-        residual, means, variances, error = (
-            trial_residual,
-            trial_means,
-            trial_variances,
-            trial_error,
-        )
-    return means
+        point, trial, residual, error = trial, point, trial_residual, trial_error
+        if error <= tolerance:
+            break
+    return point.means
 
 
 @vectorised
@@ -185,8 +196,8 @@ def prepare(mean: Floats, cov: Floats, lower: Floats, upper: Floats, tolerance: 
     psi's gradient vanishes at the peak, which makes the bound exact wherever Newton stopped.
     """
     size = len(mean)
-    box, shift = _order(mean, cov, lower, upper)
-    means = _saddle_means(box, shift, tolerance)
+    box, start = _order(mean, cov, lower, upper)
+    means = _saddle_means(box, start, tolerance)
     peak = means.copy()
     for k in range(size):
         for j in range(k):

@@ -19,9 +19,11 @@ from .starts import Start, first_rows
 from .state import Draws, Parameters, Problem
 from .sweep import Moves, Report, State, sweep
 
-PERSISTENCE = -0.8
-JITTER = 0.3
-LABEL_PROBABILITY = 0.15
+# Stronger over-relaxation than this speeds up means no further, and slows variances down.
+PERSISTENCE = -0.85
+JITTER = 0.35
+# A row's label move costs as much as ten updates of its cells.
+_LABEL_PROBABILITY = 0.15
 _KEPT_DRAWS = 400
 _FEWEST_KEPT_DRAWS = 40
 _KEPT_BYTES = 16_000_000
@@ -114,7 +116,7 @@ class Chains:
         n_jobs: int | None,
         starts: Sequence[Start] | None = None,
     ) -> None:
-        moves = Moves(update == "joint", scan_probability, LABEL_PROBABILITY)
+        moves = Moves(update == "joint", scan_probability, _LABEL_PROBABILITY)
         self.problem, self.fastest = problem, update == "auto"
         with one_blas_thread():
             self.chains = [

@@ -10,6 +10,8 @@ from ..kernels.rows import Rows
 from .state import Problem
 
 _LLOYD_STEPS = 15
+# The response's share in the distance between rows, against that of all covariates together.
+_RESPONSE_WEIGHT = 0.3
 
 
 class Start(NamedTuple):
@@ -43,10 +45,8 @@ def _points(problem: Problem) -> Floats:
         points[:, -1] = 0.0
     points = points[:, problem.shape.known :]
     spread = np.sqrt(points[:, :-1].var(axis=0).sum())
-    points[:, -1] *= RESPONSE_WEIGHT * spread if spread else 1.0
+    points[:, -1] *= _RESPONSE_WEIGHT * spread if spread else 1.0
     return points
-
-RESPONSE_WEIGHT = 0.3
 
 
 def _k_means(rng: np.random.Generator, points: Floats, count: int) -> Ints:

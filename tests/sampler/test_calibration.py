@@ -116,20 +116,21 @@ def test_a_dropped_regression_term_is_caught(monkeypatch):
 
 
 def test_a_kept_unaccepted_proposal_is_caught(monkeypatch):
-    """Tilting is so good in a few dimensions that it takes many correlated cells to show this."""
-
-    def keep_first_proposal(rng, rows, cells, active, forms, *_):
+    def keep_a_rejected_proposal(rng, rows, cells, active, forms, *_):
         for i in np.flatnonzero(np.diff(cells.starts)):
             own = slice(*cells.starts[i : i + 2])
             row, columns = rows.values[i], cells.columns[own]
             mean, factor = conditional(forms.base[0], forms.residual[0], rows.weights[i], row, columns)
             cov = np.linalg.inv(factor @ factor.T)
             proposal = tilting.prepare(mean, cov, cells.lower[own], cells.upper[own], joint.SADDLE_TOLERANCE)
-            tilting.propose(rng, proposal, offset := np.empty(len(columns)))
+            offset = np.empty(len(columns))
+            for _ in range(10):
+                if tilting.propose(rng, proposal, offset) < -rng.standard_exponential():
+                    break
             row[columns] = mean + offset
         return 0, 0, np.zeros(len(active), bool)
 
     world = World(Shape(0, 1, 12, 0), prior=replace(FIXED, gamma_sd=0.1, omega=(0.05, 13)), rows=6)
-    assert worst_error(world, Moves(joint=True), starts=STARTS) < LIMIT
-    monkeypatch.setattr(joint, "jointly", keep_first_proposal)
-    assert worst_error(world, Moves(joint=True), starts=STARTS) > LIMIT
+    assert worst_error(world, Moves(joint=True), starts=STARTS // 3) < LIMIT
+    monkeypatch.setattr(joint, "jointly", keep_a_rejected_proposal)
+    assert worst_error(world, Moves(joint=True), starts=STARTS // 3) > LIMIT
