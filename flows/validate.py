@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from censreg.censored import STATUSES, Censored
+from censreg.censored import STATUSES
 from censreg.tables.dataset import Dataset, load_dataset
 from censreg.tables.files import files_at
+from censreg.tables.overview import overview
 from censreg.tables.project import load_project
 from censreg.tables.writing import check_output, write_table
 
@@ -28,22 +29,7 @@ def validate(
     rows = step(load_dataset)(loaded)
     if cells:
         step(write_cells)(rows, Path(cells))
-    layout, counts = rows.layout, dict(zip(rows.layout.columns, _counts(rows.X), strict=True))
-    return {
-        "rows": len(rows),
-        "labelled": int(rows.labelled.sum()),
-        "files": [table.source for table in rows.tables],
-        "columns": {name: counts[name] for name in layout.covariates},
-        "other_columns": {name: counts[name] for name in layout.auxiliary + layout.controls},
-        "response": {layout.response: _counts(rows.y)[0]},
-        "warnings": rows.warnings,
-    }
-
-
-def _counts(cells: Censored) -> list[dict[str, int]]:
-    codes = cells._status_codes().reshape(len(cells), -1)
-    tallies = (np.bincount(column, minlength=len(STATUSES)).tolist() for column in codes.T)
-    return [dict(zip(STATUSES, tally, strict=True)) for tally in tallies]
+    return overview(rows)
 
 
 def write_cells(rows: Dataset, path: Path) -> None:

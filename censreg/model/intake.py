@@ -96,7 +96,7 @@ def response_cells(y: Any, rows: int, layout: Layout) -> Censored:
     if y is None:
         raise InputError("The model requires y to be passed, but the target y is None.")
     if not isinstance(y, Censored | pd.Series):
-        y = np.asarray(y, dtype=None if isinstance(y, np.ndarray) else object)
+        y = np.asanyarray(y, dtype=None if isinstance(y, np.ndarray) else object)
     if y.shape not in {(rows,), (rows, 1)}:
         raise InputError(
             f"y must hold one value for each of {rows} rows, but its shape is {y.shape}."

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import AnyArray, Floats
 from ..censored import Censored
-from ..errors import CellError, CellProblem, quoted
+from ..errors import CellError, CellProblem, InputError, quoted
 from . import categories
 from .layout import Layout
 from .marking import CAUSES, Fault, Marked, mark, problems
@@ -39,11 +39,14 @@ def require_columns(table: Table, layout: Layout) -> None:
 
 def cells_of(table: Table, layout: Layout, with_response: bool, marker: Marker = mark) -> Cells:
     """Raises one error that holds every bad cell."""
-    with_response = with_response and table.has(layout.response)
-    with_classes, with_response = (
-        with_response and layout.classes,
-        with_response and not layout.classes,
-    )
+    for name in layout.case_sensitive:
+        if name not in table.names and (place := table.place(name)) is not None:
+            raise InputError(
+                f"{table.title} has the column {table.names[place]!r} but not {name!r}, and in the "
+                "training data letter case tells such columns apart. Add or rename the column."
+            )
+    labelled = with_response and table.has(layout.response)
+    with_classes, with_response = labelled and bool(layout.classes), labelled and not layout.classes
     names = [*layout.numeric, layout.response] if with_response else layout.numeric
     lower, upper, faults, warnings = marker(table, layout, names)
     if with_response:
@@ -53,7 +56,7 @@ def cells_of(table: Table, layout: Layout, with_response: bool, marker: Marker =
         for place in np.flatnonzero(faults.any(axis=0))
         for problem in problems(table, names[place], faults[:, place])
     ]
-    labels = {name: table.labels(name) for name in layout.categorical}
+    labels = {name: _labels(table, name, layout) for name in layout.categorical}
     for name, texts in labels.items():
         found += table.problems(name, np.flatnonzero(texts == ""), CAUSES[Fault.NOT_KNOWN])
     if with_classes:
@@ -80,8 +83,11 @@ def cells_of(table: Table, layout: Layout, with_response: bool, marker: Marker =
 
 def class_labels(table: Table, layout: Layout) -> AnyArray:
     """A binary response's labels, with "" where it is missing."""
-    labels = table.labels(layout.response)
-    return np.where(among(table, layout.response, layout.missing), "", labels)
+    return _labels(table, layout.response, layout)
+
+
+def _labels(table: Table, name: str, layout: Layout) -> AnyArray:
+    return np.where(among(table, name, layout.missing), "", table.labels(name))
 
 
 def class_numbers(table: Table, layout: Layout) -> tuple[Floats, list[CellProblem]]:

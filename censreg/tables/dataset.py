@@ -1,19 +1,21 @@
 """A project's rows, read, selected and marked."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ..arrays import AnyArray, Floats, Ints, Mask
 from ..censored import Censored
-from ..errors import CellError, InputError, quoted, warn
+from ..errors import CellError, CellProblem, InputError, quoted, warn
 from .categories import decode, encode, in_order
 from .cells import cells_of, class_labels, require_columns, stacked
+from .delta import with_estimated_deltas
 from .files import files_at, read_tables
-from .inspection import warnings_about
+from .inspection import lapsed, warnings_about
 from .layout import Layout
 from .notation import tidy
 from .project import Project, load_project
@@ -25,6 +27,9 @@ from .times import times_of
 from .units import spelling
 
 SKIPPED_FILE = "A file was left out."
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 @dataclass(frozen=True)
@@ -111,13 +116,21 @@ class Dataset:
 
 def marked(table: Table, layout: Layout) -> Dataset:
     """One table's rows. Raises one error that holds every bad cell."""
-    X, y, warnings = cells_of(table, layout, with_response=True, marker=validated)
-    ids = table.ids(layout.id)
+    problems: list[CellProblem] = []
     groups = times = None
+    try:
+        times = times_of(table, layout.time, layout.time_format) if layout.time else None
+    except CellError as error:
+        problems = error.problems
+    try:
+        X, y, warnings = cells_of(table, layout, with_response=True, marker=validated)
+    except CellError as error:
+        problems = error.problems + problems
+    if problems:
+        raise CellError(problems)
     if layout.group:
         groups = np.add.reduce([table.labels(name) + "\x1f" for name in layout.group])
-    if layout.time:
-        times = times_of(table, layout.time, layout.time_format)
+    ids = table.ids(layout.id)
     return Dataset(layout, X, y, ids, groups, times, [table], np.arange(len(table)), warnings)
 
 
@@ -142,43 +155,44 @@ def joined(parts: Sequence[Dataset]) -> Dataset:
 
 def load_dataset(project: Project, skip_bad_files: bool = False) -> Dataset:
     """With `skip_bad_files`, a bad file among good ones is a warning and not an error."""
-    tables: list[Table] = []
     errors: list[InputError] = []
-    for path in files_at(project.data_path):
-        try:
-            tables += read_tables(path, project.settings)
-        except InputError as error:
-            errors.append(error)
-    parts = []
-    if tables:
-        layout, warnings = layout_of(project, [name for table in tables for name in table.names])
-        layout = layout.changed(
-            units=_units(tables, layout), classes=_classes(tables, layout, project)
-        )
-        for table in filter(len, tables):
+
+    def each(items: Iterable[Item], work: Callable[[Item], Result]) -> list[Result]:
+        results = []
+        for item in items:
             try:
-                parts.append(_training_rows(table, layout, project))
+                results.append(work(item))
             except InputError as error:
                 errors.append(error)
-    if errors and not (skip_bad_files and parts):
+        if not results:
+            raise _together(errors)
+        return results
+
+    files = each(files_at(project.data_path), lambda path: read_tables(path, project.settings))
+    tables = [table for file in files for table in file if len(table)]
+    layout, warnings = layout_of(project, (table.names for table in tables))
+    tables = each(tables, lambda table: _selected(table, layout, project))
+    if not any(map(len, tables)):
+        raise InputError(f"{project.path}: data.where leaves no row of {project.data_path}.")
+    layout = layout.changed(units=_units(tables, layout), classes=_classes(tables, layout, project))
+    layout, doubts = with_estimated_deltas(layout, tables)
+    parts = each(filter(len, tables), lambda table: _training_rows(table, layout))
+    if errors and not skip_bad_files:
         raise _together(errors)
     dataset = joined(parts)
-    if not len(dataset):
-        raise InputError(f"{project.path}: data.where leaves no row of {project.data_path}.")
     skipped = [f"{SKIPPED_FILE} {error}" for error in errors]
-    signs = warnings_about(dataset.X, dataset.y, layout)
-    return replace(dataset, warnings=[*skipped, *warnings, *dataset.warnings, *signs])
+    signs = warnings_about(dataset.X, dataset.y, layout) + lapsed(dataset.X, dataset.times, layout)
+    return replace(dataset, warnings=[*skipped, *warnings, *doubts, *dataset.warnings, *signs])
 
 
 def _classes(tables: list[Table], layout: Layout, project: Project) -> list[str]:
-    kind, where = project.settings.model.kind, project.settings.data.where
-    if kind == "regression":
+    if (kind := project.settings.model.kind) == "regression":
         return []
     if layout.response in layout.log or project.settings.output.thresholds:
         raise InputError(
             f'{project.path}: with kind = "{kind}" the response takes no log or thresholds.'
         )
-    labels = [class_labels(table[rows_where(table, where)], layout) for table in tables]
+    labels = [class_labels(table, layout) for table in tables]
     classes = in_order(label for label in np.concatenate(labels) if label)
     if len(classes) != 2:
         raise InputError(
@@ -203,11 +217,14 @@ def _units(tables: list[Table], layout: Layout) -> dict[str, str]:
     return units
 
 
-def _training_rows(table: Table, layout: Layout, project: Project) -> Dataset:
+def _selected(table: Table, layout: Layout, project: Project) -> Table:
     table.require(list(filter(None, [layout.id, layout.time, *layout.group])), "named in [data]")
     require_columns(table, layout)
-    if where := project.settings.data.where:
-        table = table[rows_where(table, where)]
+    where = project.settings.data.where
+    return table[rows_where(table, where)] if where else table
+
+
+def _training_rows(table: Table, layout: Layout) -> Dataset:
     part = marked(table, layout)
     if layout.time and part.times is not None:
         undated = np.flatnonzero(np.isnan(part.times) & part.labelled)

@@ -27,7 +27,7 @@ SUFFIXES = (
     ".ndjson",
     ".xpt",
 )
-_ROWS_FOR_DECIMAL_MARK = 20_000
+_CELLS_FOR_DECIMAL_MARK = 400_000
 
 
 def files_at(path: Path) -> list[Path]:
@@ -53,27 +53,30 @@ def read_tables(path: Path, settings: Settings, trained: Layout | None = None) -
     """A project's file: one table, or one per sheet. `trained` is the model that will score it."""
     data, rules = settings.data, settings.censoring
     names = [data.response, *data.covariates, *data.auxiliary, *data.controls, *data.group]
-    names += [
-        *filter(None, [data.id, data.time]),
-        *data.where,
-        *(trained.raw_columns if trained else []),
-    ]
+    names += [*filter(None, [data.id, data.time]), *data.where]
+    names += [name for rule in rules for name in [*rule.columns, *rule.where]]
+    names += trained.raw_columns if trained else []
     codes = [str(code) for rule in rules for code in rule.codes] + list(map(str, data.missing))
     wanted = Hints(names, codes, data.header_row, data.skip_rows)
     if data.long is None:
         return read_source(path, data, wanted, trained is None)
     tables = read_source(path, data, replace(wanted, names=data.long.key_columns), trained is None)
-    unheard = Hints(
-        [name for rule in rules if rule.absent for name in rule.columns or data.covariates]
+    request = long.Request(
+        wanted=wanted,
+        unheard=Hints(
+            [n for rule in rules if rule.absent for n in rule.columns or data.covariates]
+        ),
+        units=(trained.units if trained else {}) | data.long.units,
+        expected=trained.numeric if trained else [],
+        missing=data.missing,
+        time=data.time,
     )
-    units = (trained.units if trained else {}) | data.long.units
+    analyte = data.long.filled.analyte
     return [
         # Rows that are already one per sample can be scored as they are.
         table
-        if trained
-        and not any(map(table.has, data.long.filled.analyte))
-        and wanted.matches(table.names)
-        else long.widened(table, data.long, units, wanted, unheard, trained, data.time)
+        if trained and not any(map(table.has, analyte)) and wanted.matches(table.names)
+        else long.widened(table, data.long, request)
         for table in tables
     ]
 
@@ -137,8 +140,8 @@ def _format_suffix(path: Path) -> str:
 def _decimal_mark(table: Table, hints: Hints) -> Decimal:
     """What the file's own numbers show. If they show both marks, they show nothing."""
     places = [j for j, name in enumerate(table.names) if hints.wants(name) or not hints.names]
-    sample = table.frame.iloc[:: max(len(table) // _ROWS_FOR_DECIMAL_MARK, 1), places]
-    cells = sample.to_numpy(object).ravel()
+    step = max(len(table) * len(places) // _CELLS_FOR_DECIMAL_MARK, 1)
+    cells = table.frame.iloc[::step, places].to_numpy(object).ravel()
     texts = pd.Series([cell for cell in cells if isinstance(cell, str)], dtype="str")
     point, comma = (
         texts.str.contains(_surely_decimal(mark, other)).any() for mark, other in (".,", ",.")

@@ -1,5 +1,7 @@
 """Signs that a column holds censoring which no rule has marked. They warn, and change nothing."""
 
+from collections import Counter
+
 import numpy as np
 
 from ..arrays import Floats
@@ -11,32 +13,63 @@ from .notation import number_text, tidy
 
 _SENTINELS = {
     100, -100, -105, -110, -120, -127, -128, -200, 127, 255, 32767, -32768, 65535, -1, -9, 99, -99,
-    999, -999, -888, 888, 777, 9999, -9999, 8888, 7777, 99999, -99999, 999999, -999.9, -99.9, -999.25,
+    999, -999, -888, 888, 777, 9999, -9999, 8888, 7777, 99999, -99999, 999999, -999999, -999.9,
+    -99.9, -999.25,
 }  # fmt: skip
 
 
 def sentinel(values: Floats) -> float | None:
     """A well-known code at either end of the values, far from the others."""
     distinct, counts = np.unique(values, return_counts=True)
-    if len(distinct) < 4:
-        return None
-    for end, rest in ((-1, distinct[:-1]), (0, distinct[1:])):
-        value = distinct[end]
-        if value not in _SENTINELS:
+    for end, rest in ((-1, distinct[:-1]), (0, distinct[1:])) if len(distinct) > 1 else ():
+        if (value := float(distinct[end])) not in _SENTINELS:
             continue
         gap, span = np.abs(rest - value).min(), np.ptp(rest)
-        wrong_sign = (rest * value <= 0).all() and gap > 5 * np.median(np.diff(rest))
-        if gap > (0.5 if counts[end] > 1 else 2) * span or (wrong_sign and counts[end] > 1):
-            return float(value)
+        other_sign = (rest * value <= 0).all() and rest.any()
+        if other_sign and abs(value) >= 99 and gap > 0.5 * span:
+            return value
+        if len(rest) < 3:
+            continue
+        if other_sign and counts[end] > 1 and gap > 5 * np.median(np.diff(rest)):
+            return value
+        if gap > (0.5 if counts[end] > 1 else 2) * span:
+            return value
     return None
 
 
+def stands_apart(fill: float, values: Floats) -> bool:
+    """Whether `fill` lies further below these values than the lowest lie from one another."""
+    lowest = np.unique(values)[:6]
+    return len(lowest) == 6 and bool(lowest[0] - fill > 2.5 * np.diff(lowest).mean())
+
+
 def pile(values: Floats) -> tuple[float, int] | None:
-    """The smallest value and its count, if it is far more common than its neighbours."""
+    """The smallest value and its count, if it is far more common than its neighbours.
+
+    Among rounded values the neighbours are common too, and a gap above the pile gives it away.
+    """
     distinct, counts = np.unique(values, return_counts=True)
     if len(distinct) < 6 or counts[0] < max(5, 0.03 * len(values)):
         return None
-    return (float(distinct[0]), int(counts[0])) if counts[0] >= 3 * counts[1:6].max() else None
+    times = 1 if stands_apart(distinct[0], distinct[1:]) else 3
+    return (float(distinct[0]), int(counts[0])) if counts[0] >= times * counts[1:6].max() else None
+
+
+def lapsed(X: Censored, times: Floats | None, layout: Layout) -> list[str]:
+    """Columns that used to be detected and no longer are, as when a transmitter is removed."""
+    if times is None or np.isnan(times).all():
+        return []
+    recent = times >= np.nanquantile(times, 0.9)
+    seen, measured = X.observed, ~X.missing
+    earlier = seen[~recent].sum(axis=0) / np.maximum(measured[~recent].sum(axis=0), 1)
+    gone = ~seen[recent].any(axis=0) & (earlier * measured[recent].sum(axis=0) > 30)
+    if not gone.any():
+        return []
+    return [
+        f"In {quoted(layout.columns[place] for place in np.flatnonzero(gone))}, nothing is "
+        "detected in the latest tenth of the rows, though much was before. If the source is gone, "
+        "leave these columns out, or set a window under [training]."
+    ]
 
 
 def warnings_about(X: Censored, y: Censored, layout: Layout) -> list[str]:
@@ -77,22 +110,18 @@ def _signs(lower: Floats, upper: Floats, is_control: bool) -> list[str]:
         texts.append(
             "the limits exceed every detected value. Check their units, and the rule's `side`."
         )
-    middle = np.median(values)
-    if (
-        len(values) > 20
-        and 0 < -values.min() < 0.1 * values.max()
-        and 0 < 20 * middle < values.max()
-    ):
-        texts += [
+    # Noise about zero: amounts that dip below it by little, with a long tail above.
+    dips = 0 < -values.min() < 0.3 * values.max() and 10 * np.median(values) < values.max()
+    if code is None and len(values) > 20 and dips:
+        texts.append(
             "some values are negative, though the rest look like amounts. If they stand for "
             "non-detects, add a [[censoring]] rule with their `limit`."
-        ] * (code is None)
+        )
     return texts
 
 
 def _spellings(levels: list[str]) -> list[str]:
-    folded = [tidy(level) for level in levels]
-    alike = [level for level, text in zip(levels, folded, strict=True) if folded.count(text) > 1]
-    return [f"the levels {quoted(alike)} differ only in case, and count as different."] * bool(
-        alike
-    )
+    counts = Counter(map(tidy, levels))
+    if alike := [level for level in levels if counts[tidy(level)] > 1]:
+        return [f"the levels {quoted(alike)} differ only in case, and count as different."]
+    return []

@@ -1,7 +1,7 @@
 """Column roles and censoring rules: all that is needed to mark raw rows."""
 
+from collections import Counter
 from functools import cached_property
-from itertools import compress
 from typing import Literal, NamedTuple, Self
 
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
@@ -11,16 +11,21 @@ from .settings import Names, Section, Value, Values, Where
 
 
 class Codes(NamedTuple):
-    numbers: list[float]
+    """Cell values from a project file. Those that read as bounds match in any spelling."""
+
+    bounds: list[tuple[float, float]]
     words: list[str]
 
     @classmethod
     def of(cls, values: list[Value]) -> "Codes":
-        numeric = [read_cell(value).kind == Kind.NUMBER for value in values]
-        return cls(
-            [read_cell(value).lower for value in compress(values, numeric)],
-            [tidy(str(value)) for value, number in zip(values, numeric, strict=True) if not number],
-        )
+        codes = cls([], [])
+        for value in values:
+            kind, lower, upper = read_cell(value)
+            if kind <= Kind.BOUNDS:
+                codes.bounds.append((lower, upper))
+            else:
+                codes.words.append(tidy(str(value)))
+        return codes
 
 
 class Rule(Section):
@@ -37,7 +42,7 @@ class Rule(Section):
     quantitation_limit: float | dict[str, float] | None = None
     where: Where = {}
     absent: Literal["censored"] | None = None
-    below_strongest: PositiveFloat | None = None
+    below_strongest: PositiveFloat | Literal["estimate"] | None = None
     keeps_strongest: PositiveInt | None = None
 
     @model_validator(mode="after")
@@ -62,6 +67,12 @@ class BoundRule(Rule):
 
     # Every column that the patterns matched, modelled or not: a row's strongest is among these.
     peers: list[str] = []
+    # True where below_strongest came from the training rows, so that a new row may exceed it.
+    estimated: bool = False
+
+    @property
+    def delta(self) -> float | None:
+        return None if self.below_strongest == "estimate" else self.below_strongest
 
     def column_for(self, key: Literal["flag", "limit_column"], column: str) -> str | None:
         setting = getattr(self, key)
@@ -98,6 +109,7 @@ class Layout(Section):
     time: str | None = None
     time_format: str | None = None
     rules: list[BoundRule] = []
+    namesakes: list[str] = []  # unused columns that differ from a used one in letter case alone
     missing: Values = []
     units: dict[str, str] = {}
     thresholds: list[float] = []
@@ -136,4 +148,10 @@ class Layout(Section):
         """Every column of a raw row that the layout reads."""
         helpers = [name for rule in self.rules for name in rule.helper_columns]
         names = [self.id, self.time, *self.group, self.response, *self.columns, *helpers]
-        return list(dict.fromkeys(filter(None, names)))
+        return list(dict.fromkeys(filter(None, names + self.namesakes)))
+
+    @cached_property
+    def case_sensitive(self) -> list[str]:
+        """The columns that only letter case tells from another, as Co from CO."""
+        counts = Counter(map(tidy, [*self.columns, self.response, *self.namesakes]))
+        return [name for name in [*self.columns, self.response] if counts[tidy(name)] > 1]

@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from .settings import Names, Section, Values, Where
+from .table import Table
 
 WQP = {
     "sample": ["ActivityIdentifier"],
@@ -13,6 +14,7 @@ WQP = {
     "value": "ResultMeasureValue",
     "unit": "ResultMeasure/MeasureUnitCode",
     "flag": "ResultDetectionConditionText",
+    "qualifier": "MeasureQualifierCode",
     "limit": "DetectionQuantitationLimitMeasure/MeasureValue",
     "limit_unit": "DetectionQuantitationLimitMeasure/MeasureUnitCode",
 }
@@ -28,12 +30,14 @@ class Long(Section):
     unit: str | None = None
     flag: str | None = None
     flag_values: Values = []
+    qualifier: str | None = None
     limit: str | None = None
     limit_unit: str | None = None
     where: Where = {}
     units: dict[str, str] = {}
     repeats: Literal["error", "mean", "first", "last"] = "error"
     without_limit: Literal["error", "missing"] = "error"
+    other_units: Literal["error", "missing"] = "error"
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -48,8 +52,26 @@ class Long(Section):
             return self
         return self.changed(**{key: name for key, name in WQP.items() if not getattr(self, key)})
 
+    def for_table(self, table: Table) -> "Long":
+        """With the columns as this table has them. R writes a dot for the portal's slash."""
+        spec = self.filled
+        if not self.preset:
+            return spec
+        names: dict[str, str | None] = {}
+        for key in ("unit", "qualifier", "limit", "limit_unit"):
+            if not getattr(self, key):
+                spellings = (getattr(spec, key).replace("/", mark) for mark in "/._")
+                # Without its units a file could mix them unseen.
+                names[key] = next(
+                    filter(table.has, spellings), spec.unit if key == "unit" else None
+                )
+        return spec.changed(**names)
+
     @property
     def key_columns(self) -> list[str]:
-        full = self.filled
-        singles = (full.value, full.unit, full.flag, full.limit, full.limit_unit)
-        return [*full.sample, *full.analyte, *filter(None, singles)]
+        return self.filled.named_columns
+
+    @property
+    def named_columns(self) -> list[str]:
+        singles = (self.value, self.unit, self.flag, self.qualifier, self.limit, self.limit_unit)
+        return [*self.sample, *self.analyte, *filter(None, singles)]

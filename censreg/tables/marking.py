@@ -30,12 +30,13 @@ class Fault(IntEnum):
     NO_FLAG = 8
     ODD_FLAG = 9
     BAD_LIMIT = 10
+    NO_RULE = 11
 
 
 CAUSES = {
     Fault.STRAY: "this is not a number, nor a limit such as <0.5. Correct the cell. If it "
     "marks a non-detect, add it to `codes` in a [[censoring]] rule with a `limit`. If it marks a "
-    "missing value, add it to `missing` under [data].",
+    "missing value, add it to `missing` under [data]. If the row holds units, set `skip_rows` there.",
     Fault.AMBIGUOUS: "the mark may set off thousands or decimals. "
     'Add decimal = "," or decimal = "." under [data].',
     Fault.BACKWARDS: "the range runs backwards. Write its lower end first.",
@@ -52,6 +53,8 @@ CAUSES = {
     Fault.ODD_FLAG: "its flag is neither 0 nor 1. List the marks of a censored cell in the rule, "
     'as in flag_values = ["<", "U"].',
     Fault.BAD_LIMIT: "its `limit_column` does not hold a number in this row. Correct that cell.",
+    Fault.NO_RULE: "this is a rule's code, but no rule's `where` covers this row. Add a last "
+    "[[censoring]] rule without `where`, with the limit for all other rows.",
 }
 _FAULT_OF_KIND = np.zeros(len(Kind), np.int8)
 _FAULT_OF_KIND[[Kind.NOT_DETECTED, Kind.NOT_QUANTIFIED, Kind.OVER_RANGE]] = Fault.NO_LIMIT
@@ -67,32 +70,38 @@ class Marked(NamedTuple):
 
 
 def mark(table: Table, layout: Layout, names: Sequence[str]) -> Marked:
-    """Mark these numeric columns. Each row is marked without regard to the others."""
+    """Mark these numeric columns. Each row is marked without regard to the others.
+
+    A cell falls under the first rule of each side that covers it, and the first to change it wins.
+    """
     readings = _readings(table, layout, names)
     marked = Marked(readings.lower.copy(), readings.upper.copy(), _FAULT_OF_KIND[readings.kind], [])
     places = {name: place for place, name in enumerate(names)}
-    uncovered = np.ones(readings.kind.shape, bool)
+    uncovered = {rule.side: np.ones(readings.kind.shape, bool) for rule in layout.rules}
     for rule in layout.rules:
         if not (columns := [name for name in rule.columns if name in places]):
             continue
         at = [places[name] for name in columns]
-        covered = uncovered[:, at]
+        covered = uncovered[rule.side][:, at]
         if rule.where:
             covered &= rows_where(table, rule.where)[:, None]
-        uncovered[:, at] &= ~covered
+        uncovered[rule.side][:, at] &= ~covered
         block = Readings(*(part[:, at] for part in readings))
+        if len(uncovered) > 1:
+            covered &= (marked.lower[:, at] == block.lower) & (marked.upper[:, at] == block.upper)
+            covered &= marked.faults[:, at] == _FAULT_OF_KIND[block.kind]
         result = _apply(rule, table, layout, columns, block)
         for whole, part in zip(marked[:3], result[:3], strict=True):
             whole[:, at] = np.where(covered, part, whole[:, at])
         marked.warnings.extend(result.warnings)
     # A code in a row that every `where` passed over would be taken for a reading.
     for rule in layout.rules:
-        if rule.where and rule.parsed_codes.numbers:
+        if rule.where and rule.codes:
             at = [places[name] for name in rule.columns if name in places]
-            coded = uncovered[:, at] & _is_code(
-                rule.parsed_codes, layout, Readings(*(x[:, at] for x in readings))
-            )
-            marked.faults[:, at] = np.where(coded, Fault.NO_LIMIT, marked.faults[:, at])
+            block = Readings(*(part[:, at] for part in readings))
+            coded = uncovered[rule.side][:, at] & _is_code(rule.parsed_codes, layout, block)
+            coded &= block.kind == Kind.NUMBER
+            marked.faults[:, at] = np.where(coded, Fault.NO_RULE, marked.faults[:, at])
     check_roles(marked.lower, marked.upper, marked.faults, layout, names)
     return marked
 
@@ -129,8 +138,8 @@ def _readings(table: Table, layout: Layout, names: Sequence[str]) -> Readings:
 
 def _is_code(codes: Codes, layout: Layout, block: Readings) -> Mask:
     coded = np.zeros(block.kind.shape, bool)
-    for code in codes.numbers:
-        coded |= (block.kind == Kind.NUMBER) & (block.lower == code)
+    for lower, upper in codes.bounds:
+        coded |= (block.lower == lower) & (block.upper == upper)
     for word in codes.words:
         coded |= block.word == layout.words.index(word)
     return coded
@@ -144,16 +153,23 @@ def _apply(
     kind = block.kind
     lower, upper = (block.lower, block.upper) if sign > 0 else (-block.upper, -block.lower)
     faults = _FAULT_OF_KIND[kind]
-    limit, bad_limit = _limits(rule, table, layout, columns)
-    limit = sign * limit
+    floor, bad_limit = _limits(rule, table, layout, columns)
+    limit = floor = sign * floor
+    warnings: list[str] = []
+    if rule.peers:
+        relative = _relative_limit(rule, table, layout, warnings)[:, None]
+        # With nothing heard and no floor, the row says nothing about its cells.
+        limit = np.where(np.isnan(floor) & np.isnan(relative), np.inf, np.fmax(floor, relative))
 
     hidden = _is_code(rule.parsed_codes, layout, block)
     hidden |= kind == (Kind.NOT_DETECTED if sign > 0 else Kind.OVER_RANGE)
     if rule.absent:
         hidden |= kind == Kind.ABSENT
     number = (kind == Kind.NUMBER) & ~hidden
-    beyond = number & (upper <= limit + _ROUNDING * np.abs(limit))
-    warnings: list[str] = []
+    # A limit that was taken from the readings themselves cannot hide one of them.
+    beyond = number & _at_or_below(
+        upper, floor if rule.estimated or rule.keeps_strongest else limit
+    )
     if rule.flag is not None:
         flagged, unsure, odd = _flags(rule, table, columns, warnings)
         own = np.where(number & flagged, upper * (rule.limit_factor or 1.0), np.nan)
@@ -163,7 +179,7 @@ def _apply(
         maybe_fill = ~(upper >= limit) if rule.limit_factor or rule.limit is not None else True
         faults = np.where(number & unsure & maybe_fill, Fault.NO_FLAG, faults)
         faults = np.where(odd & (kind != Kind.BOUNDS), Fault.ODD_FLAG, faults)
-    elif not rule.codes and rule.keeps_strongest is None:
+    elif not rule.codes:
         hidden |= beyond
 
     quantitation = np.array([rule.number_for("quantitation_limit", name) for name in columns])
@@ -181,6 +197,10 @@ def _apply(
     return Marked(*((lower, upper) if sign > 0 else (-upper, -lower)), faults, warnings)
 
 
+def _at_or_below(values: Floats, limit: Floats) -> Mask:
+    return values <= limit + _ROUNDING * np.abs(limit)
+
+
 def _limits(
     rule: BoundRule, table: Table, layout: Layout, columns: list[str]
 ) -> tuple[Floats, Mask]:
@@ -192,31 +212,47 @@ def _limits(
         at = [j for j, name in enumerate(names) if name is not None]
         if rule.limit is None and not rule.codes and rule.flag is None:
             table.require(list(dict.fromkeys(filter(None, names))), "a rule's `limit_column`")
-        kind, lower, upper, _ = table.readings([name for name in names if name is not None])
+        kind, lower, upper, _ = _readings(table, layout, [n for n in names if n is not None])
         given = (kind == Kind.NUMBER) | ((kind == Kind.BOUNDS) & np.isinf(upper - lower))
         limit[:, at] = np.where(given, np.where(np.isinf(upper), lower, upper), limit[:, at])
         unreadable[:, at] = ~given & ~np.isin(kind, (Kind.BLANK, Kind.ABSENT))
-    if rule.peers:
-        relative = _relative_limit(rule, table, layout)[:, None]
-        # With nothing heard and no floor, the row says nothing about its cells.
-        limit = np.where(np.isnan(limit) & np.isnan(relative), np.inf, np.fmax(limit, relative))
     return limit, unreadable
 
 
-def _relative_limit(rule: BoundRule, table: Table, layout: Layout) -> Floats:
+def heard(rule: BoundRule, table: Table, layout: Layout) -> tuple[Floats, Mask]:
+    """The readings among a rule's peers, NaN elsewhere; and the cells marked as not detected."""
     if not rule.absent:
         table.require(rule.peers, "the row's strongest value may lie there")
     peers = _readings(table, layout, rule.peers)
-    heard = (peers.kind == Kind.NUMBER) & ~_is_code(rule.parsed_codes, layout, peers)
+    unheard = _is_code(rule.parsed_codes, layout, peers) | (peers.kind == Kind.NOT_DETECTED)
+    unheard |= np.isinf(peers.lower) & np.isfinite(peers.upper)
+    if rule.absent:
+        unheard |= peers.kind == Kind.ABSENT
     if rule.flag is not None:
-        heard &= ~_flags(rule, table, rule.peers, [])[0]
-    values = np.where(heard, peers.lower, np.nan)
-    limit = np.full(len(table), np.nan)
-    if rule.below_strongest is not None:
-        limit = np.fmax.reduce(values, axis=1) - rule.below_strongest
+        unheard |= _flags(rule, table, rule.peers, [])[0]
+    elif not rule.codes and rule.limit is not None:
+        floors = np.array([rule.number_for("limit", name) for name in rule.peers])
+        unheard |= _at_or_below(peers.upper, floors)
+    return np.where((peers.kind == Kind.NUMBER) & ~unheard, peers.lower, np.nan), unheard
+
+
+def _relative_limit(rule: BoundRule, table: Table, layout: Layout, warnings: list[str]) -> Floats:
+    values = heard(rule, table, layout)[0]
+    weakest, limit = np.fmin.reduce(values, axis=1), np.full(len(table), np.nan)
+    if rule.delta is not None:
+        limit = np.fmax.reduce(values, axis=1) - rule.delta
+    if rule.estimated:
+        # A weaker reading shows that this row's Delta is larger than the estimate.
+        exceeding = ~_at_or_below(limit, weakest + _ROUNDING * (rule.delta or 0)) & ~np.isnan(limit)
+        if (exceeding & rows_where(table, rule.where)).any():
+            warnings.append(
+                f"Some rows hold a reading more than the estimated {rule.delta:.6g} below their "
+                "strongest. It is kept, and the row's non-detects count as lying below it."
+            )
+        limit = np.fmin(limit, weakest)
     if rule.keeps_strongest is not None:
-        full = heard.sum(axis=1) >= rule.keeps_strongest
-        limit = np.fmax(limit, np.where(full, np.fmin.reduce(values, axis=1), np.nan))
+        full = np.isfinite(values).sum(axis=1) >= rule.keeps_strongest
+        limit = np.fmax(limit, np.where(full, weakest, np.nan))
     return limit
 
 

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from enum import IntEnum
 from functools import lru_cache
 from numbers import Number
@@ -52,7 +53,8 @@ _LOOK_ALIKES = str.maketrans(
     | dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212\ufe63\uff0d", "-")
     | dict.fromkeys("\u2264\u2266\u2a7d\ufe64\uff1c", "<")
     | dict.fromkeys("\u2265\u2267\u2a7e\ufe65\uff1e", ">")
-    | {"\u2019": "'"}
+    | {"\u2019": "'", "\uff0e": ".", "\uff0b": "+"}
+    | {chr(0xFF10 + digit): str(digit) for digit in range(10)}
 )
 _EDGES = " \t\r\n\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"
 _BLANKS = {"", "-", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null"}
@@ -92,7 +94,12 @@ class _Unreadable(Exception):
 
 def tidy(text: str) -> str:
     """The form in which text is compared: plain signs, single spaces, one letter case."""
-    return " ".join(text.translate(_LOOK_ALIKES).strip(_EDGES).split()).casefold()
+    return _spaced(text.translate(_LOOK_ALIKES)).casefold()
+
+
+def _spaced(text: str) -> str:
+    """macOS stores an accent apart from its letter, and NFC joins them."""
+    return unicodedata.normalize("NFC", " ".join(text.split()).strip(_EDGES))
 
 
 def is_null(value: Any) -> bool:
@@ -108,7 +115,7 @@ def read_cell(value: Any, decimal: Decimal = Decimal.UNKNOWN) -> Reading:
         return Reading(Kind.ABSENT)
     if is_null(value):
         return Reading(Kind.BLANK)
-    if isinstance(value, Number | np.bool_) and not isinstance(value, np.timedelta64):
+    if isinstance(value, Number | np.bool_) and not isinstance(value, complex | np.timedelta64):
         return _read_text(str(value), Decimal.POINT)
     return Reading(Kind.STRAY)
 
@@ -164,7 +171,7 @@ def label(value: Any, decimal: Decimal = Decimal.UNKNOWN) -> str:
     """One spelling for a category, so that 3, 3.0 and "3" agree. An empty cell gives ""."""
     if value is ABSENT or is_null(value):
         return ""
-    text = " ".join(str(value).strip(_EDGES).split())
+    text = _spaced(str(value))
     if re.fullmatch(r"[+-]?[0-9]{1,100}", text):
         return str(int(text))
     if text.casefold() in _TRUTHS:

@@ -1,6 +1,7 @@
 """Match a project's names and patterns with the columns of its files."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 
 from ..errors import InputError, nearest, quoted
@@ -11,41 +12,62 @@ from .project import Project
 _ROLES = ("covariates", "auxiliary", "controls")
 
 
-def layout_of(project: Project, names: Sequence[str]) -> tuple[Layout, list[str]]:
-    """The layout for files with these columns, and warnings about it."""
+def layout_of(project: Project, headers: Iterable[Sequence[str]]) -> tuple[Layout, list[str]]:
+    """The layout for files with these headers, and warnings about it."""
     try:
-        return _Matcher(project, names).layout()
+        return _Matcher(project, merged_names(headers)).layout()
     except InputError as error:
         raise InputError(f"{project.path}: {error}") from None
+
+
+def merged_names(headers: Iterable[Sequence[str]]) -> list[str]:
+    """Each column once. Two spellings are one column, unless some header has them both."""
+    names: dict[str, str] = {}
+    for header in headers:
+        known, counts = set(names.values()), Counter(map(tidy, set(header)))
+        for name in filter(None, header):
+            if (key := tidy(name)) not in known or counts[key] > 1:
+                names[name] = key
+    return list(names)
 
 
 class _Matcher:
     def __init__(self, project: Project, names: Sequence[str]) -> None:
         self.settings, self.data = project.settings, project.settings.data
-        self.names = list(dict.fromkeys(name for name in names if name))
+        self.alike: dict[str, list[str]] = {}
+        for name in names:
+            self.alike.setdefault(tidy(name), []).append(name)
+        # The project's spelling is kept, so that a header's letter case changes no model.
+        self.spelling = {name: name for name in names}
+        data = self.data
+        written = [data.response, data.id, data.time, *data.covariates, *data.auxiliary]
+        for own in filter(None, reversed([*written, *data.controls, *data.group])):
+            if len(found := self.alike.get(tidy(own), [])) == 1:
+                self.spelling[found[0]] = own
+        self.names = list(self.spelling.values())
         self.warnings: list[str] = []
-        self.response = self.one("data.response", self.data.response)
+        self.response = self.one("data.response", data.response)
+        self.helpers = self.rule_helpers()
 
-    def exact(self, name: str) -> list[str]:
-        """The project's spelling is kept, so that a header's letter case changes no model."""
-        if name in self.names:
-            return [name]
-        alike = [place for place, other in enumerate(self.names) if tidy(other) == tidy(name)]
-        for place in alike[:1]:
-            self.names[place] = name
-        return [name] if alike else []
+    def exact(self, name: str) -> str | None:
+        found = [name] if name in self.spelling else self.alike.get(tidy(name), [])
+        if len(found) > 1:
+            raise InputError(f"{name!r} could be any of {quoted(found)}. Write it as the data do.")
+        return self.spelling[found[0]] if found else None
 
     def one(self, key: str, name: str) -> str:
-        if not self.exact(name):
+        if (found := self.exact(name)) is None:
             raise InputError(
                 f"{key} names the column {name!r}, which the data lack. {nearest(name, self.names)}"
             )
-        return name
+        return found
 
     def matches(self, key: str, pattern: str) -> list[str]:
-        found = self.exact(pattern) or [name for name in self.names if fnmatchcase(name, pattern)]
-        found = found or [name for name in self.names if fnmatchcase(tidy(name), tidy(pattern))]
-        return found or [self.one(key, pattern)]
+        if name := self.exact(pattern):
+            return [name]
+        found = [name for name in self.spelling if fnmatchcase(name, pattern)]
+        found = found or [name for name in self.spelling if fnmatchcase(tidy(name), tidy(pattern))]
+        return [self.spelling[name] for name in found] or [self.one(key, pattern)]
 
     def within(self, key: str, patterns: list[str], allowed: Sequence[str], rule: str) -> list[str]:
         chosen: list[str] = []
@@ -60,7 +82,7 @@ class _Matcher:
         group = [self.one("data.group", name) for name in data.group]
         id_name = data.id and self.one("data.id", data.id)
         time = data.time and self.one("data.time", data.time)
-        roles = self.roles({self.response, id_name, time, *self.rule_helpers()})
+        roles = self.roles({self.response, id_name, time, *self.helpers})
         columns = [name for role in _ROLES for name in roles[role]]
         categorical = self.within(
             "data.categorical", data.categorical, roles["auxiliary"] + roles["controls"],
@@ -73,9 +95,11 @@ class _Matcher:
         )  # fmt: skip
         markable = [name for name in numeric if name not in roles["controls"]]
         rules = [
-            self.bind(f"censoring[{number}]", rule, roles["covariates"], markable)
+            self.bind(f"censoring[{number}]", rule, roles, markable)
             for number, rule in enumerate(self.settings.censoring, 1)
         ]
+        self.note_idle(rules)
+        used = {*columns, self.response}
         layout = Layout(
             columns=columns,
             auxiliary=roles["auxiliary"],
@@ -90,9 +114,28 @@ class _Matcher:
             missing=data.missing,
             time_format=data.time_format,
             rules=rules,
+            namesakes=[
+                name
+                for names in self.alike.values()
+                if len(names) > 1 and used.intersection(names)
+                for name in names
+                if name not in used
+            ],
             thresholds=self.settings.output.thresholds,
         )
         return layout, self.warnings
+
+    def note_idle(self, rules: list[BoundRule]) -> None:
+        taken: set[tuple[str, str]] = set()
+        for number, rule in enumerate(rules, 1):
+            cells = {(rule.side, name) for name in rule.columns}
+            if cells and cells <= taken:
+                self.warnings.append(
+                    f"censoring[{number}] never applies, since earlier rules cover its columns. "
+                    "Put it first, or join the rules."
+                )
+            if not rule.where:
+                taken |= cells
 
     def rule_helpers(self) -> set[str]:
         """Flag and limit columns, which a pattern of covariates must not pick up."""
@@ -100,7 +143,8 @@ class _Matcher:
         for rule in self.settings.censoring:
             for setting in filter(None, (rule.flag, rule.limit_column)):
                 for text in setting.values() if isinstance(setting, dict) else [setting]:
-                    helpers |= {tidy(text.replace("{column}", name)) for name in self.names}
+                    names = self.names if "{column}" in text else [""]
+                    helpers |= {tidy(text.replace("{column}", name)) for name in names}
         return {name for name in self.names if tidy(name) in helpers}
 
     def roles(self, reserved: set[str | None]) -> dict[str, list[str]]:
@@ -109,8 +153,8 @@ class _Matcher:
         for role in _ROLES:
             for pattern in getattr(self.data, role):
                 found = self.matches(f"data.{role}", pattern)
-                named = found == [pattern]
-                if named and pattern == self.response:
+                named = self.exact(pattern) is not None
+                if named and found == [self.response]:
                     raise InputError(
                         f"{pattern!r} is the response, so it cannot be in data.{role}."
                     )
@@ -130,21 +174,27 @@ class _Matcher:
             raise InputError("data.covariates names no column.")
         return roles
 
-    def bind(self, key: str, rule: Rule, covariates: list[str], markable: list[str]) -> BoundRule:
+    def bind(
+        self, key: str, rule: Rule, roles: dict[str, list[str]], markable: list[str]
+    ) -> BoundRule:
         settings = {name: getattr(rule, name) for name in Rule.model_fields}
-        tables = {k: v for k, v in settings.items() if isinstance(v, dict) and k != "where"}
-        in_tables = [self.one(f"{key}.{k}", name) for k, table in tables.items() for name in table]
-        helpers = self.rule_helpers()
+        tables = {
+            setting: {self.one(f"{key}.{setting}", name): value for name, value in table.items()}
+            for setting, table in settings.items()
+            if isinstance(table, dict) and setting != "where"
+        }
+        settings |= tables
+        in_tables = [name for table in tables.values() for name in table]
+        named = [*filter(None, map(self.exact, rule.columns)), *in_tables]
         matched = [
             name
             for pattern in rule.columns
             for name in self.matches(f"{key}.columns", pattern)
-            if name not in helpers
+            if name not in self.helpers
         ]
-        matched = list(dict.fromkeys(matched or in_tables or covariates))
+        matched = list(dict.fromkeys(matched or in_tables or roles["covariates"]))
         # A code such as 100 may be a true response, so a pattern alone never covers it.
-        covers_response = self.response in [*rule.columns, *in_tables]
-        if self.response in matched and not covers_response:
+        if self.response in matched and self.response not in named:
             matched.remove(self.response)
             if rule.columns != ["*"]:
                 self.warnings.append(
@@ -152,10 +202,10 @@ class _Matcher:
                     "does not cover it. If the response is censored too, name it there in full."
                 )
         columns = [name for name in matched if name in markable or name == self.response]
-        if controls := [name for name in rule.columns if name in self.data.controls]:
+        if controls := [name for name in named if name in roles["controls"]]:
             raise InputError(f"{key} covers {quoted(controls)}, but a control is never censored.")
         relative = rule.below_strongest is not None or rule.keeps_strongest is not None
-        others = {self.response, self.data.id, self.data.time, *self.data.controls}
+        others = {self.response, self.data.id, self.data.time, *roles["controls"], *rule.where}
         peers = [name for name in matched if name not in others] if relative else []
         bound = BoundRule(**settings | {"columns": columns, "peers": peers})
         for name in bound.helper_columns:

@@ -11,19 +11,18 @@ from .marking import Fault, Marked, mark
 from .table import Table
 
 # Marking makes a dozen temporary arrays, so it takes a table in pieces.
-_CELLS_AT_ONCE = 4_000_000
+_CELLS_AT_ONCE = 1_000_000
 
 
 def cell_schema(
-    table: Table, layout: Layout, names: Sequence[str], warnings: list[str]
+    table: Table, layout: Layout, names: Sequence[str], results: list[Marked]
 ) -> pa.DataFrameSchema:
-    """Its parser turns raw rows into one row per cell: lower, upper and fault."""
+    """Its parser turns raw rows into one row per cell, and leaves what it marked in `results`."""
     # pandera keeps a schema for as long as its frame lives, so the schema must not hold the frame.
     origin = table.source, table.numbers, table.decimal
 
     def marked_cells(raw: pd.DataFrame) -> pd.DataFrame:
-        marked = mark(Table(raw, *origin), layout, names)
-        warnings.extend(marked.warnings)
+        results.append(marked := mark(Table(raw, *origin), layout, names))
         columns = zip(("lower", "upper", "fault"), marked[:3], strict=True)
         return pd.DataFrame({name: part.ravel() for name, part in columns}, copy=False)
 
@@ -43,15 +42,16 @@ def validated(table: Table, layout: Layout, names: Sequence[str]) -> Marked:
     whole = Marked(np.empty(shape), np.empty(shape), np.zeros(shape, np.int8), [])
     step = max(_CELLS_AT_ONCE // max(len(names), 1), 1)
     for start in range(0, len(table) if names else 0, step):
-        rows = slice(start, start + step)
+        rows, results = slice(start, start + step), list[Marked]()
         piece = table[rows]
-        schema = cell_schema(piece, layout, names, whole.warnings)
         try:
-            cells = schema.validate(piece.frame, lazy=True, inplace=True)
+            cell_schema(piece, layout, names, results).validate(
+                piece.frame, lazy=True, inplace=True
+            )
         except pa.errors.SchemaErrors as errors:
             cases = errors.failure_cases
             whole.faults[rows].ravel()[cases["index"].to_numpy(int)] = cases["failure_case"]
-        else:
-            whole.lower[rows] = cells["lower"].to_numpy().reshape(-1, len(names))
-            whole.upper[rows] = cells["upper"].to_numpy().reshape(-1, len(names))
+        # A caller may excuse a fault, so the bounds are kept either way.
+        whole.lower[rows], whole.upper[rows], _, warnings = results.pop()
+        whole.warnings.extend(warnings)
     return whole

@@ -80,8 +80,11 @@ def comparable(value: Any) -> str:
 
 
 def among(table: Table, name: str, values: list[Value]) -> Mask:
-    wanted, labels = set(map(comparable, values)), table.labels(name)
-    return np.isin(labels, [text for text in set(labels) if comparable(text) in wanted])
+    if not values:
+        return np.zeros(len(table), bool)
+    wanted, labels = set(map(comparable, values)), table.labels(name).tolist()
+    found = {text: comparable(text) in wanted for text in set(labels)}
+    return np.fromiter(map(found.get, labels), bool, len(labels))
 
 
 def rows_where(

@@ -15,8 +15,9 @@ from .notation import ABSENT, Decimal, Kind, is_null, label, read_cell, tidy
 
 # Below this many cells a Python loop beats pandas' cost per column.
 _FEW_CELLS = 4_000
-# The cells that need no Python: numbers that no decimal mark can make ambiguous, perhaps signed < or >.
+# The cells that need no Python: plain numbers, perhaps after < or >.
 _SIMPLE = r"[<>]?-?(?:[0-9]{1,15}|[0-9]{1,15}\.[0-9]{1,25}(?:[eE][+-]?[0-9]{1,2})?)"
+_MOST_PROBLEMS = 10_000  # listed for one column and cause
 _WHOLE = re.compile(r"^([0-9]+)\.0$")
 
 
@@ -36,6 +37,7 @@ class Table:
     numbers: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # data rows, from 1
     decimal: Decimal = Decimal.UNKNOWN
     notes: Sequence[str] = ()  # what the reader passed over or combined
+    subheadings: Sequence[Mapping[str, str]] = ()  # rows of units or limits below the header
     # Of a table made from long rows: each column's unit, and the long row behind each cell.
     units: Mapping[str, str] = field(default_factory=dict)
     origins: Mapping[str, Mapping[int, int]] = field(default_factory=dict)
@@ -52,7 +54,7 @@ class Table:
         decimal: Decimal = Decimal.UNKNOWN,
         wanted: Sequence[str] | None = None,
     ) -> "Table":
-        """With `wanted`, only those columns are kept, and each row may spell them in its own way."""
+        """With `wanted`, only those columns are kept, and each row may spell them its own way."""
         if wanted is not None:
             spelling = {tidy(name): name for name in wanted}
             exact = set(wanted)
@@ -104,7 +106,7 @@ class Table:
     @cached_property
     def _cells(self) -> AnyArray:
         types = set(self.frame.dtypes.tolist())
-        if any(kind.kind == "f" and kind.itemsize < 8 for kind in types):
+        if any(map(_is_single_precision, types)):
             return np.column_stack([_objects(column) for _, column in self.frame.items()])
         return self.frame.to_numpy(dtype=float if types == {np.dtype(float)} else object)
 
@@ -177,6 +179,9 @@ class Table:
         return block
 
     def problems(self, name: str, rows: AnyArray, cause: str) -> list[CellProblem]:
+        if len(rows) > _MOST_PROBLEMS:
+            cause += f" (These are the first {_MOST_PROBLEMS:,} of {len(rows):,} such cells.)"
+            rows = rows[:_MOST_PROBLEMS]
         values = _objects(self.column(name).iloc[rows])
         texts = ["" if is_null(value) else str(value) for value in values]
         origins = self.origins.get(name, {})
@@ -199,13 +204,13 @@ def _respelt(
 
 
 def _objects(column: pd.Series) -> AnyArray:
-    if _is_single_precision(column):
+    if _is_single_precision(column.dtype):
         column = _widened(column)
     return column.to_numpy(dtype=object)
 
 
-def _is_single_precision(column: pd.Series) -> bool:
-    return column.dtype.kind == "f" and column.dtype.itemsize < 8
+def _is_single_precision(dtype: Any) -> bool:
+    return bool(dtype.kind == "f" and getattr(dtype, "itemsize", 8) < 8)
 
 
 def _widened(column: pd.Series) -> pd.Series:
@@ -215,7 +220,7 @@ def _widened(column: pd.Series) -> pd.Series:
 
 def _read_column(column: pd.Series, decimal: Decimal, words: Sequence[str]) -> Readings:
     if column.dtype.kind in "biuf":
-        numbers = _widened(column) if _is_single_precision(column) else column
+        numbers = _widened(column) if _is_single_precision(column.dtype) else column
         return _read_values(numbers.to_numpy(dtype=float, na_value=np.nan), decimal, words)
     if not isinstance(column.dtype, pd.StringDtype):
         return _read_values(_objects(column), decimal, words)
@@ -246,7 +251,7 @@ def _read_column(column: pd.Series, decimal: Decimal, words: Sequence[str]) -> R
 
 def _read_values(values: AnyArray, decimal: Decimal, words: Sequence[str]) -> Readings:
     places = {word: place for place, word in enumerate(words)}
-    if values.dtype == float:
+    if values.dtype == np.float64:
         finite, blank = np.isfinite(values), np.isnan(values)
         return Readings(
             np.where(finite, Kind.NUMBER, np.where(blank, Kind.BLANK, Kind.STRAY)).astype(np.int8),

@@ -15,6 +15,8 @@ _DAY_AND_MONTH = (
     r"^(?:[A-Za-z]+,? )?([0-9]{1,2}) ?([./-]) ?([0-9]{1,2}) ?[./-] ?[0-9]{2,4}(?![0-9])"
 )
 _WHOLE_DATE = r"[0-9]{4}|[0-9]{1,2}[ ./-]?[A-Za-z]{3,}[ ./-]*[0-9]{2}|" + _DAY_AND_MONTH
+_ISO_DATE = r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
+_SHORT_YEAR = r"[0-9]{2}-[0-9]{1,2}-[0-9]{2}(?:$|[^0-9])"
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400}
 
 
@@ -23,10 +25,11 @@ def times_of(table: Table, name: str, time_format: str | None = None) -> Floats:
     column = table.column(name)
     if column.dtype.kind == "M":
         return _seconds(pd.to_datetime(column, utc=True))
-    kind, numbers, _, _ = (part[:, 0] for part in table[:1000].readings([name]))
+    given = np.flatnonzero(column.notna().to_numpy() & column.ne("").to_numpy(bool, na_value=False))
+    kind = table[given[:1000]].readings([name]).kind
     if time_format is None and (kind == Kind.NUMBER).sum() > (kind > Kind.ABSENT).sum():
         kind, numbers, _, _ = (part[:, 0] for part in table.readings([name]))
-        times = np.where(kind == Kind.NUMBER, numbers, np.nan)
+        times = _from_numbers(np.where(kind == Kind.NUMBER, numbers, np.nan))
         blank = np.isin(kind, (Kind.BLANK, Kind.ABSENT))
         cause = "the times around it are plain numbers, and this is not. Correct the cell."
     else:
@@ -42,16 +45,34 @@ def times_of(table: Table, name: str, time_format: str | None = None) -> Floats:
     return times
 
 
+def _from_numbers(numbers: Floats) -> Floats:
+    """Numbers stand as they are, unless all are dates written as 20240131."""
+    known = ~np.isnan(numbers)
+    if not ((numbers > 19e6) & (numbers < 21e6) & (numbers % 1 == 0))[known].all():
+        return numbers
+    texts = pd.Series(np.nan_to_num(numbers).astype(int).astype(str))
+    seconds = _seconds(pd.to_datetime(texts, format="%Y%m%d", utc=True, errors="coerce"))
+    return numbers if np.isnan(seconds[known]).any() else seconds
+
+
 def _dates(texts: pd.Series, time_format: str | None, place: str) -> Floats:
     try:
         dates = pd.to_datetime(texts, format=time_format or "ISO8601", utc=True, errors="coerce")
     except ValueError as error:
         raise InputError(f"data.time_format is not a usable strptime format: {error}") from None
     seconds = _seconds(dates)
-    if time_format or not (rest := np.isnan(seconds) & texts.notna().to_numpy()).any():
+    if not (rest := np.isnan(seconds) & texts.notna().to_numpy()).any():
         return seconds
 
     others = texts[rest]
+    if time_format:  # a workbook's own dates, among typed ones, come as ISO 8601
+        seconds[rest] = _dates(others.where(others.str.match(_ISO_DATE)), None, place)
+        return seconds
+    if (short := others[others.str.match(_SHORT_YEAR)]).size:
+        raise InputError(
+            f"{place}: {short.iloc[0]!r} may have the year first or last. Say which under [data], "
+            'as in time_format = "%y-%m-%d".'
+        )
     parts = others.str.extract(_DAY_AND_MONTH)
     first, second = parts[0].astype(float), parts[2].astype(float)
     month_first = bool((second > 12).any())

@@ -1,5 +1,8 @@
 """Tables as files, in which text stays text."""
 
+from collections.abc import Callable
+from math import inf
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +10,7 @@ import pandas as pd
 
 from ..atomic import replacing
 from ..errors import InputError
-from .notation import ABSENT, Kind, read_cell
+from .notation import ABSENT, Kind, is_null, read_cell
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 _EXCEL_ROWS = 1_048_575
@@ -30,7 +33,9 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
     frame = _with_text(frame, lambda value: None if value is ABSENT else value)
     with replacing(path) as draft:
         if suffixes[-1] == ".parquet":
-            _with_text(frame, lambda v: v if pd.isna(v) else str(v)).to_parquet(draft, index=False)
+            _with_text(frame, lambda v: None if is_null(v) else str(v)).to_parquet(
+                draft, index=False
+            )
         elif ".jsonl" in suffixes:
             frame.to_json(
                 draft, orient="records", lines=True, double_precision=15, date_format="iso"
@@ -45,11 +50,17 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
             inert.to_csv(draft, index=False, sep=separator, lineterminator=ending)
 
 
-def _with_text(frame: pd.DataFrame, change: Any) -> pd.DataFrame:
+def _with_text(frame: pd.DataFrame, change: Callable[[Any], Any]) -> pd.DataFrame:
     frame = frame.copy(deep=False)
     for place, kind in enumerate(frame.dtypes):
-        if kind.kind == "O":
-            frame.isetitem(place, frame.iloc[:, place].map(change))
+        if kind.kind not in "OU":
+            continue
+        column = frame.iloc[:, place]
+        if isinstance(kind, pd.CategoricalDtype):
+            frame.isetitem(place, column.map(change, na_action="ignore"))
+        else:  # `map` would turn whole numbers beside a blank into floats, and round long ids
+            cells = [change(value) for value in column.tolist()]
+            frame.isetitem(place, pd.Series(cells, index=frame.index, dtype=object))
     return frame
 
 
@@ -76,11 +87,14 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
     sheet = book.create_sheet()
 
     def cell(value: Any) -> Any:
-        if isinstance(value, float) and abs(value) == float("inf"):
-            value = str(value)
-        if not isinstance(value, str):
-            return None if pd.isna(value) else value
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+        if is_null(value):
+            return None
+        # Excel has no infinity, and rounds a long id to 15 digits.
+        if isinstance(value, Real) and abs(float(value)) < (
+            1e15 if isinstance(value, Integral) else inf
+        ):
+            return value
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
         text.data_type = "s"
         return text
 

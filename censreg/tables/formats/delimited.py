@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow
+import pyarrow.compute
 
 from ...errors import InputError
 from ..notation import Decimal
@@ -37,6 +38,10 @@ def from_lines(lines: Iterator[str], source: str, hints: Hints, separator: str |
 
     def columns(batch: list[Row]) -> list[pyarrow.Array]:
         cells = pyarrow.array(list(chain.from_iterable(batch)), pyarrow.large_string())
+        if (
+            pyarrow.compute.max(pyarrow.compute.utf8_length(cells)).as_py() or 0
+        ) > limits.LONGEST_CELL:
+            raise limits.too_long(source)
         return [cells.take(np.arange(j, len(cells), width)) for j in range(width)]
 
     parts = batches(grid, columns, max(_CELLS_AT_ONCE // width, 1))
@@ -48,7 +53,8 @@ def from_lines(lines: Iterator[str], source: str, hints: Hints, separator: str |
     )
     # Where the separator is a semicolon, that is usually because the comma is taken.
     decimal = Decimal.LIKELY_COMMA if separator == ";" else Decimal.UNKNOWN
-    return Table(frame.set_axis(grid.names, axis=1), source, decimal=decimal, notes=grid.notes)
+    frame = frame.set_axis(grid.names, axis=1)
+    return Table(frame, source, decimal=decimal, notes=grid.notes, subheadings=grid.subheadings)
 
 
 def _rows(lines: Iterable[str], separator: str, source: str) -> Iterator[Numbered]:

@@ -1,6 +1,7 @@
 """Find the table in a grid of cells: under any title, and past any rows of units or limits."""
 
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -8,7 +9,7 @@ from functools import cached_property
 from itertools import chain, islice
 from typing import Any
 
-from ...errors import InputError, count_of, listing
+from ...errors import InputError, count_of, listing, quoted
 from ..notation import Kind, read_cell, tidy
 from . import limits
 
@@ -25,7 +26,11 @@ _NOTE_LABEL = re.compile(
     r"limits?|limits?(?: of (?:detection|quantitation|quantification|reporting))?)(?: ?\(.*\))?:?"
 )
 _FOOTNOTE = re.compile(
-    r"[#*]|\(?[0-9]+ rows?\b|(?:total|sum|notes?|source|end of|generated|exported)\b"
+    r"[#*]|```|\(?[0-9]+ rows?\b|(?:total|sum|notes?|source|end of|generated|exported)\b"
+)
+_SUMMARY = re.compile(
+    r"(?:(?:grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|median|min(?:imum)?|max(?:imum)?"
+    r"|count|std|st\.? ?dev|standard deviation)\.?:?"
 )
 
 Row = Sequence[Any]
@@ -87,18 +92,20 @@ def _is_word(cell: Any) -> bool:
 
 
 class Grid:
-    """Iterating gives the data rows, each as wide as the header. `notes` says what was passed over."""
+    """Iterating gives the data rows, as wide as the header. `notes` says what was passed over."""
 
     def __init__(self, source: str, rows: Iterable[Numbered], hints: Hints, strict: bool) -> None:
         """With `strict`, a row that stops short is an error: it may have been cut off."""
         self.source, self.hints, self.strict = source, hints, strict
         self.notes: list[str] = []
+        self.subheadings: list[dict[str, str]] = []
         rest = iter(rows)
         top = list(islice(rest, max(TOP_ROWS, (hints.header_row or 0) + TOP_ROWS)))
         if (place := header_place(top, hints)) is None:
             raise InputError(f"{source} is empty: it has no header and no rows.")
         self.names = [" ".join(str(c).split()) if not is_empty(c) else "" for c in top[place][1]]
-        while not self.names[-1] and len(self.names) > 1:
+        self._written_width = len(self.names)
+        while len(self.names) > 1 and not self.names[-1]:
             self.names.pop()
         if not any(self.names):
             raise InputError(f"{source}: row {hints.header_row} is empty, so it is not the header.")
@@ -110,18 +117,23 @@ class Grid:
     def _past_notes(self, below: list[Numbered]) -> list[Numbered]:
         if self.hints.skip_rows is not None:
             return below[self.hints.skip_rows :]
-        start = 0
+        start, lines = 0, []
         for k, (line, row) in enumerate(below[: 2 * _MOST_NOTE_ROWS]):
             if not filled(row):
                 continue
             if not self._is_note(row, [later for _, later in below[k + 1 :]]):
                 break
-            examples = listing((repr(cell) for cell in row if not is_empty(cell)), 3)
-            self.notes.append(
-                f"{self.source}, line {line}, holds units or limits ({examples}), and was passed "
-                "over. Limits come only from the cells and the rules. If it is data, set skip_rows = 0."
-            )
+            cells = zip(self.names, row, strict=False)
+            self.subheadings.append({name: str(c) for name, c in cells if not is_empty(c)})
+            lines.append(line)
             start = k + 1
+        if lines:
+            examples = [text for row in self.subheadings for text in list(row.values())[-1:]]
+            self.notes.append(
+                f"{self.source}: the units or limits below the header (line {listing(lines)}, as "
+                f"in {quoted(examples)}) were passed over. Limits come only from the cells and the "
+                "rules. If these are data, set skip_rows = 0 under [data]."
+            )
         return below[start:]
 
     def _is_note(self, row: Row, later: list[Row]) -> bool:
@@ -143,6 +155,27 @@ class Grid:
         return units > 4 * values
 
     def __iter__(self) -> Iterator[Row]:
+        tail: deque[Numbered] = deque()
+        for numbered in self._data_rows():
+            tail.append(numbered)
+            if len(tail) > TOP_ROWS:
+                yield tail.popleft()[1]
+        while len(tail) > 1 and (name := self._summary_label(tail)):
+            self.notes.append(
+                f"{self.source}, line {tail.pop()[0]}, sums up the rows above it ({name!r}), and "
+                "was passed over. If it is data, move it up or rename it."
+            )
+        yield from (row for _, row in tail)
+
+    def _summary_label(self, tail: deque[Numbered]) -> str | None:
+        """The last row's first text, if that is a word such as Total and no other row has it."""
+        for j, cell in enumerate(tail[-1][1]):
+            if _is_word(cell):
+                alone = sum(row[j] == cell for _, row in tail) == 1
+                return cell if alone and _SUMMARY.fullmatch(tidy(cell)) else None
+        return None
+
+    def _data_rows(self) -> Iterator[Numbered]:
         width, header, count = len(self.names), self._header, 0
         blanks_count = "" in self.hints.codes
         empty_lines: list[int] = []
@@ -161,7 +194,7 @@ class Grid:
             count += 1
             if not count % 10_000:
                 limits.check_shape(self.source, count, width)
-            yield row
+            yield line, row
         if empty_lines:
             self.notes.append(
                 f"{self.source}: {count_of(len(empty_lines), 'row')} with no cell filled "
@@ -181,7 +214,8 @@ class Grid:
 
     def _fitted(self, line: int, row: Row, number: int) -> Row:
         width = len(self.names)
-        if (len(row) < width and self.strict) or (self.strict and filled(row[width:])):
+        spills = filled(row[width:]) and len(row) != self._written_width
+        if self.strict and (len(row) < width or spills):
             cure = (
                 "The file may be half-written, or the row has lost a separator."
                 if len(row) < width

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...arrays import AnyArray
 from ...errors import InputError
 from ..notation import ABSENT, tidy
 from ..table import Table
@@ -59,33 +60,38 @@ def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def read_json(path: Path, encoding: str | None) -> Table:
     """One object a line, or one array of objects."""
-    source, spellings = str(path), dict[str, str]()
-    rows = 0
+    source, rows = str(path), 0
+    names: dict[str, None] = {}
 
     def frame_of(records: list[dict[str, Any]]) -> pd.DataFrame:
         nonlocal rows
-        for name in dict.fromkeys(name for record in records for name in record):
-            spellings.setdefault(tidy(name), name)
-        limits.check_shape(source, rows := rows + len(records), len(spellings))
-        return Table.from_records(records, source, wanted=list(spellings.values())).frame
+        names.update((name, None) for record in records for name in record)
+        limits.check_shape(source, rows := rows + len(records), len(names))
+        return Table.from_records(records).frame
 
     lines = text.lines_of(path, text.encoding_of(path, encoding))
     frames = batches(_records(lines, source), frame_of, _RECORDS_AT_ONCE)
     if not frames:
         raise InputError(f"{path} is empty: it has no rows.")
-    columns = {
-        name: np.concatenate(
+    columns: dict[str, AnyArray] = {}
+    first_spelling: dict[str, str] = {}
+    for name in names:
+        cells = np.concatenate(
             [f[name].to_numpy() if name in f else np.full(len(f), ABSENT, object) for f in frames]
         )
-        for name in spellings.values()
-    }
+        # Two spellings of a key are one column, unless some row has both.
+        first = first_spelling.setdefault(tidy(name), name)
+        if first != name and (columns[first][cells != ABSENT] == ABSENT).all():
+            columns[first] = np.where(cells != ABSENT, cells, columns[first])
+        else:
+            columns[name] = cells
     return Table(pd.DataFrame(columns, index=range(rows), dtype=object), source)
 
 
 def _records(lines: Iterator[str], source: str) -> Iterator[dict[str, Any]]:
     decoder = json.JSONDecoder(object_pairs_hook=unique_keys)
     for number, line in enumerate(lines, 1):
-        if not (line := line.strip()):
+        if not (line := line.strip()) or line.startswith("```"):
             continue
         try:
             is_array = line.startswith("[")

@@ -126,4 +126,4 @@ def _table(book: _Book, sheet: str, hints: Hints) -> Table:
     frame = pd.DataFrame(cells, columns=grid.names, dtype=object)
     if SHEET_COLUMN in hints.names and SHEET_COLUMN not in map(tidy, grid.names):
         frame[SHEET_COLUMN] = sheet
-    return Table(frame, grid.source, notes=grid.notes)
+    return Table(frame, grid.source, notes=grid.notes, subheadings=grid.subheadings)
