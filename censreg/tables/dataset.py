@@ -23,7 +23,7 @@ from .roles import layout_of
 from .schema import validated
 from .settings import rows_where
 from .table import Table
-from .times import times_of
+from .times import serial_doubts, times_of
 from .units import spelling
 
 SKIPPED_FILE = "A file was left out."
@@ -182,6 +182,7 @@ def load_dataset(project: Project, skip_bad_files: bool = False) -> Dataset:
     dataset = joined(parts)
     skipped = [f"{SKIPPED_FILE} {error}" for error in errors]
     signs = warnings_about(dataset.X, dataset.y, layout) + lapsed(dataset.X, dataset.times, layout)
+    signs += serial_doubts(layout.time, dataset.times)
     return replace(dataset, warnings=[*skipped, *warnings, *doubts, *dataset.warnings, *signs])
 
 

@@ -79,9 +79,8 @@ def _doubts(rule: BoundRule, rows: _Rows, delta: float) -> list[str]:
     # At a true limit the distances crowd together. Outliers thin out.
     elif delta - distances[few] > max(_STRETCH * delta, 1.5 * np.ptp(distances[few : 3 * few + 1])):
         doubts.append(
-            f"{estimate} is set by a few outliers: all rows but {(distances > distances[few]).sum()}"
-            f" stay within {distances[few]:.6g}. Correct those rows, or give that number in place "
-            'of "estimate".'
+            f"{estimate} is set by a few outliers: all rows but {few} or fewer stay within "
+            f'{distances[few]:.6g}. Correct those rows, or give that number in place of "estimate".'
         )
     if rule.limit is not None:
         floor = np.fmin.reduce([rule.number_for("limit", name) for name in rule.peers])

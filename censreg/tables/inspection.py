@@ -98,8 +98,8 @@ def _signs(lower: Floats, upper: Floats, is_control: bool) -> list[str]:
     if (code := sentinel(values)) is not None:
         texts.append(
             f"the value {number_text(code)} looks like a code (a sentinel), and no rule covers it. "
-            f"If it means not detected, add a [[censoring]] rule with codes = [{number_text(code)}] "
-            f"and a limit. If it means missing, add missing = [{number_text(code)}] under [data]."
+            f"If it means not detected, add a [[censoring]] rule with codes = [{code:g}] and a "
+            f"limit. If it means missing, add missing = [{code:g}] under [data]."
         )
     elif not is_control and (heap := pile(values)) and not (limits >= heap[0]).any():
         texts.append(

@@ -4,7 +4,7 @@ from collections import Counter
 from functools import cached_property
 from typing import Literal, NamedTuple, Self
 
-from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+from pydantic import PositiveFloat, PositiveInt, model_validator
 
 from .notation import Decimal, Kind, read_cell, tidy
 from .settings import Names, Section, Value, Values, Where
@@ -114,7 +114,7 @@ class Layout(Section):
     units: dict[str, str] = {}
     thresholds: list[float] = []
     decimal: Literal[".", ","] | None = None
-    named: bool = Field(True, description="false if the names were made up for a plain array")
+    named: bool = True  # false if the names were made up for a plain array
 
     @cached_property
     def covariates(self) -> list[str]:

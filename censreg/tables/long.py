@@ -43,7 +43,7 @@ def widened(table: Table, section: Long, request: Request) -> Table:
     columns = _sample_columns(table, spec, samples, first_rows, wanted, request.time)
     results = Results.of(table, spec, list(wanted.codes), request.missing)
     targets = {tidy(name): unit for name, unit in request.units.items()}
-    units, origins, errors = {}, {}, []
+    units, origins, errors = dict[str, str](), {}, []
     for name, rows in analytes.items():
         remarks: list[str] = []
         try:

@@ -36,7 +36,8 @@ class Fault(IntEnum):
 CAUSES = {
     Fault.STRAY: "this is not a number, nor a limit such as <0.5. Correct the cell. If it "
     "marks a non-detect, add it to `codes` in a [[censoring]] rule with a `limit`. If it marks a "
-    "missing value, add it to `missing` under [data]. If the row holds units, set `skip_rows` there.",
+    "missing value, add it to `missing` under [data]. If the whole row holds units, set "
+    "`skip_rows` there.",
     Fault.AMBIGUOUS: "the mark may set off thousands or decimals. "
     'Add decimal = "," or decimal = "." under [data].',
     Fault.BACKWARDS: "the range runs backwards. Write its lower end first.",

@@ -19,7 +19,7 @@ def overview(data: Dataset) -> dict[str, Any]:
         "other_columns": {name: counts[name] for name in layout.auxiliary + layout.controls},
         "response": {layout.response: _status_counts(data.y)[0]},
         "below_strongest": [
-            {"rule": number, "value": rule.delta, "estimated": rule.estimated}
+            {"rule": number, "value": rule.delta}
             for number, rule in enumerate(layout.rules, 1)
             if rule.delta is not None
         ],

@@ -207,7 +207,7 @@ class _Matcher:
         relative = rule.below_strongest is not None or rule.keeps_strongest is not None
         others = {self.response, self.data.id, self.data.time, *roles["controls"], *rule.where}
         peers = [name for name in matched if name not in others] if relative else []
-        bound = BoundRule(**settings | {"columns": columns, "peers": peers})
+        bound = BoundRule.model_validate(settings | {"columns": columns, "peers": peers})
         for name in bound.helper_columns:
             self.one(key, name)
         if tables and not relative:

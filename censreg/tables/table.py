@@ -18,7 +18,7 @@ _FEW_CELLS = 4_000
 # The cells that need no Python: plain numbers, perhaps after < or >.
 _SIMPLE = r"[<>]?-?(?:[0-9]{1,15}|[0-9]{1,15}\.[0-9]{1,25}(?:[eE][+-]?[0-9]{1,2})?)"
 _MOST_PROBLEMS = 10_000  # listed for one column and cause
-_WHOLE = re.compile(r"^([0-9]+)\.0$")
+_NUMBER_DRESS = re.compile(r"^([0-9]+)\.0$|(?<=[0-9])[\xa0\u202f](?=[0-9]{3})")
 
 
 class Readings(NamedTuple):
@@ -156,17 +156,16 @@ class Table:
         """As `texts`, but 7.0 is 7: a blank in a column of whole numbers makes pandas write so."""
         if name is None or not self.has(name):
             return np.full(len(self), "", object)
-        return np.array([_WHOLE.sub(r"\1", text) for text in self.texts(name)], object)
+        return np.array([_NUMBER_DRESS.sub(r"\1", text) for text in self.texts(name)], object)
 
     def readings(self, names: Sequence[str], words: Sequence[str] = ()) -> Readings:
         shape = (len(self), len(names))
         places = [self.place(name) for name in names]
         if 0 < self.frame.size <= _FEW_CELLS:
-            if None not in places:
-                cells = self._cells[:, places]
-            else:
-                cells = np.column_stack([self._cells, np.full(len(self), ABSENT, object)])
-                cells = cells[:, [-1 if place is None else place for place in places]]
+            cells = self._cells
+            if None in places:
+                cells = np.column_stack([cells, np.full(len(self), ABSENT, object)])
+            cells = cells[:, [-1 if place is None else place for place in places]]
             flat = _read_values(cells.ravel(), self.decimal, words)
             return Readings(*(part.reshape(shape) for part in flat))
         block = Readings(

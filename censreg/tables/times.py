@@ -15,6 +15,8 @@ _DAY_AND_MONTH = (
     r"^(?:[A-Za-z]+,? )?([0-9]{1,2}) ?([./-]) ?([0-9]{1,2}) ?[./-] ?[0-9]{2,4}(?![0-9])"
 )
 _WHOLE_DATE = r"[0-9]{4}|[0-9]{1,2}[ ./-]?[A-Za-z]{3,}[ ./-]*[0-9]{2}|" + _DAY_AND_MONTH
+_DATE_NAME = re.compile(r"dat(?:e|um|o)|^data$|fecha", re.IGNORECASE)
+_SERIAL, _SERIAL_OF_1970 = "spreadsheet", 25_569
 _ISO_DATE = r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _SHORT_YEAR = r"[0-9]{2}-[0-9]{1,2}-[0-9]{2}(?:$|[^0-9])"
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400}
@@ -27,15 +29,16 @@ def times_of(table: Table, name: str, time_format: str | None = None) -> Floats:
         return _seconds(pd.to_datetime(column, utc=True))
     given = np.flatnonzero(column.notna().to_numpy() & column.ne("").to_numpy(bool, na_value=False))
     kind = table[given[:1000]].readings([name]).kind
-    if time_format is None and (kind == Kind.NUMBER).sum() > (kind > Kind.ABSENT).sum():
+    if time_format in (None, _SERIAL) and (kind == Kind.NUMBER).sum() > (kind > Kind.ABSENT).sum():
         kind, numbers, _, _ = (part[:, 0] for part in table.readings([name]))
-        times = _from_numbers(np.where(kind == Kind.NUMBER, numbers, np.nan))
+        times = _from_numbers(np.where(kind == Kind.NUMBER, numbers, np.nan), name, time_format)
         blank = np.isin(kind, (Kind.BLANK, Kind.ABSENT))
         cause = "the times around it are plain numbers, and this is not. Correct the cell."
     else:
         texts = pd.Series(table.texts(name), dtype="str").str.replace(r"\s+", " ", regex=True)
         blank = texts.str.casefold().isin(["", "-", "na", "n/a", "nan", "nat", "null"]).to_numpy()
-        times = _dates(texts.mask(blank), time_format, f"{table.title}, column {name!r}")
+        form = None if time_format == _SERIAL else time_format
+        times = _dates(texts.mask(blank), form, f"{table.title}, column {name!r}")
         cause = (
             "this is not a date that we can read. Write it as in 2024-02-01 13:30, or give its "
             'form under [data], as in time_format = "%d/%m/%Y %H:%M".'
@@ -45,8 +48,24 @@ def times_of(table: Table, name: str, time_format: str | None = None) -> Floats:
     return times
 
 
-def _from_numbers(numbers: Floats) -> Floats:
-    """Numbers stand as they are, unless all are dates written as 20240131."""
+def serial_doubts(name: str | None, times: Floats | None) -> list[str]:
+    if times is None or np.isnan(times).all() or not _like_serials(times):
+        return []
+    return [
+        f"The times in {name!r} were taken as plain numbers. If they are a spreadsheet's dates, "
+        f'add time_format = "{_SERIAL}" under [data].'
+    ]
+
+
+def _like_serials(numbers: Floats) -> bool:
+    """Whether, as a spreadsheet's day numbers, all lie between 1950 and 2100."""
+    return not ((numbers < 18_264) | (numbers > 73_051)).any()
+
+
+def _from_numbers(numbers: Floats, name: str, time_format: str | None) -> Floats:
+    """Numbers stand as they are, unless they are a spreadsheet's days, or dates as in 20240131."""
+    if time_format == _SERIAL or (_DATE_NAME.search(name) and _like_serials(numbers)):
+        return np.round((numbers - _SERIAL_OF_1970) * _UNITS["d"], 3)
     known = ~np.isnan(numbers)
     if not ((numbers > 19e6) & (numbers < 21e6) & (numbers % 1 == 0))[known].all():
         return numbers

@@ -1,12 +1,13 @@
-"""Commands on data files: validate."""
+"""Commands on data files: init and validate."""
 
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from censreg.errors import count_of
+from censreg.errors import InputError, count_of
 
 from .common import (
     DataOption,
@@ -20,10 +21,55 @@ from .common import (
     finish,
     run_flow,
     typed,
-)  # fmt: skip
+)
 
 _COLUMNS_SHOWN = 25
 _BAR = 20
+
+
+@command("init results.xlsx --response lead")
+def init(
+    file: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="FILE", help="A data file, folder or glob. With --example, the example's name."
+        ),
+    ] = None,
+    response: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The column to predict.")
+    ] = None,
+    example: Annotated[
+        bool, typer.Option("--example", help="Copy an example: blood_metals (default) or radio.")
+    ] = False,
+    out: Annotated[
+        Path | None,
+        typer.Option(help="The file to write [default: project.toml], or an example's folder."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
+    as_json: JsonOption = False,
+) -> None:
+    """Write a starter project file from a data file, or copy an example project."""
+
+    def describe(result: Result) -> Iterator[str]:
+        yield f"Wrote {result['project']}." + " It rests on these guesses:" * (not example)
+        for guess in result["guesses"]:
+            yield textwrap.fill(guess, 100, initial_indent="  - ", subsequent_indent="    ")
+        yield from _what_was_read(result)
+        yield f"Next: {typed('train', result['project'])}"
+
+    if example and response:
+        raise InputError("An example has its own response. Leave out --response or --example.")
+    if example:
+        from ..starters.examples import copy_example
+
+        result = copy_example(file, out or Path(), force)
+    elif file:
+        from ..starters.guessed import write_project
+
+        result = write_project(Path(file), response, out or Path("project.toml"), force)
+    else:
+        raise InputError("Name a data file, as in `censreg init results.csv`, or add --example.")
+    finish(result, as_json, describe)
 
 
 @command("validate project.toml --cells cells.csv")
@@ -40,16 +86,22 @@ def validate(
     """Mark and check the cells of a project's data."""
 
     def describe(result: Result) -> Iterator[str]:
-        files = result["files"]
-        source = Path(files[0]).name if len(files) == 1 else count_of(len(files), "table")
-        yield f"Read {count_of(result['rows'], 'row')} from {source}, {result['labelled']:,} with a response."
-        yield from pattern(result["response"] | result["columns"])
+        yield from _what_was_read(result)
         yield f"Next: {typed('train', project, home=home)}"
 
     result = run_flow(
         "validate.validate", home, project=project, data=data, overrides=overrides, cells=cells
     )
     finish(result, as_json, describe)
+
+
+def _what_was_read(result: Result) -> Iterator[str]:
+    files, rows = result["files"], count_of(result["rows"], "row")
+    source = Path(files[0]).name if len(files) == 1 else count_of(len(files), "table")
+    yield f"Read {rows} from {source}, {result['labelled']:,} with a response."
+    yield from pattern(result["response"] | result["columns"] | result["other_columns"])
+    for rule in result["below_strongest"]:
+        yield f"Rule {rule['rule']} has below_strongest = {rule['value']:.6g}."
 
 
 def pattern(counts: dict[str, dict[str, int]]) -> list[str]:

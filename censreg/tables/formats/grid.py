@@ -104,7 +104,7 @@ class Grid:
         if (place := header_place(top, hints)) is None:
             raise InputError(f"{source} is empty: it has no header and no rows.")
         self.names = [" ".join(str(c).split()) if not is_empty(c) else "" for c in top[place][1]]
-        self._written_width = len(self.names)
+        self._written_width, self._unnamed_seen = len(self.names), False
         while len(self.names) > 1 and not self.names[-1]:
             self.names.pop()
         if not any(self.names):
@@ -143,6 +143,8 @@ class Grid:
         recurs = any(len(other) > first and other[first] == row[first] for other in later)
         if _NOTE_LABEL.fullmatch(texts[first]) and texts[first] not in codes and not recurs:
             return True
+        if not "".join(texts).strip("-"):  # no column has a unit, or a rule was drawn
+            return "-" not in codes
         units = values = 0
         for j, text in enumerate(texts[: len(self.names)]):
             column = [read_cell(o[j]).kind for o in later[:20] if len(o) > j and not is_empty(o[j])]
@@ -163,7 +165,7 @@ class Grid:
         while len(tail) > 1 and (name := self._summary_label(tail)):
             self.notes.append(
                 f"{self.source}, line {tail.pop()[0]}, sums up the rows above it ({name!r}), and "
-                "was passed over. If it is data, move it up or rename it."
+                "was passed over. If it is data, rename it."
             )
         yield from (row for _, row in tail)
 
@@ -224,6 +226,12 @@ class Grid:
             raise InputError(
                 f"{self.source}, row {number} (line {line}), has {count_of(len(row), 'cell')} "
                 f"where the header has {width}. {cure}"
+            )
+        if filled(row[width:]) and not self._unnamed_seen:
+            self._unnamed_seen = True
+            self.notes.append(
+                f"{self.source}, line {line}, has a cell to the right of the last column name. "
+                "Such cells are not read."
             )
         return [*row[:width], *[None] * (width - len(row))]
 
