@@ -111,7 +111,7 @@ def _signs(lower: Floats, upper: Floats, is_control: bool) -> list[str]:
             "the limits exceed every detected value. Check their units, and the rule's `side`."
         )
     # Noise about zero: amounts that dip below it by little, with a long tail above.
-    dips = 0 < -values.min() < 0.3 * values.max() and 10 * np.median(values) < values.max()
+    dips = 0 < -values.min() < 0.3 * values.max() and 5 * np.median(values) < values.max()
     if code is None and len(values) > 20 and dips:
         texts.append(
             "some values are negative, though the rest look like amounts. If they stand for "

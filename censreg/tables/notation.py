@@ -94,6 +94,11 @@ class _Unreadable(Exception):
 
 def tidy(text: str) -> str:
     """The form in which text is compared: plain signs, single spaces, one letter case."""
+    return _tidy(text) if len(text) <= _LONGEST_CELL else _tidy.__wrapped__(text)
+
+
+@lru_cache(maxsize=1 << 13)
+def _tidy(text: str) -> str:
     return _spaced(text.translate(_LOOK_ALIKES)).casefold()
 
 
@@ -110,13 +115,15 @@ def is_null(value: Any) -> bool:
 
 def read_cell(value: Any, decimal: Decimal = Decimal.UNKNOWN) -> Reading:
     if isinstance(value, str):
-        return _read_text(value, decimal)
+        # Long text is no number, and is kept out of the cache.
+        text = value if len(value) <= _LONGEST_CELL else tidy(value)
+        return _read_text(text, decimal) if len(text) <= _LONGEST_CELL else Reading(Kind.STRAY)
     if value is ABSENT:
         return Reading(Kind.ABSENT)
     if is_null(value):
         return Reading(Kind.BLANK)
     if isinstance(value, Number | np.bool_) and not isinstance(value, complex | np.timedelta64):
-        return _read_text(str(value), Decimal.POINT)
+        return read_cell(str(value), Decimal.POINT)
     return Reading(Kind.STRAY)
 
 
@@ -127,8 +134,6 @@ def _read_text(raw: str, decimal: Decimal) -> Reading:
         return Reading(Kind.BLANK)
     if text in _TRUTHS:
         return Reading(Kind.NUMBER, _TRUTHS[text], _TRUTHS[text])
-    if len(text) > _LONGEST_CELL:
-        return Reading(Kind.STRAY)
     try:
         return _read_notation(text, decimal)
     except _Unreadable as fault:

@@ -61,13 +61,12 @@ class Table:
             records = [_respelt(record, exact, spelling, source) for record in records]
         names = list(dict.fromkeys(name for record in records for name in record))
         flat = (record.get(name, ABSENT) for record in records for name in names)
-        cells = np.fromiter(flat, object, len(records) * len(names))
-        frame = pd.DataFrame(
-            cells.reshape(len(records), len(names)),
-            columns=pd.Index(names, dtype=object),
-            dtype=object,
-        )
-        return cls(frame, source, decimal=decimal)
+        shape = (len(records), len(names))
+        cells = np.fromiter(flat, object, shape[0] * shape[1]).reshape(shape)
+        frame = pd.DataFrame(cells, columns=pd.Index(names, dtype=object), dtype=object, copy=False)
+        table = cls(frame, source, decimal=decimal)
+        vars(table)["_cells"] = cells  # asking pandas for them takes a fifth of a request's marking
+        return table
 
     def records(self) -> list[dict[str, Any]]:
         return [

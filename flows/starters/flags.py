@@ -68,14 +68,15 @@ def _companions(
         stem = bare(re.sub(r"\(.*\)|\[.*\]", "", column.name))
         stems[re.sub(r" (?:value|result|conc)$", "", stem)] = column
     stems |= {bare(column.name): column for column in columns}
-    found = {}
-    for before, column in pairwise([columns[-1], *columns]):
+    found, before = {}, None
+    for column in columns:
         name = bare(column.name)
         if re.fullmatch(rf"(?:{suffix})(?: [0-9]+)?", name):
-            value = before if column is not columns[0] else None
+            value = before
         elif match := re.fullmatch(rf"(.+?) (?:{suffix})|(?:{suffix}) (.+)", name):
             value = stems.get(match[1] or match[2])
         else:
+            before = before if column.is_called(f"{FLAG_NAME}|{LIMIT_NAME}|units?") else column
             continue
         if value and value is not column and value.is_numeric and fits(column):
             found[value.name] = column

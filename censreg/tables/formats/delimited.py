@@ -16,7 +16,7 @@ from ...errors import InputError
 from ..notation import Decimal
 from ..table import Table
 from . import limits, text
-from .grid import TOP_ROWS, Grid, Hints, Numbered, Row, batches, header_place
+from .grid import TOP_ROWS, Grid, Hints, Numbered, Row, batches, header_place, is_wordy
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _CELLS_AT_ONCE = 400_000
@@ -88,15 +88,21 @@ def _holds_rows(row: list[str], separator: str) -> bool:
 
 def _fitness(
     top: list[str], separator: str, source: str, hints: Hints
-) -> tuple[int, bool, float, int]:
+) -> tuple[int, bool, bool, float, int]:
     """The wanted names found, and then how steadily the rows have the header's width."""
     rows: list[Numbered] = []
     with suppress(InputError):
         for row in _rows(top, separator, source):
             rows.append(row)
     if (place := header_place(rows, hints)) is None:
-        return 0, False, 0.0, 0
+        return 0, False, False, 0.0, 0
     header, widths = rows[place][1], [len(row) for _, row in rows[place:] if row]
     steady = round(widths.count(len(header)) / max(len(widths), 1), 1)
     split = len(header) > 1 and (separator != " " or (steady == 1 and len(widths) > 2))
-    return hints.matches(header), split, steady - (separator == " ") / 2, len(header)
+    return (
+        hints.matches(header),
+        split,
+        is_wordy(header),
+        steady - (separator == " ") / 2,
+        len(header),
+    )

@@ -83,8 +83,14 @@ def header_place(top: list[Numbered], hints: Hints) -> int | None:
         return max((k for k in range(len(top)) if found[k] == most), key=lambda k: (widths[k], -k))
     usual = sorted(width for width in widths if width)[(sum(map(bool, widths)) * 3) // 4]
     wide = [k for k, width in enumerate(widths) if width >= 0.75 * usual]
-    wordy = [k for k in wide[:5] if sum(map(_is_word, top[k][1])) > widths[k] / 2]
+    wordy = [k for k in wide[:5] if is_wordy(top[k][1])]
     return (wordy or wide)[0]
+
+
+def is_wordy(row: Row) -> bool:
+    return (
+        sum(map(_is_word, row[: limits.MOST_COLUMNS])) > min(filled(row), limits.MOST_COLUMNS) / 2
+    )
 
 
 def _is_word(cell: Any) -> bool:

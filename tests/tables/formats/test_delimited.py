@@ -1,0 +1,85 @@
+import gzip
+from pathlib import Path
+
+import pytest
+from table_files import AB, loaded, shown, warned
+
+from censreg.errors import InputError
+from censreg.tables.formats import limits
+
+KEYS = 'covariates = ["bly \xe5", "b"]\nid = "id"'
+HEAD, BODY = "id,y,bly \xe5,b\n", "007,1.5,<0.5,1234.5\n008,-2,0.75,\n"
+PLAIN = HEAD + BODY
+SAVED_AS: dict[str, str | bytes] = {
+    "plain": PLAIN,
+    "gzip": gzip.compress(PLAIN.encode()),
+    "byte-order mark": PLAIN.encode("utf-8-sig"),
+    "utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
+    "utf-16 without a mark": PLAIN.encode("utf-16-be"),
+    "windows": PLAIN.replace("\n", "\r\n").encode("cp1252"),
+    "old mac": PLAIN.replace("\n", "\r"),
+    "loose accent": PLAIN.replace("\xe5", "a\u030a"),
+    "decimal commas": PLAIN.replace(",", ";").replace(".", ",").replace("1234", "1.234"),
+    "declared separator": "sep=|\n" + PLAIN.replace(",", "|"),
+    "title": "Results, spring\n\nExported,2024\n" + PLAIN,
+    "capitals and spaces": HEAD.upper().replace(",", " , ") + BODY.replace(",", ", "),
+    "units": HEAD + ",m,mg/L,(ppb)\n" + BODY,
+    "limits": HEAD + "LOD,,0.5,0.1\n" + BODY,
+    "dashes": HEAD + ",-,-,-\n" + BODY,
+    "empty rows": PLAIN.replace("\n", "\n\n,,,\n"),
+    "trailing separators": PLAIN.replace("\n", ",\n"),
+    "totals": PLAIN + "Total,-0.5,0.75,1234.5\nMean,-0.25,0.75,1234.5\n",
+    "code fence": f"```csv\n{PLAIN}```\n",
+    "header again": PLAIN + HEAD,
+}
+
+
+@pytest.mark.parametrize("way", SAVED_AS)
+def test_files_as_people_save_them(tmp_path: Path, way: str) -> None:
+    data = loaded(tmp_path, SAVED_AS[way], KEYS)
+    assert shown(data.X) == ["<0.5 | 1234.5", "0.75 | "]
+    assert (shown(data.y), data.ids.tolist()) == (["1.5", "-2"], ["007", "008"])
+
+
+@pytest.mark.parametrize("way", ["units", "limits", "dashes", "totals"])
+def test_a_row_that_is_passed_over_is_reported(tmp_path: Path, way: str) -> None:
+    assert warned(loaded(tmp_path, SAVED_AS[way], KEYS), "passed over")
+
+
+def test_a_recurring_total_is_data(tmp_path: Path) -> None:
+    assert len(loaded(tmp_path, "part,y,a,b\nTotal,1,2,3\nTotal,4,5,6\n", AB)) == 2
+
+
+def test_three_digits_after_a_comma(tmp_path: Path) -> None:
+    text = "y\ta\tb\n1\t1,234\t2\n"
+    with pytest.raises(InputError, match='decimal = ","'):
+        loaded(tmp_path, text, AB)
+    assert shown(loaded(tmp_path, text, AB + 'decimal = ","').X) == ["1.234 | 2"]
+    assert shown(loaded(tmp_path, text + "1\t1\t0.5\n", AB).X)[0] == "1234 | 2"
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        ("", "is empty"),
+        ("y,a,b\n", "no rows"),
+        ("y,a,b\n1,2,3\n1,2", "row 2 .* has 2 cells"),
+        ("y,a,b\n1,<0,5,3\n", "quotation marks"),
+        ('y,a,b\n1,2,"3\n4,5,6\n7,8,9\n', "quotation mark opens"),
+        ("y,a,a,b\n1,2,3,4\n", "2 columns named 'a'"),
+        (b"y,a,b\n1,2,3\n" + bytes(900), "NUL"),
+        (gzip.compress(PLAIN.encode())[:-9], "half-written"),
+        ("y,a,b\n1,2," + "3" * 100_001, "100,000 characters"),
+        ("y,a,b" + ",c" * 5000 + "\n", "5,003 columns"),
+    ],
+    ids=range(10),
+)
+def test_refusals(tmp_path: Path, data: str | bytes, message: str) -> None:
+    with pytest.raises(InputError, match=message):
+        loaded(tmp_path, data, AB)
+
+
+def test_the_decompressed_size_is_limited(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    monkeypatch.setattr(limits.check_bytes, "__defaults__", (10_000, ""))
+    with pytest.raises(InputError, match="once decompressed"):
+        loaded(tmp_path, gzip.compress(b"y,a,b\n" + b"1,2,3\n" * 5000), AB)
