@@ -17,6 +17,7 @@ _DAY_AND_MONTH = (
 _WHOLE_DATE = r"[0-9]{4}|[0-9]{1,2}[ ./-]?[A-Za-z]{3,}[ ./-]*[0-9]{2}|" + _DAY_AND_MONTH
 _DATE_NAME = re.compile(r"dat(?:e|um|o)|^data$|fecha", re.IGNORECASE)
 _SERIAL, _SERIAL_OF_1970 = "spreadsheet", 25_569
+_NO_DATE = r"[-+].*|[0-9]{1,7}"
 _ISO_DATE = r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _SHORT_YEAR = r"[0-9]{2}-[0-9]{1,2}-[0-9]{2}(?:$|[^0-9])"
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400}
@@ -80,6 +81,8 @@ def _dates(texts: pd.Series, time_format: str | None, place: str) -> Floats:
     except ValueError as error:
         raise InputError(f"data.time_format is not a usable strptime format: {error}") from None
     seconds = _seconds(dates)
+    if not time_format:  # pandas takes -80 and 9999 for years
+        seconds[texts.str.fullmatch(_NO_DATE).to_numpy(bool)] = np.nan
     if not (rest := np.isnan(seconds) & texts.notna().to_numpy()).any():
         return seconds
 
@@ -103,7 +106,7 @@ def _dates(texts: pd.Series, time_format: str | None, place: str) -> Floats:
         )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        whole = others.where(others.str.contains(_WHOLE_DATE))
+        whole = others.where(others.str.contains(_WHOLE_DATE) & ~others.str.fullmatch(_NO_DATE))
         # Day first would also turn 2024/02/01 around.
         for turned, chosen in ((day_first, first.notna()), (False, first.isna())):
             parsed = pd.to_datetime(
@@ -114,7 +117,9 @@ def _dates(texts: pd.Series, time_format: str | None, place: str) -> Floats:
 
 
 def _seconds(dates: pd.Series) -> Floats:
-    return (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy(float, copy=True)
+    return (
+        (dates - pd.Timestamp("1970-01-01", tz="UTC")).dt.total_seconds().to_numpy(float, copy=True)
+    )
 
 
 def duration(text: str | float) -> float:

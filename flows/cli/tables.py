@@ -105,11 +105,12 @@ def _what_was_read(result: Result) -> Iterator[str]:
 
 
 def pattern(counts: dict[str, dict[str, int]]) -> list[str]:
-    """A table of counts by status, with a bar for the share censored."""
+    """A table of counts by status, with a bar for the censored share of what was measured."""
     statuses = [s for s in next(iter(counts.values())) if any(c[s] for c in counts.values())]
     rows = []
     for name, count in list(counts.items())[:_COLUMNS_SHOWN]:
-        share = (count["left"] + count["right"] + count["interval"]) / max(sum(count.values()), 1)
+        censored = count["left"] + count["right"] + count["interval"]
+        share = censored / max(censored + count["observed"], 1)
         bar = f"{share:4.0%} {'#' * round(_BAR * share)}"
         rows.append([name, *(f"{count[status]:,}" for status in statuses), bar])
     lines = columns(["column", *statuses, "censored"], rows, left=(0, len(statuses) + 1))

@@ -79,13 +79,13 @@ def _guess(file: Path, wanted: str | None, draft: Draft) -> None:
 
     outcome = _outcome(response, measure(response), draft)
     labelled = (outcome.detected | outcome.censored) if outcome else response.given
+    unreadable = [f"{c.name} ({c.strays[0][:20]})" for c in amounts if c.strays]
+    leave_out(
+        unreadable, "for a cell that is no number (correct it, or add it to `missing`)", draft
+    )
     if signals := signals_among(amounts):
         candidates, categories = signals, []
     else:
-        unreadable = [f"{c.name} ({c.strays[0][:20]})" for c in amounts if c.strays]
-        leave_out(
-            unreadable, "for a cell that is no number (correct it, or add it to `missing`)", draft
-        )
         pool = [c for c in others if not analytes and not roles.is_bookkeeping(c)]
         categories = [c.name for c in pool if c.name not in flags and is_category(c, labelled)]
         candidates = [measure(c) for c in amounts if not c.strays and c.name not in categories]

@@ -23,7 +23,7 @@ _DEVICES_DIFFER = 3  # dB between their weakest readings
 
 def signals_among(columns: list[Column]) -> list[Measurement]:
     signals = [column for column in columns if _is_signal(column)]
-    if len(signals) < 3:
+    if len(signals) < 3 and not any(100 in column.values for column in signals):
         return []
     pooled = np.concatenate([column.values for column in signals])
     codes = [float(code) for code in _CODES if code in pooled]

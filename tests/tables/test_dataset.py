@@ -39,6 +39,10 @@ def test_two_labels(tmp_path: Path) -> None:
         loaded(tmp_path, "y,a\nyes,1\nno,2\nmaybe,3\n", keys)
 
 
+def test_times_that_may_be_a_spreadsheet_s_are_reported(tmp_path: Path) -> None:
+    assert warned(loaded(tmp_path, "y,a,t\n1,2,45323.5\n", A + 'time = "t"'), '"spreadsheet"')
+
+
 def test_read(tmp_path: Path) -> None:
     X, y = censreg.read(project(tmp_path, "y,a,b\n1,<2,3\n,4,5\n", AB).path)
     assert shown(X) == ["<2 | 3", "4 | 5"]

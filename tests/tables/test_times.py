@@ -32,6 +32,12 @@ def test_an_unclear_order_is_refused(cells: list[str]) -> None:
         times(cells)
 
 
+@pytest.mark.parametrize("cell", ["-999", "9999", "soon"])
+def test_a_code_among_dates_is_no_year(cell: str) -> None:
+    with pytest.raises(InputError, match=r"row 3 .*not a date"):
+        times(["2024-01-01", "9999-12-31", cell])
+
+
 def test_a_format_settles_it() -> None:
     assert times(["01/02/2024", "2024-02-01 00:00:00"], "%d/%m/%Y") == [1_706_745_600] * 2
     assert times(["45323"], "spreadsheet", "t") == [1_706_745_600]
