@@ -15,9 +15,10 @@ from .notation import ABSENT, Decimal, Kind, is_null, label, read_cell, tidy
 
 # Below this many cells a Python loop beats pandas' cost per column.
 _FEW_CELLS = 4_000
-# The cells that need no Python: numbers that no decimal mark can make ambiguous, perhaps signed < or >.
+# The cells that need no Python: plain numbers, perhaps after < or >.
 _SIMPLE = r"[<>]?-?(?:[0-9]{1,15}|[0-9]{1,15}\.[0-9]{1,25}(?:[eE][+-]?[0-9]{1,2})?)"
-_WHOLE = re.compile(r"^([0-9]+)\.0$")
+_MOST_PROBLEMS = 10_000  # listed for one column and cause
+_NUMBER_DRESS = re.compile(r"^([0-9]+)\.0$|(?<=[0-9])[\xa0\u202f](?=[0-9]{3})")
 
 
 class Readings(NamedTuple):
@@ -36,6 +37,7 @@ class Table:
     numbers: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # data rows, from 1
     decimal: Decimal = Decimal.UNKNOWN
     notes: Sequence[str] = ()  # what the reader passed over or combined
+    subheadings: Sequence[Mapping[str, str]] = ()  # rows of units or limits below the header
     # Of a table made from long rows: each column's unit, and the long row behind each cell.
     units: Mapping[str, str] = field(default_factory=dict)
     origins: Mapping[str, Mapping[int, int]] = field(default_factory=dict)
@@ -52,20 +54,19 @@ class Table:
         decimal: Decimal = Decimal.UNKNOWN,
         wanted: Sequence[str] | None = None,
     ) -> "Table":
-        """With `wanted`, only those columns are kept, and each row may spell them in its own way."""
+        """With `wanted`, only those columns are kept, and each row may spell them its own way."""
         if wanted is not None:
             spelling = {tidy(name): name for name in wanted}
             exact = set(wanted)
             records = [_respelt(record, exact, spelling, source) for record in records]
         names = list(dict.fromkeys(name for record in records for name in record))
         flat = (record.get(name, ABSENT) for record in records for name in names)
-        cells = np.fromiter(flat, object, len(records) * len(names))
-        frame = pd.DataFrame(
-            cells.reshape(len(records), len(names)),
-            columns=pd.Index(names, dtype=object),
-            dtype=object,
-        )
-        return cls(frame, source, decimal=decimal)
+        shape = (len(records), len(names))
+        cells = np.fromiter(flat, object, shape[0] * shape[1]).reshape(shape)
+        frame = pd.DataFrame(cells, columns=pd.Index(names, dtype=object), dtype=object, copy=False)
+        table = cls(frame, source, decimal=decimal)
+        vars(table)["_cells"] = cells  # asking pandas for them takes a fifth of a request's marking
+        return table
 
     def records(self) -> list[dict[str, Any]]:
         return [
@@ -104,7 +105,7 @@ class Table:
     @cached_property
     def _cells(self) -> AnyArray:
         types = set(self.frame.dtypes.tolist())
-        if any(kind.kind == "f" and kind.itemsize < 8 for kind in types):
+        if any(map(_is_single_precision, types)):
             return np.column_stack([_objects(column) for _, column in self.frame.items()])
         return self.frame.to_numpy(dtype=float if types == {np.dtype(float)} else object)
 
@@ -154,17 +155,16 @@ class Table:
         """As `texts`, but 7.0 is 7: a blank in a column of whole numbers makes pandas write so."""
         if name is None or not self.has(name):
             return np.full(len(self), "", object)
-        return np.array([_WHOLE.sub(r"\1", text) for text in self.texts(name)], object)
+        return np.array([_NUMBER_DRESS.sub(r"\1", text) for text in self.texts(name)], object)
 
     def readings(self, names: Sequence[str], words: Sequence[str] = ()) -> Readings:
         shape = (len(self), len(names))
         places = [self.place(name) for name in names]
         if 0 < self.frame.size <= _FEW_CELLS:
-            if None not in places:
-                cells = self._cells[:, places]
-            else:
-                cells = np.column_stack([self._cells, np.full(len(self), ABSENT, object)])
-                cells = cells[:, [-1 if place is None else place for place in places]]
+            cells = self._cells
+            if None in places:
+                cells = np.column_stack([cells, np.full(len(self), ABSENT, object)])
+            cells = cells[:, [-1 if place is None else place for place in places]]
             flat = _read_values(cells.ravel(), self.decimal, words)
             return Readings(*(part.reshape(shape) for part in flat))
         block = Readings(
@@ -177,6 +177,9 @@ class Table:
         return block
 
     def problems(self, name: str, rows: AnyArray, cause: str) -> list[CellProblem]:
+        if len(rows) > _MOST_PROBLEMS:
+            cause += f" (These are the first {_MOST_PROBLEMS:,} of {len(rows):,} such cells.)"
+            rows = rows[:_MOST_PROBLEMS]
         values = _objects(self.column(name).iloc[rows])
         texts = ["" if is_null(value) else str(value) for value in values]
         origins = self.origins.get(name, {})
@@ -199,13 +202,13 @@ def _respelt(
 
 
 def _objects(column: pd.Series) -> AnyArray:
-    if _is_single_precision(column):
+    if _is_single_precision(column.dtype):
         column = _widened(column)
     return column.to_numpy(dtype=object)
 
 
-def _is_single_precision(column: pd.Series) -> bool:
-    return column.dtype.kind == "f" and column.dtype.itemsize < 8
+def _is_single_precision(dtype: Any) -> bool:
+    return bool(dtype.kind == "f" and getattr(dtype, "itemsize", 8) < 8)
 
 
 def _widened(column: pd.Series) -> pd.Series:
@@ -215,7 +218,7 @@ def _widened(column: pd.Series) -> pd.Series:
 
 def _read_column(column: pd.Series, decimal: Decimal, words: Sequence[str]) -> Readings:
     if column.dtype.kind in "biuf":
-        numbers = _widened(column) if _is_single_precision(column) else column
+        numbers = _widened(column) if _is_single_precision(column.dtype) else column
         return _read_values(numbers.to_numpy(dtype=float, na_value=np.nan), decimal, words)
     if not isinstance(column.dtype, pd.StringDtype):
         return _read_values(_objects(column), decimal, words)
@@ -246,7 +249,7 @@ def _read_column(column: pd.Series, decimal: Decimal, words: Sequence[str]) -> R
 
 def _read_values(values: AnyArray, decimal: Decimal, words: Sequence[str]) -> Readings:
     places = {word: place for place, word in enumerate(words)}
-    if values.dtype == float:
+    if values.dtype == np.float64:
         finite, blank = np.isfinite(values), np.isnan(values)
         return Readings(
             np.where(finite, Kind.NUMBER, np.where(blank, Kind.BLANK, Kind.STRAY)).astype(np.int8),

@@ -10,12 +10,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pyarrow
+import pyarrow.compute
 
 from ...errors import InputError
 from ..notation import Decimal
 from ..table import Table
 from . import limits, text
-from .grid import TOP_ROWS, Grid, Hints, Numbered, Row, batches, header_place
+from .grid import TOP_ROWS, Grid, Hints, Numbered, Row, batches, header_place, is_wordy
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _CELLS_AT_ONCE = 400_000
@@ -37,6 +38,10 @@ def from_lines(lines: Iterator[str], source: str, hints: Hints, separator: str |
 
     def columns(batch: list[Row]) -> list[pyarrow.Array]:
         cells = pyarrow.array(list(chain.from_iterable(batch)), pyarrow.large_string())
+        if (
+            pyarrow.compute.max(pyarrow.compute.utf8_length(cells)).as_py() or 0
+        ) > limits.LONGEST_CELL:
+            raise limits.too_long(source)
         return [cells.take(np.arange(j, len(cells), width)) for j in range(width)]
 
     parts = batches(grid, columns, max(_CELLS_AT_ONCE // width, 1))
@@ -48,7 +53,8 @@ def from_lines(lines: Iterator[str], source: str, hints: Hints, separator: str |
     )
     # Where the separator is a semicolon, that is usually because the comma is taken.
     decimal = Decimal.LIKELY_COMMA if separator == ";" else Decimal.UNKNOWN
-    return Table(frame.set_axis(grid.names, axis=1), source, decimal=decimal, notes=grid.notes)
+    frame = frame.set_axis(grid.names, axis=1)
+    return Table(frame, source, decimal=decimal, notes=grid.notes, subheadings=grid.subheadings)
 
 
 def _rows(lines: Iterable[str], separator: str, source: str) -> Iterator[Numbered]:
@@ -82,15 +88,21 @@ def _holds_rows(row: list[str], separator: str) -> bool:
 
 def _fitness(
     top: list[str], separator: str, source: str, hints: Hints
-) -> tuple[int, bool, float, int]:
+) -> tuple[int, bool, bool, float, int]:
     """The wanted names found, and then how steadily the rows have the header's width."""
     rows: list[Numbered] = []
     with suppress(InputError):
         for row in _rows(top, separator, source):
             rows.append(row)
     if (place := header_place(rows, hints)) is None:
-        return 0, False, 0.0, 0
+        return 0, False, False, 0.0, 0
     header, widths = rows[place][1], [len(row) for _, row in rows[place:] if row]
     steady = round(widths.count(len(header)) / max(len(widths), 1), 1)
     split = len(header) > 1 and (separator != " " or (steady == 1 and len(widths) > 2))
-    return hints.matches(header), split, steady - (separator == " ") / 2, len(header)
+    return (
+        hints.matches(header),
+        split,
+        is_wordy(header),
+        steady - (separator == " ") / 2,
+        len(header),
+    )
