@@ -49,11 +49,16 @@ def paper_problem(
     x = w @ gamma + rng.standard_normal((rows, p)) @ np.linalg.cholesky(omega).T
     y = x @ beta + np.sqrt(_NOISE_VARIANCE) * rng.standard_normal(rows)
 
-    strongest = x.max(axis=1, keepdims=True)
-    delta = float(np.quantile(strongest - x, 1 - censored_share))
-    hidden = strongest - x > delta
-    X = Censored.below(np.where(hidden, strongest - delta, x), hidden)
+    X, delta = censored_below_strongest(x, censored_share)
     return Simulation(X, y, x, w, beta, delta)
+
+
+def censored_below_strongest(x: Floats, share: float) -> tuple[Censored, float]:
+    """The cells, and the Delta that hides this share of them."""
+    strongest = x.max(axis=1, keepdims=True)
+    delta = float(np.quantile(strongest - x, 1 - share))
+    hidden = strongest - x > delta
+    return Censored.below(np.where(hidden, strongest - delta, x), hidden), delta
 
 
 def _coefficients(rng: np.random.Generator, cov: Floats) -> Floats:

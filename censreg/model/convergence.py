@@ -7,7 +7,7 @@ from scipy.special import logsumexp
 
 from ..arrays import Floats
 from ..errors import quoted
-from ..kernels import mixtures
+from ..kernels.mixtures import Normals, log_score
 from ..sampler.state import Draws, Link
 from ..tables.settings import Section
 from .chances import Chances
@@ -91,14 +91,15 @@ def fit_to_predict(draws: Draws, series: Floats, chain_scores: Floats) -> Verdic
     return Verdict(passed=True, text=f"Fit to predict: {agree}.")
 
 
-def standardised_scores(
-    forecaster: Forecaster, link: Link, lower: Floats, upper: Floats, n_jobs: int | None
-) -> Floats:
-    """The log scores of standardised rows (w, x, y), at less than the usual effort."""
-    normals = forecaster.normals(lower[:, :-1].copy(), upper[:, :-1].copy(), n_jobs, effort=0.4)
+def quick_normals(draws: Draws, lower: Floats, upper: Floats, n_jobs: int | None) -> Normals:
+    """For standardised rows (w, x, y), at less than the usual effort."""
+    return Forecaster(draws, 0).normals(lower[:, :-1].copy(), upper[:, :-1].copy(), n_jobs, effort=0.4)
+
+
+def standardised_scores(normals: Normals, link: Link, lower: Floats, upper: Floats) -> Floats:
     if link != "identity":
         return Chances(normals, link).logpdf(np.isfinite(lower[:, -1]))
-    return mixtures.log_score(normals, np.arange(len(lower)), lower[:, -1].copy(), upper[:, -1].copy())
+    return log_score(normals, np.arange(len(lower)), lower[:, -1].copy(), upper[:, -1].copy())
 
 
 def _stuck(series: Floats) -> str:

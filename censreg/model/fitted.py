@@ -14,11 +14,12 @@ from ..sampler.imputation import completed_rows
 from ..sampler.state import Draws, Link, Problem, Structure
 from ..tables.settings import Section
 from .chances import Chances
-from .convergence import Verdict, fit_to_predict, standardised_scores
+from .convergence import Verdict, fit_to_predict, quick_normals, standardised_scores
 from .design import Design, Origins
 from .forecaster import Forecaster
 from .posterior import Effects
 from .predictive import Predictive
+from .tails import Tail
 
 _ROWS_AT_ONCE = 1000
 
@@ -29,6 +30,7 @@ class Record(Section):
     link: Link
     components: int
     dropout: bool
+    tail: Tail
     candidates: dict[str, float]  # the log scores by which "auto" chose, on the standardised scale
     seed: int
     labelled: int
@@ -85,7 +87,7 @@ class Fitted:
     def _predictive(
         self, lower: Floats, upper: Floats, n_jobs: int | None, effort: float = 1.0
     ) -> Predictive:
-        starts, weights, means, sds = self.forecaster.normals(lower, upper, n_jobs, effort)
+        starts, weights, means, sds = self.record.tail.applied(self.forecaster.normals(lower, upper, n_jobs, effort))
         centre, scale = self.design.response.centre, self.design.response.scale
         normals = Normals(starts, weights, centre + scale * means, scale * sds)
         if self.record.link != "identity":
@@ -114,7 +116,7 @@ class Fitted:
 
     def verdict_on(self, X: Censored, y: Censored, n_jobs: int | None = None) -> Verdict:
         """Whether the model is fit to predict, judged on these labelled rows."""
-        return verdict_on(self.design, self.draws, self.record.link, *row_bounds(self.design, X, y, True), n_jobs)
+        return verdict_on(self.design, self.draws, self.record.link, self.record.tail, *row_bounds(self.design, X, y, True), n_jobs)
 
 
 def row_bounds(
@@ -126,8 +128,8 @@ def row_bounds(
 
 
 def verdict_on(
-    design: Design, draws: Draws, link: Link, lower: Floats, upper: Floats, n_jobs: int | None
+    design: Design, draws: Draws, link: Link, tail: Tail, lower: Floats, upper: Floats, n_jobs: int | None
 ) -> Verdict:
-    alone = (Forecaster(draws.of_chains([chain]), chain) for chain in range(len(draws.sigma)))
-    scores = np.array([standardised_scores(each, link, lower, upper, n_jobs) for each in alone])
+    alone = (quick_normals(draws.of_chains([k]), lower, upper, n_jobs) for k in range(len(draws.sigma)))
+    scores = np.array([standardised_scores(tail.applied(each), link, lower, upper) for each in alone])
     return fit_to_predict(draws, Effects.of(design, draws).sampled()[1], scores)

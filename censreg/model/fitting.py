@@ -52,9 +52,9 @@ def fit(
     choice_seed, start_seed, *seeds = np.random.SeedSequence(seed).spawn(2 + options.chains)
     if chosen_by is None:
         auto = options.n_components == "auto", options.dropout == "auto"
-        structure, candidates = selection.choose(problem, *auto, groups, prior, choice_seed, options.n_jobs)
+        structure, tail, candidates = selection.choose(problem, *auto, groups, prior, choice_seed, options.n_jobs)
     else:
-        structure, candidates = chosen_by.structure, chosen_by.candidates
+        structure, tail, candidates = chosen_by.structure, chosen_by.tail, chosen_by.candidates
     problem = replace(problem, structure=structure)
 
     rng = np.random.default_rng(start_seed)
@@ -67,6 +67,7 @@ def fit(
     probe = labelled[:: math.ceil(len(labelled) / _ROWS_FOR_VERDICT)]
     record = Record(
         **structure._asdict(),
+        tail=tail,
         candidates=candidates,
         seed=seed,
         labelled=len(labelled),
@@ -77,7 +78,7 @@ def fit(
         fallbacks=chains.report.fallbacks,
         ess=_by_name(names, mixing.ess),
         rhat=_by_name(names, mixing.rhat),
-        predict=verdict_on(design, draws, structure.link, lower[probe], upper[probe], options.n_jobs),
+        predict=verdict_on(design, draws, structure.link, tail, lower[probe], upper[probe], options.n_jobs),
         interpret=fit_to_interpret(names, series, mixing, structure.components > 1),
     )
     return Fitted(design, draws, record)

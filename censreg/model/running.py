@@ -14,7 +14,7 @@ _DRAWS = 1000
 _WARMUP = 400
 _FEWEST_DRAWS = 400
 _MIXTURE_DRAWS = 200
-_MIXTURE_WARMUP = 400
+_MIXTURE_WARMUP = 300
 # With `draws` unset, chains that mix badly run on, within this much nominal CPU time in all.
 # It is counted from the problem's size and never from a clock, so a seed fixes the result.
 _BUDGET_SECONDS = 300.0

@@ -1,6 +1,7 @@
 """Choosing the number of components, and whether to allow dropout, from the training rows."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,17 +10,23 @@ from ..sampler.chains import Chains
 from ..sampler.prior import Prior
 from ..sampler.state import Problem, Structure
 from ..standard_errors import mean_of
-from .convergence import standardised_scores
-from .forecaster import Forecaster
+from .convergence import quick_normals, standardised_scores
+from .tails import CANDIDATES, Tail
 
-_SIZES = (4, 8, 16, 24)
+_SIZES = (4, 8, 16)
 _ROWS_PER_COMPONENT = 40
 _TEST_SHARE = 0.3
-_MOST_ROWS = (4000, 1500)
+_MOST_ROWS = (4000, 1000)
 # Short runs of two chains rank the candidates as long runs of four do.
 _CHAINS, _WARMUP, _DRAWS = 2, 150, 60
 # The paper's model can be interpreted, so it stays unless it loses by a standard error and this.
 _LEAST_GAIN = 0.005
+
+
+class Choice(NamedTuple):
+    structure: Structure
+    tail: Tail
+    candidates: dict[str, float]
 
 
 def choose(
@@ -30,25 +37,28 @@ def choose(
     prior: Prior,
     seed: np.random.SeedSequence,
     n_jobs: int | None,
-) -> tuple[Structure, dict[str, float]]:
-    """The structure, and each candidate's log score on rows that its short fit did not see.
-
-    Sizes are tried in turn for as long as they gain.
-    """
+) -> Choice:
+    """Each candidate is scored on rows that its short fit did not see, for as long as sizes gain."""
     given = problem.structure
     sizes = [k for k in _SIZES if choose_size and k * _ROWS_PER_COMPONENT <= problem.labelled.sum()]
     if not sizes or not problem.shape.modelled:
-        return given, {}
+        return Choice(given, Tail(), {})
     train, test = _split(np.random.default_rng(seed), problem.labelled, groups)
     scores: dict[Structure, Floats] = {}
+    tails: dict[Structure, Tail] = {}
 
     def score(structure: Structure) -> float:
         part = replace(problem, structure=structure, lower=problem.lower[train], upper=problem.upper[train])
         chains = Chains(part, prior, "auto", 1.0, seed.spawn(_CHAINS), n_jobs)
         chains.warm_up(_WARMUP)
-        forecaster = Forecaster(chains.sample(_DRAWS), 0)
         bounds = problem.lower[test], problem.upper[test]
-        scores[structure] = standardised_scores(forecaster, structure.link, *bounds, n_jobs)
+        normals = quick_normals(chains.sample(_DRAWS), *bounds, n_jobs)
+        may_widen = groups is not None and structure.components > 1 and structure.link == "identity"
+        by_tail = [
+            (standardised_scores(tail.applied(normals), structure.link, *bounds), tail)
+            for tail in (CANDIDATES if may_widen else [Tail()])
+        ]
+        scores[structure], tails[structure] = max(by_tail, key=lambda pair: pair[0].mean())
         return float(scores[structure].mean())
 
     plain = score(given)
@@ -65,7 +75,8 @@ def choose(
 
     gain = mean_of(scores[best] - scores[given], None if groups is None else groups[test])
     table = {_name(structure): float(values.mean()) for structure, values in scores.items()}
-    return best if gain.value > max(gain.se, _LEAST_GAIN) else given, table
+    best = best if gain.value > max(gain.se, _LEAST_GAIN) else given
+    return Choice(best, tails[best], table)
 
 
 def _name(structure: Structure) -> str:

@@ -22,13 +22,17 @@ def _examples() -> dict[str, Path]:
     return {file.parent.name: file.parent for file in sorted(folder.glob("*/project.toml"))}
 
 
-def copy_example(name: str | None, folder: Path, force: bool) -> dict[str, Any]:
-    examples, name = _examples(), name or _DEFAULT
-    if name not in examples:
+def example_folder(name: str) -> Path:
+    if name not in (examples := _examples()):
         raise InputError(f"There is no example {name!r}. {nearest(name, examples)}")
+    return examples[name]
+
+
+def copy_example(name: str | None, folder: Path, force: bool) -> dict[str, Any]:
+    source = example_folder(name or _DEFAULT)
     if folder.is_file() or folder.suffix == ".toml":
         raise InputError(f"An example is several files, so --out names a folder, not {folder}.")
-    files = [f for f in sorted(examples[name].iterdir()) if f.suffix in (".csv", ".toml", ".md")]
+    files = [f for f in sorted(source.iterdir()) if f.suffix in (".csv", ".toml", ".md")]
     refuse_to_overwrite((folder / file.name for file in files), force)
     for file in files:
         with replacing(folder / file.name) as draft:

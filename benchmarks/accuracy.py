@@ -1,0 +1,62 @@
+"""Backtests with default settings on the real sets, and "auto" on the paper's problem."""
+
+import argparse
+import time
+
+from problems import WIFI, real_rows
+
+from censreg import CensoredRegressor
+from censreg.evaluation import backtest
+from censreg.model.options import Options
+from censreg.simulate import paper_problem
+
+SETS = ("kwale_groundwater", "wqp_pearl_river", "wqp_sodium", "nhanes_voc_smoking", *WIFI)
+
+
+def real(name: str, folds: int) -> None:
+    data, started = real_rows(name), time.process_time()
+    made, options = backtest.plan(data, folds, None, None), Options(n_components="auto", random_state=0)
+    results = [backtest.run_fold(data, made, index, options, False) for index in range(len(made))]
+    methods = backtest.compare(data, results).methods
+    ours = methods[backtest.OURS]
+    print(
+        f"{name}: {data.labelled.sum():,} rows, log score {ours['log_score']:.3f}, CRPS "
+        f"{ours['crps']:.3f}, coverage {ours['coverage']:.1%}, components by fold "
+        f"{[result.metrics['components'] for result in results]}, "
+        f"{time.process_time() - started:.0f} CPU s"
+    )
+    substitutions = [method for method in methods if "limit" in method]
+    for rival in (max(substitutions, key=lambda method: methods[method]["log_score"]), "boosted_trees"):
+        theirs = methods[rival]
+        gaps = (
+            f"{key} {theirs[key]:.3f} ({theirs[f'{key}_difference']:+.3f}, se {theirs[f'{key}_difference_se']:.3f})"
+            for key in ("log_score", "crps")
+        )
+        print(f"  {rival}: {', '.join(gaps)}", flush=True)
+
+
+def paper() -> None:
+    for seed in (1, 2, 3):
+        data = paper_problem(seed=seed)
+        auto, one = (
+            CensoredRegressor(n_components=size, random_state=0).fit(data.X[:1000], data.y[:1000])  # type: ignore[arg-type]
+            for size in ("auto", 1)
+        )
+        totals = [model.predict_dist(data.X[1000:]).logpdf(data.y[1000:]).sum() for model in (auto, one)]
+        print(f"paper's problem {seed}: auto chose {auto.n_components_}, and gains {totals[0] - totals[1]:.1f} nats")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sets", nargs="*", help=f"of paper, {', '.join(SETS)}")
+    parser.add_argument("--folds", type=int, default=5)
+    arguments = parser.parse_args()
+    for name in arguments.sets or ("paper", *SETS):
+        if name == "paper":
+            paper()
+        else:
+            real(name, arguments.folds)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,20 @@
+"""The real data sets, by the project files in projects/."""
+
+from pathlib import Path
+
+from censreg.paper.traces import standardised
+from censreg.sampler.state import Problem
+from censreg.tables.dataset import Dataset, load_dataset
+from censreg.tables.project import load_project
+
+PROJECTS = Path(__file__).parent / "projects"
+WIFI = ("uji_library_wifi", "ujiindoorloc")
+
+
+def real_rows(name: str) -> Dataset:
+    return load_dataset(load_project(PROJECTS / f"{name}.toml"))
+
+
+def real_problem(name: str) -> Problem:
+    rows = real_rows(name)
+    return standardised(rows.X, rows.y)

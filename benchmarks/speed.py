@@ -1,0 +1,154 @@
+"""Speed and memory. Name the parts to run, or none for all: python benchmarks/speed.py cells rows"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import against_peers
+import numpy as np
+from problems import WIFI, real_problem, real_rows
+from sklearn.ensemble import GradientBoostingRegressor, HistGradientBoostingRegressor
+
+from censreg import Censored, CensoredRegressor
+from censreg.paper.traces import bulk_ess, standardised, trace
+from censreg.sampler.state import Problem
+from censreg.simulate import censored_below_strongest, paper_problem
+
+_FIRST_SWEEP = """
+import os, numpy as np, censreg
+from censreg.sampler import chains
+sweep = chains.sweep
+chains.sweep = lambda *arguments: (sweep(*arguments), os._exit(0))
+x = np.random.default_rng(0).normal(size=(1000, 41))
+censreg.CensoredRegressor().fit(censreg.Censored.below(x[:, 1:].clip(0), x[:, 1:] < 0), x[:, 0])
+"""
+_LARGE_FIT = """
+import resource, sys, time, censreg
+from censreg.simulate import paper_problem
+data, started = paper_problem(int(sys.argv[1]), seed=1), time.process_time()
+censreg.CensoredRegressor(draws=60, warmup=60, random_state=0).fit(data.X, data.y)
+print(time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
+"""
+
+
+def seconds(work: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started
+
+
+def cells() -> None:
+    data = paper_problem(1000, seed=1)
+    problem = standardised(data.X, data.y)
+    found = {update: trace(problem, update, 1000, cells=3000) for update in ("joint", "auto", "univariate")}
+    for update, run in found.items():
+        print(f"{update:11} {run.seconds:.2f} ms a sweep; worst cell's ESS a sweep {bulk_ess(run.cells).min() / 1000:.3f}")
+
+
+def _with_covariance(cov: np.ndarray, share: float) -> Problem:
+    rng = np.random.default_rng(0)
+    x = rng.multivariate_normal(np.zeros(len(cov)), cov, 500)
+    y = x @ rng.normal(size=len(cov)) + rng.normal(0, 2, len(x))
+    limit = np.quantile(x, share)
+    X = Censored.below(x.clip(limit), x < limit) if share > 0.5 else censored_below_strongest(x, share)[0]
+    return standardised(X, y)
+
+
+def hard() -> None:
+    lags = np.abs(np.subtract.outer(*[np.arange(20)] * 2))
+    problems = {
+        "correlation 0.98, 80% censored": _with_covariance(np.where(lags, 0.98, 1), 0.8),
+        "autoregressive 0.95": _with_covariance(0.95**lags, 0.6),
+        "autoregressive -0.9": _with_covariance((-0.9) ** lags, 0.4),
+        "correlation -0.05 among 20": _with_covariance(np.where(lags, -0.05, 1), 0.4),
+        "nhanes_voc_smoking": real_problem("nhanes_voc_smoking"),
+    }
+    for name, problem in problems.items():
+        auto, joint = trace(problem, "auto", 5000, 500, cells=200), trace(problem, "joint", 1000, 200, cells=200)
+        ratios = [bulk_ess(auto[k]).min() / auto.seconds / (bulk_ess(joint[k]).min() / joint.seconds) for k in (0, 1)]
+        print(f"{name}: auto's worst ESS/s over joint's: coefficients {ratios[0]:.1f}, cells {ratios[1]:.1f}")
+
+
+def fit() -> None:
+    data = paper_problem(1000, seed=1)
+    model = CensoredRegressor(random_state=0).fit(data.X, data.y)
+    one, two = (
+        min(seconds(lambda: model.set_params(n_jobs=n).fit(data.X, data.y)) for _ in range(2))  # noqa: B023
+        for n in (1, 2)
+    )
+    print(f"default fit: {two:.2f} s on two cores, {one / two:.2f} times as fast as on one")
+    with tempfile.TemporaryDirectory() as folder:
+        model.save(path := Path(folder) / "model.npz")
+        print(f"saved model: {path.stat().st_size / 1e6:.1f} MB")
+    start = min(seconds(lambda: subprocess.run([sys.executable, "-c", _FIRST_SWEEP], check=True)) for _ in range(3))
+    print(f"a new process has made its first sweep after {start:.2f} s")
+
+
+def rows() -> None:
+    data = paper_problem(seed=1)
+    X, y, new = data.X[:1000], data.y[:1000], data.X[1000:]
+    model = CensoredRegressor(random_state=0).fit(X, y)
+    mixture = CensoredRegressor(n_components=8, random_state=0).fit(X, y)
+    histogram = HistGradientBoostingRegressor(max_iter=200, early_stopping=False).fit(X.upper, y)
+    classic = GradientBoostingRegressor(n_estimators=200).fit(X.upper, y)
+    scorers: dict[str, Callable[[Censored], object]] = {
+        "predict_dist": model.predict_dist,
+        "predict_dist, 8 components": mixture.predict_dist,
+        "200 trees, HistGradientBoostingRegressor": lambda row: histogram.predict(row.upper),
+        "200 trees, GradientBoostingRegressor": lambda row: classic.predict(row.upper),
+    }
+    for name, score in scorers.items():
+        times = [seconds(lambda: score(new[k])) for k in range(300)]  # noqa: B023
+        print(f"one row, {name}: median {1000 * np.median(times):.2f} ms")
+    slow = model._model.predictive(new, effort=20).logpdf(data.y[1000:])
+    losses = slow - model.predict_dist(new).logpdf(data.y[1000:])
+    print(f"lost against 20 times the effort: {losses.sum():.1f} nats per 1000 rows (se {losses.std() * 1000**0.5:.1f})")
+
+
+def scaling() -> None:
+    small, large = (
+        [*map(float, subprocess.check_output([sys.executable, "-c", _LARGE_FIT, str(n)]).split())]
+        for n in (10_000, 100_000)
+    )
+    print(f"100,000 rows against 10,000: {large[0] / small[0]:.1f} times the CPU, {large[1]:.2f} GB")
+    data = paper_problem(1000, groups=(125, 75), seed=1)
+    _converge("200 covariates", data.X, data.y)
+
+
+def wifi() -> None:
+    for name in WIFI:
+        data = real_rows(name)
+        _converge(name, data.X, data.y)
+
+
+def _converge(name: str, X: Censored, y: object) -> None:
+    model = CensoredRegressor(random_state=0)
+    spent = seconds(lambda: model.fit(X, y))
+    record = model._model.record
+    print(f"{name}: {spent:.0f} s, {record.sweeps:,} sweeps, worst R-hat {record.rhat_max:.3f}, least ESS {record.ess_min:.0f}")
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (cells, hard, fit, rows, scaling, wifi)}
+    sets = ("paper", "nhanes_voc_smoking", *WIFI)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join([*parts, *sets])}")
+    parser.add_argument("--peers", metavar="PYTHON", help="an interpreter that has NumPyro")
+    parser.add_argument("--seconds", type=float, default=300, help="of CPU, for each run of NUTS")
+    parser.add_argument("--plot", type=Path, help="where to draw the paper's problem's result")
+    arguments = parser.parse_args()
+    for name in arguments.parts or [*parts, *sets]:
+        if name in parts:
+            parts[name]()
+            continue
+        rates = against_peers.compare(name, arguments.peers, arguments.seconds)
+        if arguments.plot and name == "paper":
+            against_peers.plot(arguments.plot, rates)
+
+
+if __name__ == "__main__":
+    main()

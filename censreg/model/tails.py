@@ -1,0 +1,33 @@
+"""Heavier tails for the predictions of a mixture that was fitted to grouped rows.
+
+Rows of one group, such as repeated scans at one spot, are not independent. A component then learns
+its groups by heart, and its sigma is too small for a new group. Held-out groups say by how much.
+"""
+
+import numpy as np
+
+from ..kernels.mixtures import Normals
+from ..tables.settings import Section
+
+_WIDE_SHARE = 0.25
+
+
+class Tail(Section):
+    """Each normal becomes two, with its sd times `core` and, a quarter of the time, times `wide`."""
+
+    core: float = 1.0
+    wide: float = 1.0
+
+    def applied(self, normals: Normals) -> Normals:
+        if self.core == self.wide == 1:
+            return normals
+        starts, weights, means, sds = normals
+        return Normals(
+            2 * starts,
+            np.outer(weights, [1 - _WIDE_SHARE, _WIDE_SHARE]).ravel(),
+            means.repeat(2),
+            np.outer(sds, [self.core, self.wide]).ravel(),
+        )
+
+
+CANDIDATES = [Tail(core=c, wide=w) for c, w in [(1, 1), (1, 1.6), (1, 2.5), (1, 4), (1.4, 4), (1.4, 7), (2, 10)]]

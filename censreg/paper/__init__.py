@@ -1,0 +1,1 @@
+"""The experiments of Svahn and Villani, rerun."""

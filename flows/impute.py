@@ -1,0 +1,88 @@
+"""The flow that writes multiple imputations, in the long layout that R's mice reads."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from censreg.errors import InputError, count_of, heard_warnings, warn
+from censreg.model import scoring
+from censreg.model.design import Origins
+from censreg.model.fitted import Fitted
+from censreg.tables.cells import require_columns
+from censreg.tables.files import files_at, read_tables
+from censreg.tables.project import load_project
+from censreg.tables.schema import validated
+from censreg.tables.table import Table
+from censreg.tables.writing import check_output, write_table
+
+from .common import Result
+from .home import Home
+from .tasks import flow, step
+from .tracking import serving
+
+
+@flow
+def impute(
+    project: str,
+    file: str,
+    out: str,
+    home: str | None = None,
+    data: str | None = None,
+    overrides: Sequence[str] = (),
+    size: int = 20,
+) -> Result:
+    """Write the incomplete rows as copy 0, and then `size` completed copies."""
+    loaded, paths = load_project(project, data, overrides), files_at(Path(file))
+    check_output(Path(out), loaded.path, loaded.data_path, *paths)
+    with heard_warnings() as warnings:
+        served = step(serving.champion)(Home.at(home), loaded.name)
+        layout = served.model.design.layout
+        tables = [t for path in paths for t in read_tables(path, loaded.settings, layout) if len(t)]
+        if not tables:
+            raise InputError(f"{paths[0]} has a header but no rows.")
+        frame = step(long_layout)(served.model, tables, size)
+    write_table(frame, Path(out))
+    rows = sum(map(len, tables))
+    return {"rows": rows, "size": size, "version": served.version, "out": out, "warnings": warnings}
+
+
+def long_layout(model: Fitted, tables: list[Table], size: int) -> pd.DataFrame:
+    rng = np.random.default_rng([model.record.seed, 1])
+    by_table = [_copies(rng, model, table, size) for table in tables]
+    copies = [pd.concat(parts, ignore_index=True) for parts in zip(*by_table, strict=True)]
+    for number, copy in enumerate(copies):
+        copy.insert(0, ".id", np.arange(1, len(copy) + 1))
+        copy.insert(0, ".imp", number)
+    return pd.concat(copies, ignore_index=True)
+
+
+def _copies(rng: np.random.Generator, model: Fitted, table: Table, size: int) -> list[pd.DataFrame]:
+    """Copy 0 is blank wherever a cell is open. Columns that the model does not use go along."""
+    layout = model.design.layout
+    require_columns(table, layout)
+    X, y, _ = scoring.read_rows(model, table, validated)
+    model.design.bounds(X, Origins(table.source, table.numbers))
+    if y.missing.all():
+        warn(
+            f"{table.title} has no response. The copies then understate its link with the censored "
+            "cells, so do not use them to regress it."
+        )
+    names = {place: name for name in layout.raw_columns if (place := table.place(name)) is not None}
+    raw = table.frame.set_axis([names.get(j, name) for j, name in enumerate(table.names)], axis=1)
+    raw = raw.loc[:, ~raw.columns.duplicated() & ~raw.columns.isin([".imp", ".id", ""])]
+    if table.has(layout.response) and not layout.classes:
+        raw = raw.assign(**{layout.response: np.where(y.observed, y.lower, np.nan)})
+        if censored := int(y.censored.sum()):
+            warn(f"The response is censored in {count_of(censored, 'row')}, and is blank there.")
+
+    incomplete = np.where(X.observed, X.lower, np.nan)
+    completed = (cells for cells, _ in model.imputations(rng, X, y, size))
+    places = {name: layout.columns.index(name) for name in layout.numeric}
+    kept = raw.drop(columns=layout.numeric, errors="ignore").reset_index(drop=True)
+    order = list(dict.fromkeys([*raw.columns, *layout.numeric]))
+    return [
+        kept.join(pd.DataFrame({name: cells[:, place] for name, place in places.items()}))[order]
+        for cells in (incomplete, *completed)
+    ]

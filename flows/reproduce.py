@@ -1,0 +1,55 @@
+"""The flow that reruns the paper's experiments, and logs their tables and figures."""
+
+from pathlib import Path
+
+from censreg.errors import heard_warnings
+from censreg.model.fitting import fit
+from censreg.model.options import Options
+from censreg.paper import mixing, prediction
+from censreg.progress import progress_bar
+from censreg.tables.dataset import load_dataset
+from censreg.tables.project import load_project
+from censreg.tables.writing import write_table
+
+from .common import Result, plain
+from .home import Home
+from .starters.examples import example_folder
+from .tasks import flow, step
+from .tracking import runs
+from .tracking.store import Store
+
+EXPERIMENT = "paper/reproduction"
+
+
+@flow
+def reproduce(home: str | None = None, quick: bool = False, radio: str | None = None) -> Result:
+    """`radio` is the project whose fit stands in for the paper's wireless data."""
+    project = load_project(radio or example_folder("radio"))
+    rows, store, tables = load_dataset(project), Store(Home.at(home), EXPERIMENT), {}
+    source = f"the project {project.name!r}" if radio else "our simulated radio example"
+
+    def wireless(folder: Path, quick: bool) -> prediction.Findings:
+        options = Options(chains=2, draws=300, warmup=500, random_state=0)
+        return prediction.wireless(folder, quick, fit(rows.X, rows.y, rows.layout, options), source)
+
+    experiments = [
+        mixing.ess_ratios, mixing.random_scan, prediction.exact_strategy, prediction.artificial,
+        prediction.auxiliary, wireless,
+    ]  # fmt: skip
+    with (
+        heard_warnings(),
+        runs.new_run(store, "quick" if quick else "full", {"command": "reproduce"}) as run_id,
+        progress_bar("Experiments", len(experiments)) as show,
+    ):
+        runs.log_values(store, run_id, {"quick": quick, "radio": source}, {})
+        for done, experiment in enumerate(experiments, 1):
+            name = experiment.__name__
+            with runs.artifact_folder(store, run_id) as folder:
+                title, table = step(experiment)(folder, quick)
+                write_table(table.reset_index(), folder / f"{name}.csv")
+            tables[name] = {"title": title, "rows": table.to_dict("index")}
+            if "mean" in table:
+                means = {f"{name}/{key.replace(',', '')}": v for key, v in table["mean"].items()}
+                runs.log_values(store, run_id, {}, means)
+            show(done)
+    return plain({"run_id": run_id, "experiment": EXPERIMENT, "tables": tables})
