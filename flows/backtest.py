@@ -76,8 +76,8 @@ def backtest(
 
 
 def _plan(project: Project, folds: int, retrain_every: str | None) -> tuple[Dataset, list[Fold]]:
-    rows, window = load_dataset(project), project.settings.training.window
-    period = None if retrain_every is None else duration(retrain_every)
+    rows, window = load_dataset(project, skip_bad_files=True), project.settings.training.window
+    period = duration(retrain_every) if retrain_every else None
     return rows, method.plan(rows, folds, period, duration(window) if window else None)
 
 

@@ -2,6 +2,9 @@
 
 import os
 
+# At Python's default of 700, collections take a fifth of the time spent on importing the two.
+GC_THRESHOLD = 100_000
+
 _PRIVATE = {
     "DO_NOT_TRACK": "true",
     "MLFLOW_DISABLE_TELEMETRY": "true",

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,6 +26,11 @@ class Home:
     def at(cls, path: str | Path | None = None) -> "Home":
         """Open the home, creating it if need be."""
         home = cls(Path(path or os.environ.get("CENSREG_HOME") or "mlruns").expanduser().resolve())
+        if re.search(r"\?|%[0-9A-Fa-f]{2}", str(home.path)):
+            raise InputError(
+                f"Cannot use {home.path} as the home folder: database addresses give ? and % a "
+                "meaning. Set --home to a path without them."
+            )
         try:
             home.path.mkdir(parents=True, exist_ok=True)
         except (FileExistsError, NotADirectoryError, PermissionError, FileNotFoundError) as error:

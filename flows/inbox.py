@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
+from censreg.errors import InputError
 from censreg.tables.project import Project
 
 from .home import Home
@@ -23,8 +24,19 @@ class Inbox:
     def of(cls, home: Home, project: Project) -> "Inbox":
         chosen = project.settings.inbox.path
         path = project.path.parent / chosen if chosen else home.of(project.name) / "inbox"
-        path.mkdir(parents=True, exist_ok=True)
-        return cls(path.resolve())
+        path, data = path.resolve(), project.data_path.resolve()
+        if path in (project.path.resolve().parent, data if data.is_dir() else data.parent):
+            raise InputError(
+                f"{project.path}: inbox.path holds the project file or its data, and scored files "
+                "are moved away. Give the inbox a folder of its own."
+            )
+        try:
+            path.mkdir(parents=True, exist_ok=True)
+        except (FileExistsError, NotADirectoryError, PermissionError) as error:
+            raise InputError(
+                f"Cannot use {path} as the inbox: {error.strerror}. Set inbox.path."
+            ) from None
+        return cls(path)
 
     def waiting(self) -> list[Path]:
         return [path for path, age in self._ages().items() if age >= _SETTLING_SECONDS]
@@ -42,6 +54,7 @@ class Inbox:
     def output_for(self, path: Path) -> Path:
         """It is named after the input's place in done/, so a rerun after a crash overwrites it."""
         name = self._free_name("done", path).name
+        (self.path / "scored").mkdir(exist_ok=True)
         return self.path / "scored" / (name if name.lower().endswith(".csv") else f"{name}.csv")
 
     def finish(self, path: Path) -> None:
@@ -49,7 +62,9 @@ class Inbox:
 
     def set_aside(self, path: Path, reason: str) -> None:
         target = self._free_name("set-aside", path)
-        target.with_name(target.name + _REASON).write_text(reason + "\n", encoding="utf-8")
+        target.with_name(target.name + _REASON).write_text(
+            reason + "\n", "utf-8", "backslashreplace"
+        )
         path.replace(target)
 
     def files_set_aside(self) -> list[Path]:

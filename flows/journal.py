@@ -47,7 +47,8 @@ ON CONFLICT (key) DO UPDATE SET
 WHERE excluded.labelled >= labelled
 """
 _SELECT = """
-SELECT number, source, decimal, cells FROM rows WHERE labelled = ? AND replaced_by IS NULL
+SELECT number, source, decimal, cells FROM rows
+WHERE labelled = ? AND number > ? AND replaced_by IS NULL
 ORDER BY number DESC LIMIT ?
 """
 _ROWS_AT_ONCE = 5000
@@ -107,16 +108,27 @@ class Journal:
                 ):
                     key = f"id {ids[row]}" if ids[row] else _place_key(source, table, cells, row)
                     answer = plain({name: values[row] for name, values in answers.items()})
-                    fixed = (now, version, source, int(table.decimal), bool(labelled[row]))
-                    yield (key, *fixed, json.dumps(plain(record)), json.dumps(answer))
+                    fixed = (now, version, _storable(source), int(table.decimal))
+                    yield (
+                        _storable(key),
+                        *fixed,
+                        bool(labelled[row]),
+                        json.dumps(plain(record)),
+                        json.dumps(answer),
+                    )
 
         with self._open() as connection, connection:
             connection.executemany(_INSERT, entries())
 
-    def entries(self, labelled: bool, most: int | None = None) -> list[Entry]:
+    def entries(self, labelled: bool, most: int | None = None, after: int = 0) -> list[Entry]:
         """The latest rows, oldest first."""
-        rows = self._query(_SELECT, (labelled, -1 if most is None else most))
-        return [Entry(*row[:3], json.loads(row[3])) for row in reversed(rows)]
+        rows = self._query(_SELECT, (labelled, after, -1 if most is None else most))
+        try:
+            return [
+                Entry(n, source, mark, json.loads(cells)) for n, source, mark, cells in rows[::-1]
+            ]
+        except ValueError as error:
+            raise self._damaged(error) from None
 
     def last_number(self) -> int:
         return self._count("SELECT max(seq) FROM sqlite_sequence WHERE name = 'rows'")
@@ -159,10 +171,13 @@ class Journal:
                 raise JournalError(f"Cannot use the journal {self.path}: {error}.") from None
             except sqlite3.DatabaseError as error:
                 self.close()
-                raise JournalError(
-                    f"The journal {self.path} is damaged ({error}). Restore it from a copy, or "
-                    "move it away to start an empty one."
-                ) from None
+                raise self._damaged(error) from None
+
+    def _damaged(self, cause: Exception) -> JournalError:
+        return JournalError(
+            f"The journal {self.path} is damaged ({cause}). Restore it from a copy, or move it "
+            "away to start an empty one."
+        )
 
     def _connect(self) -> sqlite3.Connection:
         with self._home.lock(f"{self._project}.journal"):
@@ -179,6 +194,11 @@ class Journal:
             if version == 0:
                 self._connection.executescript(_SCHEMA)
         return self._connection
+
+
+def _storable(text: str) -> str:
+    """A file's name or a JSON string can hold lone surrogates, which SQLite refuses."""
+    return text.encode(errors="backslashreplace").decode()
 
 
 def _place_key(source: str, table: Table, cells: Cells, row: int) -> str:

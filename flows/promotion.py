@@ -31,13 +31,13 @@ def apply_ruling(
     fingerprint: str,
 ) -> Decision:
     with _turn(store) as (history, champion):
-        before = champion and champion.number
+        before = champion.number if champion else None
         action: Action = "promoted" if ruling.passed else "refused"
         reason = ruling.reason
         if ruling.passed and decisions.is_on_hold(history):
             action = "held"
             reason = f"After a rollback nothing is promoted until `censreg resume`. {reason}"
-        elif ruling.passed and before != (judged_against and judged_against.number):
+        elif ruling.passed and before != (judged_against.number if judged_against else None):
             action, fingerprint = "held", ""
             reason = f"The champion was changed by hand during this fit. {reason}"
         after = version.number if action == "promoted" else before
@@ -96,7 +96,7 @@ def rollback(store: Store, reason: str = "") -> Decision:
 
 def resume(store: Store, reason: str = "") -> Decision:
     with _turn(store) as (history, champion):
-        number, on_hold = champion and champion.number, decisions.is_on_hold(history)
+        number, on_hold = champion.number if champion else None, decisions.is_on_hold(history)
         state = "The gate promotes again." if on_hold else "Promotion was not on hold."
         decision = Decision("resumed", None, number, number, reason or state)
         if on_hold:
@@ -109,7 +109,7 @@ def _move(
 ) -> Decision:
     registry.load_model(store, version)  # a damaged model must not go into service
     changes = _changed_settings(store, champion, version)
-    before = champion and champion.number
+    before = champion.number if champion else None
     decision = Decision(action, version.number, before, version.number, reason, {}, changes)
     decisions.record(store, decision)
     return decision

@@ -23,7 +23,7 @@ from . import training_rows
 from .common import Result, plain
 from .home import Home
 from .inbox import Inbox
-from .journal import Journal
+from .journal import Journal, JournalError
 from .tasks import flow, step
 from .tracking import serving
 from .tracking.serving import Served
@@ -70,7 +70,9 @@ def score_inbox(
             state, out = inbox.state_of(path), inbox.output_for(path)
             try:
                 rows = score_files(loaded, served, [path], out, book, exact=False)["rows"]
-            except InputError as error:
+            except (OSError, JournalError):
+                raise  # the fault is ours, so the file waits for the next run
+            except Exception as error:
                 if inbox.state_of(path) == state:
                     set_aside[path.name] = str(error)
                     inbox.set_aside(path, str(error))

@@ -1,20 +1,21 @@
 """A project's state, and the alarms that a monitor should raise."""
 
 import time
+from contextlib import suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
 from itertools import islice
 
-from censreg.errors import InputError, count_of, heard_warnings, quoted
-from censreg.evaluation import drift
-from censreg.tables.dataset import SKIPPED_FILE
+from mlflow.exceptions import MlflowException
+
+from censreg.errors import InputError, count_of, quoted
 from censreg.tables.project import Project, Schedule
 
-from . import attempts, training_rows
+from . import attempts, monitoring
 from .common import Result, plain, timestamp
 from .home import Home
 from .inbox import Inbox
-from .journal import Journal
+from .journal import Journal, JournalError
 from .tracking import decisions, registry
 from .tracking.decisions import Decision
 from .tracking.registry import Version
@@ -66,23 +67,17 @@ def status(project: Project, home: Home) -> Result:
 
 
 def _rows_since(project: Project, store: Store, champion: Version) -> Result:
-    model, keys = registry.load_model(store, champion)[0], registry.load_rows(store, champion)
     try:
-        with heard_warnings(), Journal(store.home, project.name) as journal:
-            rows = training_rows.with_journal(project, journal, keys)
-            theirs = rows.remarked(model.design.layout)
-            familiar, scored = keys.find(theirs), journal.count_after(champion.journal_mark)
-            found = drift.measure(model, theirs, familiar, champion.held_out, scored)
-    except InputError as error:
+        with Journal(store.home, project.name) as journal:
+            found, unlabelled, skipped_files = monitoring.survey(project, store, journal, champion)
+    except (InputError, JournalError) as error:
         return {"alarms": [f"The rows for retraining cannot be read. {error}"]}
-    unlabelled = int((~familiar.present & ~rows.labelled).sum())
+    with suppress(OSError, MlflowException):  # a full disk must not hide the alarms
+        monitoring.report_in_service(store, champion, found)
     return {
         "drift": asdict(found),
         "waiting": {"labelled": found.new_labelled, "unlabelled": unlabelled},
-        "alarms": [
-            *found.alarms,
-            *(text for text in rows.warnings if text.startswith(SKIPPED_FILE)),
-        ],
+        "alarms": [*found.alarms, *skipped_files],
     }
 
 

@@ -13,7 +13,8 @@ R = TypeVar("R")
 
 def flow(function: Callable[P, R]) -> "prefect.Flow[P, R]":
     name = f"censreg-{function.__name__.replace('_', '-')}"
-    return prefect.flow(name=name, persist_result=False)(function)
+    # Prefect's own check would refuse a Path for a str, and the flows check their arguments.
+    return prefect.flow(name=name, persist_result=False, validate_parameters=False)(function)
 
 
 def as_task(function: Callable[..., Any]) -> "prefect.Task[Any, Any]":

@@ -4,18 +4,17 @@ import hashlib
 import json
 import time
 from collections.abc import Sequence
-from dataclasses import asdict
-from typing import Any
+from contextlib import AbstractContextManager, suppress
 
 import numpy as np
 
 from censreg.errors import InputError, heard_warnings
-from censreg.evaluation import drift
-from censreg.evaluation.trial import Contender, Trial, run_trial, unfit_for
+from censreg.evaluation.drift import Drift
+from censreg.evaluation.trial import Contender, Trial, as_champion_sees, run_trial, unfit_for
 from censreg.tables.dataset import Dataset
 from censreg.tables.project import Project, load_project
 
-from . import attempts, gate, promotion, training_rows
+from . import attempts, gate, monitoring, promotion, training_rows
 from .common import Result, options_of, plain
 from .home import Home
 from .journal import Journal
@@ -57,6 +56,7 @@ def retrain(
         training = _Training(loaded, Store(place, loaded.name), journal, "retrain")
         known = training.champion.rows if training.champion else None
         rows = step(training_rows.with_journal)(loaded, journal, known)
+        step(training.survey_drift)()
         if ruling := promotion.is_judged(training.store, training.fingerprint(rows)):
             retention.prune(training.store, journal, loaded.settings.retention)
             return _described(rows) | {
@@ -70,7 +70,7 @@ def retrain(
         return training.run(rows, promote=True) | {"skipped": False}
 
 
-def _training_turn(home: Home, project: Project) -> Any:
+def _training_turn(home: Home, project: Project) -> AbstractContextManager[None]:
     return home.lock(f"{project.name}.train", f"another training of {project.name!r}")
 
 
@@ -81,6 +81,7 @@ class _Training:
         self.options, self.settings = options_of(project), runs.flat_settings(project)
         self.serving = registry.champion(store)
         self.champion = registry.load_contender(store, self.serving) if self.serving else None
+        self.drift: Drift | None = None
         runs.close_abandoned(store)
 
     def fingerprint(self, rows: Dataset) -> str:
@@ -91,11 +92,12 @@ class _Training:
         with heard_warnings() as warnings:
             warm = self.command == "retrain"
             challenger, trial = step(run_trial)(rows, self.options, self.champion, warm)
-            warnings += rows.warnings
-        metrics = runs.fit_metrics(challenger, trial) | {"seconds": time.time() - self.started}
+            metrics = runs.fit_metrics(challenger, trial) | self._approximation(rows, challenger)
+        warnings += rows.warnings
+        metrics["seconds"] = time.time() - self.started
         version = step(self.log_and_register)(rows, challenger, trial, metrics, warnings)
 
-        champion = self.serving and self.serving.number
+        champion = self.serving.number if self.serving else None
         mismatch = unfit_for(self.champion.model, rows) if self.champion else ""
         ruling = gate.judge(trial, champion, mismatch)
         if promote:
@@ -137,51 +139,43 @@ class _Training:
             "data.path": str(self.project.data_path),
             "data.fingerprint": training_rows.fingerprint(rows),
         }
-        changes, report = self._since_champion(rows, challenger)
         tags = {"command": self.command}
         with runs.new_run(self.store, self.command, tags, self.started) as run_id:
-            runs.log_values(self.store, run_id, params, metrics | changes)
+            runs.log_values(self.store, run_id, params, metrics)
             with runs.artifact_folder(self.store, run_id) as folder:
                 runs.write_fit(folder, rows, challenger, trial, self.settings)
                 (folder / "warnings.json").write_text(json.dumps(warnings, indent=1))
-                if report:
-                    (folder / "drift.json").write_text(json.dumps(plain(report), indent=1))
+            if self.drift:
+                monitoring.report(self.store, run_id, self.drift, "drift")
         scores = {"log_score": trial.log_score.value, "log_score_se": trial.log_score.se}
         return registry.register(self.store, run_id, scores | {"journal_mark": self.journal_mark})
 
-    def _since_champion(
-        self, rows: Dataset, challenger: Contender
-    ) -> tuple[dict[str, float | None], dict[str, Any]]:
-        """Drift since the champion's fit, and how far its answers were from today's exact ones."""
-        if not (self.champion and self.serving) or unfit_for(self.champion.model, rows):
-            return {}, {}
-        old = self.champion.model
-        try:
-            theirs = rows.remarked(old.design.layout)
-        except InputError:
-            return {}, {}
-        familiar = self.champion.rows.find(theirs)
-        scored = self.journal.count_after(self.serving.journal_mark)
-        found = drift.measure(old, theirs, familiar, self.serving.held_out, scored)
-        metrics: dict[str, float | None] = {
-            "drift_censored_share": found.censored_share,
-            "drift_censored_share_training": found.training_censored_share,
-            "drift_shifted_columns": len(found.shifted_columns),
-            "drift_silent_columns": len(found.silent_columns),
-            "drift_log_score": found.log_score,
-            "drift_scored_per_training_row": found.scored_rows / found.training_rows,
-            "drift_alarms": len(found.alarms),
-        }
-        new = ~familiar.present & ~rows.labelled
+    def survey_drift(self) -> None:
+        """Before the fit, so that drift is on record even if the run is skipped or fails."""
+        if self.serving:
+            with suppress(InputError):  # the champion cannot read today's rows
+                self.drift = monitoring.survey(
+                    self.project, self.store, self.journal, self.serving
+                ).drift
+                monitoring.report_in_service(self.store, self.serving, self.drift)
+
+    def _approximation(self, rows: Dataset, challenger: Contender) -> dict[str, float | None]:
+        """How far the champion's answers for new rows were from today's exact ones."""
+        theirs = as_champion_sees(rows, self.champion)
+        if self.champion is None or theirs is None:
+            return {}
+        new = ~self.champion.rows.find(theirs).present & ~rows.labelled
         new &= np.cumsum(new[::-1])[::-1] <= _ROWS_FOR_APPROXIMATION
-        if new.any():
-            before = old.predictive(theirs.X[new], forgiving=True)._on_model_scale()
-            after = challenger.model.predictive(rows.X[new], forgiving=True)._on_model_scale()
-            gaps = np.abs(before.mean - after.mean) / after.std
-            metrics["approximation_gap_mean"] = gaps.mean()
-            metrics["approximation_gap_max"] = gaps.max()
-            metrics["approximation_sd_ratio"] = (before.std / after.std).mean()
-        return metrics, asdict(found)
+        if not new.any():
+            return {}
+        before = self.champion.model.predictive(theirs.X[new], forgiving=True)._on_model_scale()
+        after = challenger.model.predictive(rows.X[new], forgiving=True)._on_model_scale()
+        gaps = np.abs(before.mean - after.mean) / after.std
+        return {
+            "approximation_gap_mean": gaps.mean(),
+            "approximation_gap_max": gaps.max(),
+            "approximation_sd_ratio": (before.std / after.std).mean(),
+        }
 
 
 def _described(rows: Dataset) -> Result:

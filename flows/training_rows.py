@@ -11,6 +11,7 @@ import pandas as pd
 
 from censreg.arrays import AnyArray, Mask
 from censreg.errors import CellError, InputError, count_of
+from censreg.evaluation.drift import RECENT_ROWS
 from censreg.evaluation.trial import RowKeys
 from censreg.tables.dataset import Dataset, joined, load_dataset, marked
 from censreg.tables.layout import Layout
@@ -29,16 +30,27 @@ _SAME_FILE_SHARE = 0.9
 
 def from_files(project: Project) -> Dataset:
     data = load_dataset(project, skip_bad_files=True)
-    return _within_limits(_each_id_once(data, np.ones(len(data), bool)), project)
+    data = _each_id_once(data, np.ones(len(data), bool))
+    return data[_within_limits(data, project)]
 
 
-def with_journal(project: Project, journal: Journal, known: RowKeys | None) -> Dataset:
-    """`known` holds the champion's rows, which tells the labels that are new."""
+def with_journal(
+    project: Project, journal: Journal, known: RowKeys | None, watched_after: int | None = None
+) -> Dataset:
+    """`known` holds the champion's rows, which tells the labels that are new.
+
+    Drift concerns all that is scored, so the latest journal rows past the number `watched_after`
+    are included even where `data.where` or a cap keeps them out of training.
+    """
     files, limits = load_dataset(project, skip_bad_files=True), project.settings.training
-    entries = journal.entries(True, limits.max_labelled) + journal.entries(
-        False, limits.max_unlabelled
-    )
-    parts, left_out = _marked_entries(entries, files.layout, project)
+    entries = journal.entries(True, limits.max_labelled)
+    entries += journal.entries(False, limits.max_unlabelled)
+    watched = []
+    if watched_after is not None:
+        watched = [e for y in (True, False) for e in journal.entries(y, RECENT_ROWS, watched_after)]
+    entries = list({entry.number: entry for entry in entries + watched}.values())
+    exempt = [entry.number for entry in watched]
+    parts, left_out = _marked_entries(entries, files.layout, project, exempt)
     data = joined([files, *parts])
     if left_out:
         note = f"{count_of(left_out, 'row')} of the journal lack what these settings need."
@@ -51,9 +63,10 @@ def with_journal(project: Project, journal: Journal, known: RowKeys | None) -> D
     numbers = np.concatenate([np.zeros(len(files), int), *(p.tables[0].numbers for p in parts)])
     sources = {entry.number: entry.source for entry in entries}
     keep = ~_scored_training_rows(data, np.array([sources.get(n, "") for n in numbers], object))
-    data, numbers = data[keep], numbers[keep]
-    keep = ~_replaced_without_id(data, numbers, journal, known)
-    return _within_limits(_each_id_once(data[keep], numbers[keep] == 0), project)
+    data = data[keep]
+    data = data[~_replaced_without_id(data, numbers[data.positions], journal, known)]
+    data = _each_id_once(data, numbers[data.positions] == 0)
+    return data[_within_limits(data, project) | np.isin(numbers[data.positions], exempt)]
 
 
 def fingerprint(data: Dataset) -> str:
@@ -67,7 +80,7 @@ def fingerprint(data: Dataset) -> str:
 
 
 def _marked_entries(
-    entries: list[Entry], layout: Layout, project: Project
+    entries: list[Entry], layout: Layout, project: Project, exempt: list[int]
 ) -> tuple[list[Dataset], int]:
     """Rows that today's settings cannot read are left out and counted."""
     parts, left_out, where = [], 0, project.settings.data.where
@@ -80,7 +93,9 @@ def _marked_entries(
             try:
                 # A scored row need not carry the columns that select training rows.
                 given = {name: rule for name, rule in where.items() if table.has(name)}
-                parts.append(marked(table[rows_where(table, given, if_absent=True)], layout))
+                chosen = rows_where(table, given, if_absent=True) | np.isin(table.numbers, exempt)
+                if chosen.any():
+                    parts.append(marked(table[chosen], layout))
                 break
             except CellError as error:
                 bad = np.isin(table.numbers, [problem.row for problem in error.problems])
@@ -130,7 +145,7 @@ def _replaced_without_id(
 
 
 def _each_id_once(data: Dataset, in_files: Mask) -> Dataset:
-    """A labelled row outranks an unlabelled one with its id, and then a file outranks the journal."""
+    """Of rows with one id, a labelled one ranks first, and then one from a file."""
     if not data.layout.id:
         return data
     rank = pd.Series(2 * data.labelled + in_files)
@@ -146,7 +161,7 @@ def _each_id_once(data: Dataset, in_files: Mask) -> Dataset:
     return replace(data, warnings=[*data.warnings, note])
 
 
-def _within_limits(data: Dataset, project: Project) -> Dataset:
+def _within_limits(data: Dataset, project: Project) -> Mask:
     limits, keep = project.settings.training, np.ones(len(data), bool)
     order = np.arange(len(data)) if data.times is None else np.argsort(data.times, kind="stable")
     if limits.window and data.times is not None and data.labelled.any():
@@ -157,4 +172,4 @@ def _within_limits(data: Dataset, project: Project) -> Dataset:
     ):
         if most is not None:
             keep[order[(rows & keep)[order]][::-1][most:]] = False
-    return data if keep.all() else data[keep]
+    return keep

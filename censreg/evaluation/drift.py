@@ -12,7 +12,7 @@ from .scores import Mean, mean_of
 from .splits import Familiar
 
 _FEWEST_ROWS = 30
-_RECENT_ROWS = 2000
+RECENT_ROWS = 2000
 _SHARE_CHANGE = 0.2
 _OVERALL_SHARE_CHANGE = 0.1
 _SHARE_Z = 5.0
@@ -63,7 +63,7 @@ def measure(
 
 def _recent(rows: Mask, order: np.ndarray) -> Mask:
     recent = np.zeros(len(rows), bool)
-    recent[order[rows[order]][-_RECENT_ROWS:]] = True
+    recent[order[rows[order]][-RECENT_ROWS:]] = True
     return recent
 
 

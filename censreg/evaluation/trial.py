@@ -60,6 +60,8 @@ def unfit_for(champion: Fitted, data: Dataset) -> str:
     theirs, ours = champion.design.layout, data.layout
     if theirs.response != ours.response:
         return f"it predicts {ours.response!r}, and the champion predicts {theirs.response!r}"
+    if theirs.classes != ours.classes:
+        return "its response is of another kind, or has other classes, than the champion's"
     if (theirs.response in theirs.log) != (ours.response in ours.log):
         return "it models the response on another scale than the champion does (see data.log)"
     return ""
@@ -69,14 +71,14 @@ def run_trial(
     data: Dataset, options: Options, champion: Contender | None, warm: bool
 ) -> tuple[Contender, Trial]:
     """With `warm`, the model starts from the champion, and the twin from the champion's twin."""
-    theirs = _as_champion_sees(data, champion)
+    theirs = as_champion_sees(data, champion)
     familiar = champion.rows.find(theirs) if champion and theirs else None
     held_out = holdout(data, familiar)
     train, scored = data[~held_out], _thinned(held_out, _MOST_ROWS_SCORED)
     test = data[scored]
 
     start = champion if warm else None
-    model = fit(data.X, data.y, data.layout, options, start and start.model)
+    model = fit(data.X, data.y, data.layout, options, start.model if start else None, data.groups)
     options = options.changed(random_state=model.record.seed)
     clean_start = start and familiar and not (familiar.learnt & held_out).any()
     twin = _twin(train, options, start.twin if start and clean_start else None)
@@ -110,7 +112,7 @@ def run_trial(
     )
 
 
-def _as_champion_sees(data: Dataset, champion: Contender | None) -> Dataset | None:
+def as_champion_sees(data: Dataset, champion: Contender | None) -> Dataset | None:
     """None if there is no champion to compare with, or if it cannot read today's rows."""
     if champion is None or unfit_for(champion.model, data):
         return None

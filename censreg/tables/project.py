@@ -94,8 +94,10 @@ class Schedule(Section):
     def _readable(self) -> Self:
         if self.cron and self.every:
             raise ValueError("give cron or every, not both")
-        if self.every:
-            duration(self.every)
+        if self.cron and len(self.cron.split()) != 5:
+            raise ValueError('cron takes five fields, as in "0 2 * * *". For seconds, use every')
+        if self.every and duration(self.every) < 1:
+            raise ValueError("every must be a second or more")
         try:
             self.next_after(datetime.now(UTC))
         except (CronSimError, StopIteration) as error:

@@ -1,11 +1,14 @@
 """The command line. Commands import what they need when they run, so that --help is quick."""
 
+import errno
+import gc
 import os
 import sys
+import warnings
 
-from censreg.errors import CensregError, InputError
+from censreg.errors import CensregError, CensregWarning, InputError
 
-from ..environment import be_quiet
+from ..environment import GC_THRESHOLD, be_quiet
 from . import champion, fitting, services, studies, tables
 from .common import app, report_error
 
@@ -16,6 +19,9 @@ def main() -> None:
     verbose = bool(os.environ.get("CENSREG_VERBOSE"))
     if not verbose:
         be_quiet()
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("default", CensregWarning)
+    gc.set_threshold(GC_THRESHOLD)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
@@ -24,9 +30,16 @@ def main() -> None:
     except Exception as error:
         if verbose:
             raise
-        if isinstance(error, CensregError):
-            report_error(error, str(error))
-        else:
-            cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0][:500]}"
-            report_error(error, f"{cause}\nSet CENSREG_VERBOSE=1 to see more.")
+        report_error(error, _message(error))
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        gc.freeze()  # spares the interpreter a second of collecting at exit
+
+
+def _message(error: Exception) -> str:
+    if isinstance(error, CensregError):
+        return str(error)
+    cause = str(error).partition("\n")[0][:500]
+    if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return f"The disk is full ({cause}). Free some space and run the command again."
+    return f"{type(error).__name__}: {cause}\nSet CENSREG_VERBOSE=1 to see more."

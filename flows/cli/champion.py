@@ -51,26 +51,34 @@ def status(
 
 def _status(result: Result) -> Iterator[str]:
     hold = " Promotion is on hold until `censreg resume`." if result["on_hold"] else ""
-    yield f"Champion: {'version ' + str(result['champion']) if result['champion'] else 'none'}.{hold}"
+    champion = f"version {result['champion']}" if result["champion"] else "none"
+    yield f"Champion: {champion}.{hold}"
     if runs := result["recent_runs"]:
         rows = [[r["version"], r["time"], number(r["log_score"]), r["gate"]] for r in runs]
         yield from (
             f"  {line}" for line in columns(["version", "time", "log score", "gate"], rows, (1, 3))
         )
-    waiting, drift = result["waiting"], result["drift"]
-    yield f"Waiting for retraining: {waiting['labelled']:,} labelled rows, {waiting['unlabelled']:,} unlabelled."
-    if drift:
-        yield f"Scored since the fit: {drift['scored_rows']:,} rows, against {drift['training_rows']:,} in training."
-        if drift["censored_share"] is not None:
-            yield f"Censored: {drift['censored_share']:.0%} of new cells, {drift['training_censored_share']:.0%} in training."
-        if drift["log_score"] is not None:
-            yield f"Log score: {drift['log_score']:.3f} on new labels, {number(drift['held_out_log_score'])} on the holdout."
-        if drift["silent_columns"]:
-            yield f"Silent: {quoted(drift['silent_columns'], 30)}."
+    labelled, unlabelled = result["waiting"]["labelled"], result["waiting"]["unlabelled"]
+    yield f"New since the fit: {count_of(labelled, 'labelled row')}, {unlabelled:,} unlabelled."
+    if result["drift"]:
+        yield from _drift(result["drift"])
     yield f"Inbox: {nearby(result['inbox'])}, {count_of(result['files_waiting'], 'file')} waiting."
     stopped = "" if result["services_running"] else ", if `censreg up` is running by then"
     yield f"Next run: {result['next_run']}{stopped}." if result["next_run"] else "No schedule."
     yield from [f"ALARM: {alarm}" for alarm in result["alarms"]] or ["No alarms."]
+
+
+def _drift(drift: Result) -> Iterator[str]:
+    scored, trained = drift["scored_rows"], drift["training_rows"]
+    yield f"Scored since the fit: {count_of(scored, 'row')}, against {trained:,} in training."
+    if (share := drift["censored_share"]) is not None:
+        before = drift["training_censored_share"]
+        yield f"Censored: {share:.0%} of new cells, {before:.0%} in training."
+    if (score := drift["log_score"]) is not None:
+        held_out = number(drift["held_out_log_score"])
+        yield f"Log score: {score:.3f} on new labels, {held_out} on the holdout."
+    if drift["silent_columns"]:
+        yield f"Silent: {quoted(drift['silent_columns'], 30)}."
 
 
 @command("history project.toml")

@@ -81,7 +81,8 @@ def _training(result: Result, project: Path, home: Path | None) -> Iterator[str]
     )
     outcome = "is the champion" if result["promoted"] else "was not promoted"
     yield f"Version {version} {outcome}. {result['reason']}"
-    yield f"Draws, plots and the model are in {nearby(result['home'])}: see them with `{typed('ui', home=home)}`."
+    place, ui = nearby(result["home"]), typed("ui", home=home)
+    yield f"The run, with its draws, plots and model, is recorded in {place}: see it with `{ui}`."
     if result["promoted"]:
         yield f"Next: {typed('summary', project, home=home)}"
         yield f"      {typed('score', project, 'FILE', '--out', 'scores.csv', home=home)}"
@@ -150,9 +151,10 @@ def score(
     """Score a file's rows with the champion."""
 
     def describe(result: Result) -> Iterator[str]:
-        yield f"Scored {count_of(result['rows'], 'row')} with version {result['version']} into {out}."
+        rows, log_score = count_of(result["rows"], "row"), number(result["log_score"])
+        yield f"Scored {rows} with version {result['version']} into {out}."
         if result["labelled"]:
-            yield f"Log score per row on the {result['labelled']:,} with a response: {number(result['log_score'])}"
+            yield f"Log score per row on the {result['labelled']:,} with a response: {log_score}"
 
     result = run_flow(
         "score.score", home, project=project, data=data, overrides=overrides, file=file, out=out,

@@ -14,7 +14,6 @@ from .common import (
     SetOption,
     command,
     finish,
-    nearby,
     open_project,
 )  # fmt: skip
 
@@ -61,10 +60,5 @@ def _links(result: Result) -> Iterator[str]:
     yield f"Ready: {urls}"
     for name, links in result["projects"].items():
         yield name
-        if "scoring" in result:
-            links = links | {
-                "inbox": nearby(links["inbox"]),
-                "backtest": f"{result['prefect']}/deployments",
-            }
         yield from (f"  {key:9}{link}" for key, link in links.items())
     yield "Ctrl-C stops it."

@@ -56,11 +56,12 @@ def backtest(
             ]
             for name, figures in result["methods"].items()
         ]
-        yield f"{count_of(result['rows'], 'row')} in {count_of(result['folds'], 'fold')} ({result['fold_kind']})."
+        scored, made = count_of(result["rows"], "row"), count_of(result["folds"], "fold")
+        yield f"{scored} in {made} ({result['fold_kind']})."
         yield from columns(
             ["method", "log score", "", "RMSE", "", "CRPS", "", "90% coverage", ""], rows
         )
-        yield "Beside each figure: its difference from censreg's, and that difference's standard error."
+        yield "Beside each figure: its difference from censreg's (and its standard error)."
         yield f"Plots, and one run per method: {typed('ui', home=home)}"
 
     result = run_flow(
@@ -95,7 +96,8 @@ def simulate(
     from ..starters.simulated import write_simulation
 
     def describe(result: Result) -> Iterator[str]:
-        yield f"Wrote {rows:,} training and {rows:,} test rows to {out}, with Delta = {result['delta']:.3f}."
+        delta = result["delta"]
+        yield f"Wrote {rows:,} training and {rows:,} test rows to {out}, with Delta = {delta:.3f}."
         yield f"Next: {typed('train', result['project'])}"
 
     result = write_simulation(out, rows, groups, correlation, censored, auxiliary, seed, force)

@@ -28,13 +28,13 @@ from censreg.tables.project import load_project
 from ..home import Home, read_json
 from ..journal import JournalError
 from .desk import Desk
+from .processes import is_loopback
 
 MOST_BODY_BYTES = 10_000_000
 MOST_ROWS = 10_000
 TOKEN_VARIABLE = "CENSREG_TOKEN"
 _MOST_PROBLEMS = 1000
 _REFRESH_SECONDS = 0.5
-_LOCAL_NAMES = {"127.0.0.1", "localhost", "::1"}
 _DESCRIPTION = f"""Scores raw rows with each project's champion.
 
 A cell is a number, text such as `<0.5`, or null if it is missing.
@@ -155,14 +155,12 @@ def _admit(request: Request, token: str | None) -> None:
         return
     # Without a token, any web page that the user opens could otherwise write to the journal.
     host = request.headers.get("host", "localhost")
+    urls = (f"//{host}", request.headers.get("origin", f"//{host}"))
     try:
-        places = {
-            urlsplit(url).hostname
-            for url in (f"//{host}", request.headers.get("origin", f"//{host}"))
-        }
+        is_local = all(is_loopback(urlsplit(url).hostname or "") for url in urls)
     except ValueError:
-        places = {None}
-    if not places <= _LOCAL_NAMES:
+        is_local = False
+    if not is_local:
         raise HTTPException(403, f"Without {TOKEN_VARIABLE}, only localhost is served.")
 
 

@@ -3,7 +3,10 @@
 import os
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from importlib.metadata import version
+from pathlib import Path
 
+from ..environment import GC_THRESHOLD
 from ..home import Home, read_json
 from .processes import LOOPBACK, Service, answers, bindable_port
 
@@ -13,17 +16,26 @@ def api_url(port: int) -> str:
 
 
 def service(home: Home, port: int, lasting: bool) -> Service:
-    settings = {"PREFECT_HOME": str(home.prefect), "PREFECT__SERVER_FINAL": "1"}
+    settings = {
+        "PREFECT_HOME": str(home.prefect),
+        "PREFECT_SERVER_LOGGING_LEVEL": "WARNING",
+        # By default any web page that the user opens could call the API, which runs code.
+        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"http://{LOOPBACK}:{port},http://localhost:{port}",
+    }
     if lasting:
         settings |= {
             "PREFECT_API_URL": api_url(port),
             "PREFECT_UI_STATIC_DIRECTORY": str(home.prefect / "ui"),
             "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "10",
+            "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",
         }
     else:
         settings |= {"PREFECT_UI_ENABLED": "0", "PREFECT__SERVER_EPHEMERAL": "1"}
+    if _migration_mark(home).exists() and (home.prefect / "prefect.db").exists():
+        settings["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
     arguments = [
-        "-m", "uvicorn", "--factory", "prefect.server.api.server:create_app", "--host", LOOPBACK,
+        "-c", f"import gc, uvicorn; gc.set_threshold({GC_THRESHOLD}); uvicorn.main()",
+        "--factory", "prefect.server.api.server:create_app", "--host", LOOPBACK,
         "--port", str(port), "--log-level", "warning", "--timeout-graceful-shutdown", "2",
     ]  # fmt: skip
     health = f"{api_url(port)}/health"
@@ -32,19 +44,23 @@ def service(home: Home, port: int, lasting: bool) -> Service:
     )
 
 
+def _migration_mark(home: Home) -> Path:
+    """It exists while the database is whole and suits the installed Prefect."""
+    return home.prefect / f"migrated-to-{version('prefect')}"
+
+
 @contextmanager
 def starting(home: Home, server: Service) -> Iterator[None]:
     """Start the server, and wait for it when the block ends. One at a time, since it migrates."""
     with home.lock("prefect"):
-        whole = home.prefect / "database-is-whole"
         home.prefect.mkdir(exist_ok=True)
-        if not whole.exists():  # its first migration was killed
+        if not any(home.prefect.glob("migrated-to-*")):  # its first migration was killed
             for part in home.prefect.glob("prefect.db*"):
                 part.unlink()
         server.start()
         yield
         server.wait_until_ready()
-        whole.touch()
+        _migration_mark(home).touch()
 
 
 @contextmanager
@@ -71,7 +87,7 @@ def for_one_command(home: Home, meanwhile: Callable[[], object]) -> Iterator[Non
 
 
 def _hand_over_records() -> None:
-    """Prefect sends task runs in the background, and at exit would wait for a server that is gone."""
+    """Prefect sends task runs in the background, and at exit would wait for a stopped server."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 

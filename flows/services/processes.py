@@ -1,6 +1,7 @@
 """Child processes that end with their parent, and the ports they listen on."""
 
 import http.client
+import ipaddress
 import os
 import signal
 import socket
@@ -57,7 +58,8 @@ class Service:
 
     def failure(self) -> CensregError:
         last = self.log.read_text(errors="replace").strip().rpartition("\n")[2][:300]
-        return CensregError(f"The {self.name} service did not start: {last} (see {self.log}).")
+        cause = last or "it left no message, so check that the disk is not full"
+        return CensregError(f"The {self.name} service did not start: {cause} (see {self.log}).")
 
     def ask_to_stop(self) -> None:
         if self.process and self.process.stdin:
@@ -80,6 +82,13 @@ class Service:
             if self.log.stat().st_size > _LOG_BYTES:
                 self.log.with_suffix(".old.log").write_bytes(self.log.read_bytes()[-_LOG_BYTES:])
                 os.truncate(self.log, 0)
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 def answers(url: str) -> bool:

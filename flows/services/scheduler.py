@@ -1,6 +1,5 @@
 """The process that runs each project's deployments: retraining, the inbox and backtests."""
 
-import json
 import logging
 import sys
 import threading
@@ -20,7 +19,7 @@ from censreg.tables.project import Project, load_project
 from censreg.tables.times import duration
 
 from ..backtest import backtest
-from ..home import Home, read_json
+from ..home import Home, read_json, write_json
 from ..inbox import Inbox
 from ..score import score_inbox
 from ..train import retrain
@@ -62,7 +61,7 @@ def _runs(client: Any, deployment: Any, states: list[str]) -> list[Any]:
 
 
 def clear_backlog(client: Any, deployment: Any) -> None:
-    """Runs of a dead scheduler would hold the deployment's one slot, and missed ones would queue."""
+    """A dead scheduler's runs would hold the deployment's one slot, and missed ones queue."""
     for run in _runs(client, deployment, _ACTIVE):
         client.set_flow_run_state(run.id, Crashed(message="The scheduler stopped."), force=True)
     now = datetime.now(UTC)
@@ -93,7 +92,7 @@ def watch_inboxes(inboxes: dict[Any, Inbox]) -> None:
 
 
 def main(plan: dict[str, Any]) -> None:
-    home, served, inboxes = Home.at(plan["home"]), [], {}
+    home, served, inboxes, backtests = Home.at(plan["home"]), [], {}, {}
     with get_client(sync_client=True) as client:
         for arguments in plan["projects"]:
             project = load_project(arguments["project"], arguments["data"], arguments["overrides"])
@@ -101,10 +100,12 @@ def main(plan: dict[str, Any]) -> None:
             ids = [deployment.apply() for deployment in made]
             for deployment in ids:
                 clear_backlog(client, deployment)
-            inboxes[ids[1]] = Inbox.of(home, project)
+            _, inbox_id, backtest_id = ids
+            inboxes[inbox_id] = Inbox.of(home, project)
+            backtests[project.name] = str(backtest_id)
             served += made
     threading.Thread(target=watch_inboxes, args=(inboxes,), daemon=True).start()
-    Path(plan["ready"]).write_text(json.dumps([str(key) for key in inboxes]))
+    write_json(Path(plan["ready"]), backtests)
     serve(
         *served,
         pause_on_shutdown=False,

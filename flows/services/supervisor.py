@@ -1,6 +1,5 @@
 """Start a home's services, restart any that dies, and stop them all."""
 
-import ipaddress
 import os
 import signal
 import sys
@@ -16,7 +15,7 @@ from censreg.tables.project import Project
 from ..home import Home, read_json, write_json
 from ..inbox import Inbox
 from . import prefect_server
-from .processes import LOOPBACK, Service, bindable_port
+from .processes import LOOPBACK, Service, bindable_port, is_loopback
 
 DEFAULT_PORT = 8750
 _OFFSETS = {"scoring": 0, "mlflow": 1, "prefect": 2}
@@ -36,11 +35,14 @@ def up(
     names = [project.name for project in projects]
     if len(set(names)) < len(names):
         raise InputError(f"Two projects have one name: {quoted(names)}. Rename one.")
-    if not _is_loopback(host) and not os.environ.get("CENSREG_TOKEN"):
+    if not is_loopback(host) and not os.environ.get("CENSREG_TOKEN"):
         raise InputError(
             f"To listen on {host}, beyond this machine, set a token in CENSREG_TOKEN. Callers then "
             "send it as Authorization: Bearer TOKEN."
         )
+    inboxes = {project.name: Inbox.of(home, project) for project in projects}
+    if len(set(inboxes.values())) < len(inboxes):
+        raise InputError("Two projects have one inbox. Give each its own inbox.path.")
     busy = f"`censreg up` is already running for the home {home.path}."
     with home.only_one("up", busy), _supervised() as services:
         ports = _ports(home, list(_OFFSETS), port, host)
@@ -85,17 +87,17 @@ def up(
             if not scheduler.running:
                 raise scheduler.failure()
             time.sleep(0.1)
-        announce(
-            {
-                "mlflow": mlflow,
-                "prefect": api.rstrip("/").removesuffix("/api"),
-                "scoring": scoring,
-                "projects": {
-                    p.name: _links(home, p.name, mlflow) | {"inbox": str(Inbox.of(home, p).path)}
-                    for p in projects
-                },
+        prefect, backtests = api.rstrip("/").removesuffix("/api"), read_json(ready)
+        links = {
+            name: _links(home, name, mlflow)
+            | {
+                "backtest": f"{prefect}/deployments/deployment/{backtests[name]}",
+                "score": f"{scoring}/score/{quote(name)}",
+                "inbox": str(inboxes[name].path),
             }
-        )
+            for name in names
+        }
+        announce({"mlflow": mlflow, "prefect": prefect, "scoring": scoring, "projects": links})
         _keep_alive(services)
 
 
@@ -170,13 +172,6 @@ def _ports(home: Home, names: list[str], asked: int | None, host: str) -> dict[s
             print(f"Port {fixed} is taken, so {name} moves to {found}.", file=sys.stderr)
     write_json(home.services_file, remembered | ports)
     return ports
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 @contextmanager

@@ -37,7 +37,7 @@ class Decision:
 def history(store: Store, repair: bool = False) -> list[Decision]:
     """The oldest first. `repair` needs the gate's lock: it closes what a crash left open."""
     serving = registry.champion(store)
-    number = serving and serving.number
+    number = serving.number if serving else None
     runs = sorted(store.runs(suffix=_SUFFIX), key=lambda run: int(run.data.tags.get("number", 0)))
     decisions = []
     for run in (run for run in runs if "number" in run.data.tags):

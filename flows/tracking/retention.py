@@ -21,20 +21,20 @@ def prune(store: Store, journal: Journal, retention: Retention) -> None:
         targets = decisions.earlier_champions(decisions.history(store, repair=True))
         aliased = store.client.get_registered_model(store.name).aliases.values()
         protected = {*targets[-ROLLBACKS_KEPT:], *map(int, aliased)}
-        for version in registry.versions(store)[retention.versions :]:
+        versions = registry.versions(store)
+        for version in versions[retention.versions :]:
             if version.number not in protected and version.tags.get("pruned") != "done":
                 # Marked first, so that a half-deleted version can never be promoted.
                 store.client.set_model_version_tag(store.name, version.number, "pruned", "begun")
                 _delete_heavy(store, version.run_id)
                 store.client.set_model_version_tag(store.name, version.number, "pruned", "done")
-    for status in ("KILLED", "FAILED"):
-        for run in list(store.runs(f"attributes.status = '{status}'")):
-            if (
-                run.data.tags.get("command") in ("train", "retrain")
-                and "pruned" not in run.data.tags
-            ):
-                _delete_heavy(store, run.info.run_id)
-                store.client.set_tag(run.info.run_id, "pruned", "done")
+    registered = {version.run_id for version in versions}
+    for run in list(store.runs()):
+        tags, run_id = run.data.tags, run.info.run_id
+        was_cut_short = tags.get("command") in ("train", "retrain") and run_id not in registered
+        if was_cut_short and "pruned" not in tags:
+            _delete_heavy(store, run_id)
+            store.client.set_tag(run_id, "pruned", "done")
 
 
 def _delete_heavy(store: Store, run_id: str) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
 
-from censreg.errors import InputError
+from censreg.errors import CensregError
 
 from ..home import Home, read_json, write_json
 
@@ -28,9 +28,7 @@ def outside_uri() -> str | None:
     return os.environ.get("MLFLOW_TRACKING_URI") or None
 
 
-def local_uri(database: Path) -> str:
-    if "?" in str(database):
-        raise InputError(f"MLflow cannot use a home with a ? in its path: {database.parent}")
+def _local_uri(database: Path) -> str:
     return f"sqlite:///{database.as_posix()}"
 
 
@@ -40,7 +38,8 @@ class Store:
     def __init__(self, home: Home, name: str) -> None:
         self.home, self.name = home, name
         uri = outside_uri() or prepared_uri(home)
-        self.client = MlflowClient(uri, os.environ.get("MLFLOW_REGISTRY_URI") or uri)
+        with home.lock("mlflow"):  # the first client of an outside database creates its tables
+            self.client = MlflowClient(uri, os.environ.get("MLFLOW_REGISTRY_URI") or uri)
 
     def find_experiment(self, suffix: str = "") -> str | None:
         found = self.client.get_experiment_by_name(self.name + suffix)
@@ -81,10 +80,23 @@ def prepared_uri(home: Home) -> str:
     with home.lock("mlflow"):
         if not home.mlflow_database.exists():
             _create(home)
+        _check(home.mlflow_database)
         if read_json(place).get("artifacts") != home.artifacts.as_uri():
             _relocate(home)
             write_json(place, {"artifacts": home.artifacts.as_uri()})
-    return local_uri(home.mlflow_database)
+    return _local_uri(home.mlflow_database)
+
+
+def _check(path: Path) -> None:
+    """MLflow would retry a damaged database for minutes, and fill an emptied one afresh."""
+    try:
+        with closing(sqlite3.connect(path, timeout=60)) as database:
+            database.execute("SELECT count(*) FROM experiments")
+    except sqlite3.DatabaseError as error:
+        raise CensregError(
+            f"Cannot read MLflow's database {path}: {error}. If it is damaged, restore it from a "
+            "copy, or move it away and train again."
+        ) from None
 
 
 def _create(home: Home) -> None:
@@ -94,7 +106,7 @@ def _create(home: Home) -> None:
     for stale in home.path.glob(".new-mlflow.db*"):
         stale.unlink()
     draft = home.path / ".new-mlflow.db"
-    SqlAlchemyStore(local_uri(draft), home.artifacts.as_uri()).engine.dispose()
+    SqlAlchemyStore(_local_uri(draft), home.artifacts.as_uri()).engine.dispose()
     draft.replace(home.mlflow_database)
 
 
