@@ -28,3 +28,9 @@ lint: setup
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+.PHONY: test-cluster
+test-cluster: setup
+	@$(BIN)/python -m pip install --quiet psycopg2-binary >> .venv/install.log 2>&1 \
+		|| { tail -n 30 .venv/install.log; exit 1; }
+	$(BIN)/python -m pytest tests_cluster

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 from censreg.evaluation.trial import Trial
 
-# In nats per row. Two fits of one model to the same rows can differ by nearly this much.
-MONTE_CARLO_MARGIN = 0.01
-STANDARD_ERRORS_WORSE = 2.0
-STANDARD_ERRORS_OVER_NOTHING = 1.0
+# In nats per row. A fit to predict may carry this much Monte Carlo error, which a standard error
+# over rows does not show.
+_MONTE_CARLO_MARGIN = 0.02
+_LEAST_GAIN_OVER_NOTHING = 0.01
 
 
 class Ruling(NamedTuple):
@@ -27,15 +27,14 @@ def judge(trial: Trial, champion: int | None, mismatch: str) -> Ruling:
         return Ruling(False, "Its held-out log score is not finite. Look for wild responses.")
 
     nothing, gain = trial.over_nothing, trial.over_champion
-    if not nothing.value > max(STANDARD_ERRORS_OVER_NOTHING * nothing.se, MONTE_CARLO_MARGIN):
+    if not nothing.value > max(nothing.se, _LEAST_GAIN_OVER_NOTHING):
         return Ruling(False, f"It is no better than using no covariates: {nothing}.")
     if champion is None:
         return Ruling(True, "It is the first model that is fit to predict.")
     if gain is None:
         return Ruling(True, f"It is fit to predict, and version {champion} cannot read these rows.")
-    if gain.value < -max(STANDARD_ERRORS_WORSE * gain.se, MONTE_CARLO_MARGIN):
+    noise = _MONTE_CARLO_MARGIN + (2 * gain.se if math.isfinite(gain.se) else 0)
+    if gain.value < -noise:
         return Ruling(False, f"It is worse than version {champion} beyond noise: {gain}.")
-    better = gain.value > max(STANDARD_ERRORS_WORSE * gain.se, MONTE_CARLO_MARGIN)
-    return Ruling(
-        True, f"It is {'better' if better else 'no worse'} than version {champion}: {gain}."
-    )
+    standing = "better" if gain.value > noise else "no worse"
+    return Ruling(True, f"It is {standing} than version {champion}: {gain}.")

@@ -67,12 +67,15 @@ def annotate(store: Store, version: Version, outcome: str, reason: str) -> None:
 
 
 def is_judged(store: Store, fingerprint: str) -> Decision | None:
-    """The last ruling, if it was on these very data and settings and still stands."""
+    """The gate's ruling on these very data and settings, if there is one that still stands."""
     history = decisions.history(store)
-    last = next((decision for decision in reversed(history) if decision.figures), None)
-    if last is None or last.fingerprint != fingerprint:
-        return None
-    return None if last.action == "held" and not decisions.is_on_hold(history) else last
+    rulings = [decision for decision in history if decision.figures]
+    for ruling in reversed(rulings):
+        is_current = ruling is rulings[-1] or ruling.champion == history[-1].champion
+        if ruling.fingerprint == fingerprint and is_current:
+            was_released = ruling.action == "held" and not decisions.is_on_hold(history)
+            return None if was_released else ruling
+    return None
 
 
 def promote(store: Store, number: int, reason: str = "") -> Decision:

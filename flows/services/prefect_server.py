@@ -82,11 +82,11 @@ def for_one_command(home: Home, meanwhile: Callable[[], object]) -> Iterator[Non
             with starting(home, server):
                 os.environ["PREFECT_API_URL"] = api_url(port)
                 meanwhile()
-            stack.callback(_hand_over_records)
+            stack.callback(hand_over_records)
         yield
 
 
-def _hand_over_records() -> None:
+def hand_over_records() -> None:
     """Prefect sends task runs in the background, and at exit would wait for a stopped server."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker

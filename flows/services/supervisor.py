@@ -138,17 +138,22 @@ def _mlflow(home: Home, port: int, services: list[Service]) -> str:
 
 
 def _links(home: Home, name: str, mlflow: str) -> dict[str, str]:
+    from ..tracking import decisions, registry
     from ..tracking.store import Store
 
-    view = "?workflowType=machine_learning"
     try:
-        experiment = Store(home, name).experiment()
+        store = Store(home, name)
+        runs, champion = f"experiments/{store.experiment()}/runs", registry.champion(store)
+        pages = {
+            "runs": runs,
+            "champion": f"models/{quote(name)}",
+            "history": f"experiments/{store.experiment(decisions.SUFFIX)}/runs",
+        }
     except Exception:  # the endpoint serves without MLflow
         return {}
-    return {
-        "runs": f"{mlflow}/#/experiments/{experiment}/runs{view}",
-        "champion": f"{mlflow}/#/models/{quote(name)}{view}",
-    }
+    if champion:
+        pages["plots"] = f"{runs}/{champion.run_id}/artifacts/plots/coefficients.png"
+    return {key: f"{mlflow}/#/{page}?workflowType=machine_learning" for key, page in pages.items()}
 
 
 def _ports(home: Home, names: list[str], asked: int | None, host: str) -> dict[str, int]:

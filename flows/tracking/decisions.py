@@ -14,7 +14,7 @@ from ..common import code_version, plain, timestamp
 from . import registry
 from .store import Store
 
-_SUFFIX = "/decisions"
+SUFFIX = "/decisions"
 _TAG_LENGTH = 7000
 
 Action = Literal["promoted", "refused", "held", "promoted by hand", "rolled back", "resumed"]
@@ -38,7 +38,7 @@ def history(store: Store, repair: bool = False) -> list[Decision]:
     """The oldest first. `repair` needs the gate's lock: it closes what a crash left open."""
     serving = registry.champion(store)
     number = serving.number if serving else None
-    runs = sorted(store.runs(suffix=_SUFFIX), key=lambda run: int(run.data.tags.get("number", 0)))
+    runs = sorted(store.runs(suffix=SUFFIX), key=lambda run: int(run.data.tags.get("number", 0)))
     decisions = []
     for run in (run for run in runs if "number" in run.data.tags):
         decision, status = _from_tags(run.data.tags), run.info.status
@@ -58,8 +58,8 @@ def history(store: Store, repair: bool = False) -> list[Decision]:
 
 def record(store: Store, decision: Decision) -> None:
     """Write the decision down and carry it out. Needs the gate's lock."""
-    experiment = store.experiment(_SUFFIX)
-    numbers = [int(run.data.tags.get("number", 0)) for run in store.runs(suffix=_SUFFIX)]
+    experiment = store.experiment(SUFFIX)
+    numbers = [int(run.data.tags.get("number", 0)) for run in store.runs(suffix=SUFFIX)]
     tags = {key: _as_tag(value) for key, value in plain(asdict(decision)).items()}
     tags |= {
         "number": str(max(numbers, default=0) + 1),
@@ -94,7 +94,7 @@ def earlier_champions(decisions: list[Decision]) -> list[int]:
 
 def as_code(text: str) -> str:
     """MLflow renders descriptions as Markdown, and a column's name must not become a link."""
-    lines = textwrap.wrap(text, 100)
+    lines = textwrap.wrap(text, 70)
     return "\n".join(f"    {line}" for line in lines)[:_TAG_LENGTH]
 
 

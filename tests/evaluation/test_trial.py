@@ -1,0 +1,55 @@
+import numpy as np
+import pytest
+from evaluation_rows import QUICK, dataset
+
+from censreg.evaluation.trial import run_trial, unfit_for
+
+
+@pytest.fixture(scope="module")
+def first():
+    return run_trial(dataset(300, id="id"), QUICK, None, warm=False)
+
+
+def test_the_model_sees_all_rows_and_its_twin_none_of_the_holdout(first):
+    contender, trial = first
+    assert contender.model.record.labelled == 300
+    assert contender.twin.record.labelled == 300 - trial.held_out.sum()
+    assert trial.over_nothing.value > 3 * trial.over_nothing.se and trial.over_champion is None
+
+
+def test_held_out_responses_do_not_reach_a_warm_started_twin(first):
+    champion, trial = first
+
+    def spoil(frame):
+        frame.loc[trial.held_out, "y"] += 100
+
+    twins = [
+        run_trial(data, QUICK, champion, warm=True)[0].twin
+        for data in (dataset(300, id="id"), dataset(300, spoil, id="id"))
+    ]
+    assert np.array_equal(*(twin.predictive(dataset(5).X).mean for twin in twins))
+
+
+@pytest.mark.parametrize("roles", [{}, {"group": ["site"]}])
+def test_a_challenger_with_fewer_columns_loses_on_any_holdout(first, roles):
+    trial = run_trial(dataset(300, id="id", columns=["a"], **roles), QUICK, first[0], False)[1]
+    assert trial.over_champion.value < -2 * trial.over_champion.se
+
+
+def test_after_a_change_over_time_the_refit_wins():
+    def shift(frame):
+        frame.loc[200:, "y"] += 3
+
+    data = dataset(400, shift, id="id", time="day")
+    champion = run_trial(data[np.arange(400) < 200], QUICK, None, warm=False)[0]
+    assert run_trial(data, QUICK, champion, warm=True)[1].over_champion.value > 1
+
+
+def test_another_response_or_scale_cannot_be_compared(first):
+    def positive(frame):
+        frame["y"] = np.exp(frame["y"])
+
+    model = first[0].model
+    assert unfit_for(model, dataset(20)) == ""
+    assert "predicts 'day'" in unfit_for(model, dataset(20, response="day"))
+    assert "another scale" in unfit_for(model, dataset(20, positive, log=["y"]))
