@@ -15,7 +15,7 @@ from censreg.evaluation.drift import RECENT_ROWS
 from censreg.evaluation.trial import RowKeys
 from censreg.tables.dataset import Dataset, joined, load_dataset, marked
 from censreg.tables.layout import Layout
-from censreg.tables.notation import Decimal
+from censreg.tables.notation import ABSENT, Decimal
 from censreg.tables.project import Project
 from censreg.tables.settings import rows_where
 from censreg.tables.table import Table
@@ -88,7 +88,11 @@ def _marked_entries(
     for decimal, run in groupby(sorted(entries), lambda entry: entry.decimal):
         batch = list(run)
         table = Table.from_records([e.cells for e in batch], _JOURNAL, Decimal(decimal), wanted)
-        table = replace(table, numbers=np.array([entry.number for entry in batch]))
+        # Some rows came with a response and some with no such column.
+        responses = [None if cell is ABSENT else cell for cell in table.column(layout.response)]
+        frame = table.frame.copy()
+        frame[layout.response] = pd.Series(responses, dtype=object)
+        table = replace(table, frame=frame, numbers=np.array([entry.number for entry in batch]))
         while len(table):
             try:
                 # A scored row need not carry the columns that select training rows.

@@ -17,8 +17,10 @@ _SHARE_CHANGE = 0.2
 _OVERALL_SHARE_CHANGE = 0.1
 _SHARE_Z = 5.0
 _SCORE_DROP = 0.1
-# A silence counts once this many detections were due in it, and it outlasts every earlier one.
+# A silence counts once this many detections were due in it, and it clearly outlasts the
+# earlier ones: a survey that takes the same walk each time ends on a gap that it has had before.
 _DETECTIONS_MISSED = 20
+_LONGER_THAN_EARLIER_GAPS = 1.5
 
 
 @dataclass
@@ -114,7 +116,8 @@ def _is_silent(heard: Mask) -> bool:
     due = silence * len(places) / (places[-1] - places[0] + 1)
     # One old outage, such as a lost month, must not hide a new one.
     gaps = np.sort(np.diff(places))
-    return bool(due >= _DETECTIONS_MISSED and silence > gaps[max(len(gaps) - 2, 0)])
+    usual = gaps[max(len(gaps) - 2, 0)]
+    return bool(due >= _DETECTIONS_MISSED and silence > _LONGER_THAN_EARLIER_GAPS * usual)
 
 
 def _compare_scores(drift: Drift, model: Fitted, recent: Dataset, held_out: Mean) -> None:

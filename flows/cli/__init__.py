@@ -2,6 +2,7 @@
 
 import errno
 import gc
+import logging
 import os
 import sys
 import warnings
@@ -19,6 +20,7 @@ def main() -> None:
     verbose = bool(os.environ.get("CENSREG_VERBOSE"))
     if not verbose:
         be_quiet()
+        logging.disable()
         warnings.simplefilter("ignore")
         warnings.simplefilter("default", CensregWarning)
     gc.set_threshold(GC_THRESHOLD)

@@ -37,6 +37,13 @@ def test_a_silent_column_is_named(drift_of):
     assert found.silent_columns == ["b"] and "1 column went silent: 'b'." in found.alarms
 
 
+def test_a_gap_that_recurs_is_not_a_silence(drift_of):
+    def same_walk_each_time(frame):
+        frame.loc[(frame.index % 200 >= 100) | frame.index.isin(range(490, 500)), "b"] = -9
+
+    assert drift_of(same_walk_each_time).silent_columns == []
+
+
 def test_a_change_in_censoring_is_not_a_silence(drift_of):
     found = drift_of(shifted("a", -1))
     assert list(found.shifted_columns) == ["a"] and found.silent_columns == []

@@ -59,7 +59,7 @@ from typer.main import get_command
 from typer.testing import CliRunner
 for name in get_command(app).commands:
     assert "Example" in CliRunner().invoke(app, [name, "--help"]).stdout, name
-print({"numpy", "pandas", "pydantic", "prefect", "mlflow"} & set(sys.modules))
+print({"numpy", "pandas", "numba", "prefect", "mlflow"} & set(sys.modules))
 """
     assert subprocess.check_output([sys.executable, "-P", "-c", script], text=True) == "set()\n"
 

@@ -108,6 +108,12 @@ def test_labels_in_the_training_data_replace_scored_rows(lab):
     assert counts(rows_for_retraining(lab)) == (204, 6)
 
 
+def test_scored_rows_with_and_without_a_response_column_are_all_used(lab):
+    lab.score(made_rows(5, 1000, labelled=False))
+    lab.score(made_rows(3, 2000), "labelled.csv")
+    assert counts(rows_for_retraining(lab)) == (203, 5)
+
+
 def test_without_ids_a_label_replaces_one_of_the_rows_that_are_alike(lab):
     late = made_rows(1, 1000).assign(id="")
     lab.score(late.drop(columns="y").loc[[0, 0, 0]])
