@@ -4,6 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from typing import Any
 
 _PATIENCE_SECONDS = 1.5
 
@@ -13,7 +14,7 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     """Yields a function that takes the amount done. The bar shows in terminals and notebooks."""
     started = time.monotonic()
     watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    bars = []
+    bars: list[tuple[Any, Any]] = []
     with ExitStack() as stack:
 
         def show(done: int) -> None:

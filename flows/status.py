@@ -89,9 +89,8 @@ def _retraining_alarms(
         alarms.append(
             f"The retraining of {timestamp(attempt['started'])} failed: {attempt['error']}"
         )
-    last = max(
-        [attempt.get("ended", attempt.get("started", 0)), *(v.created for v in versions[:1])]
-    )
+    attempted: float = attempt.get("ended") or attempt.get("started") or 0.0
+    last = max(attempted, versions[0].created if versions else 0.0)
     due = schedule.next_after(datetime.fromtimestamp(last, UTC))
     if last and due and attempt.get("state") != "running":
         period = ((schedule.next_after(due) or due) - due).total_seconds()

@@ -10,7 +10,7 @@ from typing import Any
 
 from prefect import get_client, serve
 from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
-from prefect.client.schemas.objects import ConcurrencyLimitConfig
+from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
 from prefect.deployments.runner import EntrypointType
 from prefect.schedules import Cron, Interval
 from prefect.states import Cancelled, Crashed
@@ -39,7 +39,7 @@ def deployments(project: Project, arguments: dict[str, Any]) -> list[Any]:
     elif schedule.every:
         every = timedelta(seconds=duration(schedule.every))
         timing = [Interval(every, anchor_date=datetime.fromtimestamp(0, UTC))]
-    alone = ConcurrencyLimitConfig(limit=1, collision_strategy="CANCEL_NEW")
+    alone = ConcurrencyLimitConfig(limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW)
     flows: list[tuple[Any, dict[str, Any]]] = [
         (retrain, {"schedules": timing, "concurrency_limit": alone}),
         (score_inbox, {}),
@@ -55,8 +55,8 @@ def deployments(project: Project, arguments: dict[str, Any]) -> list[Any]:
 
 def _runs(client: Any, deployment: Any, states: list[str]) -> list[Any]:
     return client.read_flow_runs(
-        deployment_filter=DeploymentFilter(id={"any_": [deployment]}),
-        flow_run_filter=FlowRunFilter(state={"type": {"any_": states}}),
+        deployment_filter=DeploymentFilter.model_validate({"id": {"any_": [deployment]}}),
+        flow_run_filter=FlowRunFilter.model_validate({"state": {"type": {"any_": states}}}),
     )
 
 

@@ -79,7 +79,8 @@ def set_champion(store: Store, number: int) -> None:
 
 def versions(store: Store) -> list[Version]:
     """The latest first."""
-    found, token = [], None
+    found: list[Version] = []
+    token = None
     while True:
         # A project's name holds no quote: see its check in the project file.
         page = store.client.search_model_versions(f"name = '{store.name}'", page_token=token)
