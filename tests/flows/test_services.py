@@ -1,4 +1,5 @@
 import signal
+from contextlib import suppress
 
 import httpx
 import psutil
@@ -70,12 +71,12 @@ def test_a_week_on_real_services(lab):
         promotion.rollback(lab.store)
         eventually(lambda: serves(good))
 
-        # All is killed while a run is under way, just after rows were acknowledged.
-        eventually(lambda: retrainings("PENDING", "RUNNING"))
+        # All is killed while a run is pending, just after rows were acknowledged.
+        eventually(lambda: retrainings("PENDING"))
         post(made_rows(20, 3000))
         children = family(up)
         for process in [psutil.Process(up.pid), *children]:
-            if any_alive([process]):
+            with suppress(psutil.NoSuchProcess):
                 process.kill()
 
     eventually(lambda: not any_alive(children))
@@ -88,13 +89,11 @@ def test_a_week_on_real_services(lab):
         assert retrainings("CRASHED")
 
         children = family(up)
-        listening = {
-            connection.laddr.ip
-            for process in children
-            if any_alive([process])
-            for connection in process.net_connections()
-            if connection.status == psutil.CONN_LISTEN
-        }
+        listening = set()
+        for process in children:
+            with suppress(psutil.NoSuchProcess):
+                sockets = process.net_connections()
+                listening |= {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN}
         assert listening == {"127.0.0.1"}
         up.send_signal(signal.SIGTERM)
         assert up.communicate(timeout=DEADLINE_SECONDS) == ("", "") and up.returncode == 0
