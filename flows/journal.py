@@ -109,13 +109,8 @@ class Journal:
                     key = f"id {ids[row]}" if ids[row] else _place_key(source, table, cells, row)
                     answer = plain({name: values[row] for name, values in answers.items()})
                     fixed = (now, version, _storable(source), int(table.decimal))
-                    yield (
-                        _storable(key),
-                        *fixed,
-                        bool(labelled[row]),
-                        json.dumps(plain(record)),
-                        json.dumps(answer),
-                    )
+                    raw = _storable(json.dumps(plain(record), ensure_ascii=False))
+                    yield (_storable(key), *fixed, bool(labelled[row]), raw, json.dumps(answer))
 
         with self._open() as connection, connection:
             connection.executemany(_INSERT, entries())
@@ -168,7 +163,10 @@ class Journal:
                 yield self._connection or self._connect()
             except sqlite3.OperationalError as error:
                 self.close()
-                raise JournalError(f"Cannot use the journal {self.path}: {error}.") from None
+                raise JournalError(
+                    f"Cannot use the journal {self.path}: {error}. Check that it can be written "
+                    "and that the disk is not full."
+                ) from None
             except sqlite3.DatabaseError as error:
                 self.close()
                 raise self._damaged(error) from None
@@ -197,8 +195,8 @@ class Journal:
 
 
 def _storable(text: str) -> str:
-    """A file's name or a JSON string can hold lone surrogates, which SQLite refuses."""
-    return text.encode(errors="backslashreplace").decode()
+    """A file's name or a JSON string can hold lone surrogates, which would stop a retraining."""
+    return text.encode(errors="replace").decode()
 
 
 def _place_key(source: str, table: Table, cells: Cells, row: int) -> str:

@@ -48,6 +48,7 @@ def test_each_request_is_journalled_once_unless_the_caller_opts_out(lab):
             assert client.post("/score", json=ONE | {"journal": False}).status_code == 200
             assert client.post("/score?journal=false", json=ONE).status_code == 200
     assert lab.journal_counts() == (0, 4 + 1 + 1)
+    assert lab.status()["waiting"]["unlabelled"] == 6
 
 
 def test_a_token_is_required_once_it_is_set(lab):
