@@ -1,6 +1,5 @@
 """The process that runs each project's deployments: retraining, the inbox and backtests."""
 
-import json
 import logging
 import sys
 import threading
@@ -11,7 +10,7 @@ from typing import Any
 
 from prefect import get_client, serve
 from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
-from prefect.client.schemas.objects import ConcurrencyLimitConfig
+from prefect.client.schemas.objects import ConcurrencyLimitConfig, ConcurrencyLimitStrategy
 from prefect.deployments.runner import EntrypointType
 from prefect.schedules import Cron, Interval
 from prefect.states import Cancelled, Crashed
@@ -20,7 +19,7 @@ from censreg.tables.project import Project, load_project
 from censreg.tables.times import duration
 
 from ..backtest import backtest
-from ..home import Home, read_json
+from ..home import Home, read_json, write_json
 from ..inbox import Inbox
 from ..score import score_inbox
 from ..train import retrain
@@ -40,7 +39,7 @@ def deployments(project: Project, arguments: dict[str, Any]) -> list[Any]:
     elif schedule.every:
         every = timedelta(seconds=duration(schedule.every))
         timing = [Interval(every, anchor_date=datetime.fromtimestamp(0, UTC))]
-    alone = ConcurrencyLimitConfig(limit=1, collision_strategy="CANCEL_NEW")
+    alone = ConcurrencyLimitConfig(limit=1, collision_strategy=ConcurrencyLimitStrategy.CANCEL_NEW)
     flows: list[tuple[Any, dict[str, Any]]] = [
         (retrain, {"schedules": timing, "concurrency_limit": alone}),
         (score_inbox, {}),
@@ -56,13 +55,13 @@ def deployments(project: Project, arguments: dict[str, Any]) -> list[Any]:
 
 def _runs(client: Any, deployment: Any, states: list[str]) -> list[Any]:
     return client.read_flow_runs(
-        deployment_filter=DeploymentFilter(id={"any_": [deployment]}),
-        flow_run_filter=FlowRunFilter(state={"type": {"any_": states}}),
+        deployment_filter=DeploymentFilter.model_validate({"id": {"any_": [deployment]}}),
+        flow_run_filter=FlowRunFilter.model_validate({"state": {"type": {"any_": states}}}),
     )
 
 
 def clear_backlog(client: Any, deployment: Any) -> None:
-    """Runs of a dead scheduler would hold the deployment's one slot, and missed ones would queue."""
+    """A dead scheduler's runs would hold the deployment's one slot, and missed ones queue."""
     for run in _runs(client, deployment, _ACTIVE):
         client.set_flow_run_state(run.id, Crashed(message="The scheduler stopped."), force=True)
     now = datetime.now(UTC)
@@ -93,7 +92,7 @@ def watch_inboxes(inboxes: dict[Any, Inbox]) -> None:
 
 
 def main(plan: dict[str, Any]) -> None:
-    home, served, inboxes = Home.at(plan["home"]), [], {}
+    home, served, inboxes, backtests = Home.at(plan["home"]), [], {}, {}
     with get_client(sync_client=True) as client:
         for arguments in plan["projects"]:
             project = load_project(arguments["project"], arguments["data"], arguments["overrides"])
@@ -101,10 +100,12 @@ def main(plan: dict[str, Any]) -> None:
             ids = [deployment.apply() for deployment in made]
             for deployment in ids:
                 clear_backlog(client, deployment)
-            inboxes[ids[1]] = Inbox.of(home, project)
+            _, inbox_id, backtest_id = ids
+            inboxes[inbox_id] = Inbox.of(home, project)
+            backtests[project.name] = str(backtest_id)
             served += made
     threading.Thread(target=watch_inboxes, args=(inboxes,), daemon=True).start()
-    Path(plan["ready"]).write_text(json.dumps([str(key) for key in inboxes]))
+    write_json(Path(plan["ready"]), backtests)
     serve(
         *served,
         pause_on_shutdown=False,
