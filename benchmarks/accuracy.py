@@ -15,7 +15,10 @@ SETS = ("kwale_groundwater", "wqp_pearl_river", "wqp_sodium", "nhanes_voc_smokin
 
 def real(name: str, folds: int) -> None:
     data, started = real_rows(name), time.process_time()
-    made, options = backtest.plan(data, folds, None, None), Options(n_components="auto", random_state=0)
+    made, options = (
+        backtest.plan(data, folds, None, None),
+        Options(n_components="auto", random_state=0),
+    )
     results = [backtest.run_fold(data, made, index, options, False) for index in range(len(made))]
     methods = backtest.compare(data, results).methods
     ours = methods[backtest.OURS]
@@ -26,7 +29,10 @@ def real(name: str, folds: int) -> None:
         f"{time.process_time() - started:.0f} CPU s"
     )
     substitutions = [method for method in methods if "limit" in method]
-    for rival in (max(substitutions, key=lambda method: methods[method]["log_score"]), "boosted_trees"):
+    for rival in (
+        max(substitutions, key=lambda method: methods[method]["log_score"]),
+        "boosted_trees",
+    ):
         theirs = methods[rival]
         gaps = (
             f"{key} {theirs[key]:.3f} ({theirs[f'{key}_difference']:+.3f}, se {theirs[f'{key}_difference_se']:.3f})"
@@ -42,8 +48,12 @@ def paper() -> None:
             CensoredRegressor(n_components=size, random_state=0).fit(data.X[:1000], data.y[:1000])  # type: ignore[arg-type]
             for size in ("auto", 1)
         )
-        totals = [model.predict_dist(data.X[1000:]).logpdf(data.y[1000:]).sum() for model in (auto, one)]
-        print(f"paper's problem {seed}: auto chose {auto.n_components_}, and gains {totals[0] - totals[1]:.1f} nats")
+        totals = [
+            model.predict_dist(data.X[1000:]).logpdf(data.y[1000:]).sum() for model in (auto, one)
+        ]
+        print(
+            f"paper's problem {seed}: auto chose {auto.n_components_}, and gains {totals[0] - totals[1]:.1f} nats"
+        )
 
 
 def main() -> None:

@@ -21,7 +21,9 @@ _SD = 1.0
 _FEWEST_DRAWS = 20
 
 
-def run_peer(python: str, script: str, problem: Problem, prior: Prior, seconds: float) -> tuple[Floats, float]:
+def run_peer(
+    python: str, script: str, problem: Problem, prior: Prior, seconds: float
+) -> tuple[Floats, float]:
     with tempfile.TemporaryDirectory() as folder:
         source, out = Path(folder) / "problem.npz", Path(folder) / "draws.npz"
         np.savez(
@@ -57,7 +59,9 @@ def compare(name: str, peers_python: str | None, seconds: float) -> dict[str, fl
         rates[method] = bulk_ess(draws_made).min() / spent
         ratio = rates["censreg, auto"] / rates[method]
         each = 1000 * spent / len(draws_made)
-        print(f"{name}: {method:20}{each:8.2f} ms a draw {rates[method]:9.2f} ESS/s, auto is {ratio:.1f} times that")
+        print(
+            f"{name}: {method:20}{each:8.2f} ms a draw {rates[method]:9.2f} ESS/s, auto is {ratio:.1f} times that"
+        )
     if "NumPyro NUTS" in rates:
         _print_agreement(runs["censreg, auto"][0], runs["NumPyro NUTS"][0])
     return rates
@@ -65,7 +69,10 @@ def compare(name: str, peers_python: str | None, seconds: float) -> dict[str, fl
 
 def _print_agreement(ours: Floats, theirs: Floats) -> None:
     errors = np.sqrt(sum(draws.var(axis=0) / bulk_ess(draws) for draws in (ours, theirs)))
-    gaps, ratios = (ours.mean(axis=0) - theirs.mean(axis=0)) / errors, ours.std(axis=0) / theirs.std(axis=0)
+    gaps, ratios = (
+        (ours.mean(axis=0) - theirs.mean(axis=0)) / errors,
+        ours.std(axis=0) / theirs.std(axis=0),
+    )
     print(
         f"  means differ from NUTS's by {np.sqrt(np.mean(gaps**2)):.2f} Monte Carlo errors (root "
         f"mean square), at most {np.abs(gaps).max():.1f}; the ratio of sds averages {ratios.mean():.3f}"
@@ -78,6 +85,8 @@ def plot(path: Path, rates: dict[str, float]) -> None:
         axes = canvas.subplots()
         colours = [BLUE if name.startswith("censreg") else GREY for name in names]
         bars = axes.barh(names, [rates[name] for name in names], color=colours)
-        axes.bar_label(bars, [f"{rates[name]:,.{0 if rates[name] > 10 else 2}f}" for name in names], padding=3)
+        axes.bar_label(
+            bars, [f"{rates[name]:,.{0 if rates[name] > 10 else 2}f}" for name in names], padding=3
+        )
         axes.set_xlabel("effective draws of the worst coefficient per CPU second")
         axes.margins(x=0.1)

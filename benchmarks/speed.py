@@ -44,9 +44,14 @@ def seconds(work: Callable[[], object]) -> float:
 def cells() -> None:
     data = paper_problem(1000, seed=1)
     problem = standardised(data.X, data.y)
-    found = {update: trace(problem, update, 1000, cells=3000) for update in ("joint", "auto", "univariate")}
+    found = {
+        update: trace(problem, update, 1000, cells=3000)
+        for update in ("joint", "auto", "univariate")
+    }
     for update, run in found.items():
-        print(f"{update:11} {run.seconds:.2f} ms a sweep; worst cell's ESS a sweep {bulk_ess(run.cells).min() / 1000:.3f}")
+        print(
+            f"{update:11} {run.seconds:.2f} ms a sweep; worst cell's ESS a sweep {bulk_ess(run.cells).min() / 1000:.3f}"
+        )
 
 
 def _with_covariance(cov: np.ndarray, share: float) -> Problem:
@@ -54,7 +59,11 @@ def _with_covariance(cov: np.ndarray, share: float) -> Problem:
     x = rng.multivariate_normal(np.zeros(len(cov)), cov, 500)
     y = x @ rng.normal(size=len(cov)) + rng.normal(0, 2, len(x))
     limit = np.quantile(x, share)
-    X = Censored.below(x.clip(limit), x < limit) if share > 0.5 else censored_below_strongest(x, share)[0]
+    X = (
+        Censored.below(x.clip(limit), x < limit)
+        if share > 0.5
+        else censored_below_strongest(x, share)[0]
+    )
     return standardised(X, y)
 
 
@@ -68,9 +77,17 @@ def hard() -> None:
         "nhanes_voc_smoking": real_problem("nhanes_voc_smoking"),
     }
     for name, problem in problems.items():
-        auto, joint = trace(problem, "auto", 5000, 500, cells=200), trace(problem, "joint", 1000, 200, cells=200)
-        ratios = [bulk_ess(auto[k]).min() / auto.seconds / (bulk_ess(joint[k]).min() / joint.seconds) for k in (0, 1)]
-        print(f"{name}: auto's worst ESS/s over joint's: coefficients {ratios[0]:.1f}, cells {ratios[1]:.1f}")
+        auto, joint = (
+            trace(problem, "auto", 5000, 500, cells=200),
+            trace(problem, "joint", 1000, 200, cells=200),
+        )
+        ratios = [
+            bulk_ess(auto[k]).min() / auto.seconds / (bulk_ess(joint[k]).min() / joint.seconds)
+            for k in (0, 1)
+        ]
+        print(
+            f"{name}: auto's worst ESS/s over joint's: coefficients {ratios[0]:.1f}, cells {ratios[1]:.1f}"
+        )
 
 
 def fit() -> None:
@@ -84,7 +101,10 @@ def fit() -> None:
     with tempfile.TemporaryDirectory() as folder:
         model.save(path := Path(folder) / "model.npz")
         print(f"saved model: {path.stat().st_size / 1e6:.1f} MB")
-    start = min(seconds(lambda: subprocess.run([sys.executable, "-c", _FIRST_SWEEP], check=True)) for _ in range(3))
+    start = min(
+        seconds(lambda: subprocess.run([sys.executable, "-c", _FIRST_SWEEP], check=True))
+        for _ in range(3)
+    )
     print(f"a new process has made its first sweep after {start:.2f} s")
 
 
@@ -106,7 +126,9 @@ def rows() -> None:
         print(f"one row, {name}: median {1000 * np.median(times):.2f} ms")
     slow = model._model.predictive(new, effort=20).logpdf(data.y[1000:])
     losses = slow - model.predict_dist(new).logpdf(data.y[1000:])
-    print(f"lost against 20 times the effort: {losses.sum():.1f} nats per 1000 rows (se {losses.std() * 1000**0.5:.1f})")
+    print(
+        f"lost against 20 times the effort: {losses.sum():.1f} nats per 1000 rows (se {losses.std() * 1000**0.5:.1f})"
+    )
 
 
 def scaling() -> None:
@@ -114,7 +136,9 @@ def scaling() -> None:
         [*map(float, subprocess.check_output([sys.executable, "-c", _LARGE_FIT, str(n)]).split())]
         for n in (10_000, 100_000)
     )
-    print(f"100,000 rows against 10,000: {large[0] / small[0]:.1f} times the CPU, {large[1]:.2f} GB")
+    print(
+        f"100,000 rows against 10,000: {large[0] / small[0]:.1f} times the CPU, {large[1]:.2f} GB"
+    )
     data = paper_problem(1000, groups=(125, 75), seed=1)
     _converge("200 covariates", data.X, data.y)
 
@@ -129,7 +153,9 @@ def _converge(name: str, X: Censored, y: object) -> None:
     model = CensoredRegressor(random_state=0)
     spent = seconds(lambda: model.fit(X, y))
     record = model._model.record
-    print(f"{name}: {spent:.0f} s, {record.sweeps:,} sweeps, worst R-hat {record.rhat_max:.3f}, least ESS {record.ess_min:.0f}")
+    print(
+        f"{name}: {spent:.0f} s, {record.sweeps:,} sweeps, worst R-hat {record.rhat_max:.3f}, least ESS {record.ess_min:.0f}"
+    )
 
 
 def main() -> None:

@@ -8,7 +8,9 @@ from .errors import InputError
 from .sampler.directions import correlation_of
 
 
-def posterior_correlation(omega: ArrayLike, beta: ArrayLike, sigma: float, censored: ArrayLike) -> Floats:
+def posterior_correlation(
+    omega: ArrayLike, beta: ArrayLike, sigma: float, censored: ArrayLike
+) -> Floats:
     """The correlation of a row's censored cells, given its other cells and its response.
 
     It is that of the normal distribution before truncation. Where it is strong, cell-by-cell

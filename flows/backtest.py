@@ -70,6 +70,7 @@ def backtest(
             "run_id": run_id,
             "rows": len(comparison.scores[OURS].log_score),
             "methods": comparison.methods,
+            "components": [result.metrics["components"] for result in results],
             "warnings": [*rows.warnings, *warnings],
         }
     )
@@ -144,7 +145,10 @@ def _log(
             table = pd.DataFrame(numbers).T.rename_axis("method").reset_index()
             write_table(table, folder / "methods.csv")
             rivals = table[table["method"] != OURS]
-            for score, sense in (("log_score", "higher"), ("crps", "lower")):
+            for score, sense in (
+                ("log_score", "higher"),
+                ("crps" if "crps" in table else "brier", "lower"),
+            ):
                 plots.differences(
                     folder / f"{score}.png", rivals["method"].tolist(),
                     rivals[f"{score}_difference"], rivals[f"{score}_difference_se"],
@@ -152,7 +156,5 @@ def _log(
                 )  # fmt: skip
             shown = [name for name in (OURS, *_PLOTTED) if name in methods]
             plots.by_fold(folder / "folds.png", {n: methods[n]["log_score_by_fold"] for n in shown})
-            plots.calibration(
-                folder / "calibration.png", {n: comparison.scores[n].rank for n in shown}
-            )
+            plots.calibration(folder / "calibration.png", {n: comparison.scores[n] for n in shown})
     return parent

@@ -9,7 +9,7 @@ from typing import Any
 
 import censreg
 from censreg.errors import InputError
-from censreg.model.fitting import Options
+from censreg.model.options import Options
 from censreg.tables.project import Project
 
 Result = dict[str, Any]

@@ -99,6 +99,8 @@ class _Training:
 
         champion = self.serving.number if self.serving else None
         mismatch = unfit_for(self.champion.model, rows) if self.champion else ""
+        if self.champion and self.champion.options.link != self.options.link:
+            mismatch = mismatch or "its model.kind is not the champion's"
         ruling = gate.judge(trial, champion, mismatch)
         if promote:
             decision = step(promotion.apply_ruling)(

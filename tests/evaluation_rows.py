@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from censreg.model.fitting import Options
+from censreg.model.options import Options
 from censreg.tables.dataset import Dataset, marked
 from censreg.tables.layout import Layout
 from censreg.tables.table import Table

@@ -32,7 +32,9 @@ def half_t_variance(rng, df, scale):
 
 def wishart(rng, df, scale):
     p = len(scale)
-    bartlett = np.tril(rng.standard_normal((p, p)), -1) + np.diag(rng.chisquare(df - np.arange(p)) ** 0.5)
+    bartlett = np.tril(rng.standard_normal((p, p)), -1) + np.diag(
+        rng.chisquare(df - np.arange(p)) ** 0.5
+    )
     root = np.linalg.cholesky(scale) @ bartlett
     return root @ root.T
 
@@ -46,7 +48,9 @@ def draw_regression(rng, world):
     if count > 1:
         halves = constants.INTERCEPT_SPREAD_HALF_T, constants.SLOPE_SPREAD_HALF_T
         centre, spreads = own, [half_t_variance(rng, *half) for half in halves]
-        own = rng.normal(centre, np.sqrt([spreads[0], *[spreads[1]] * (len(sds) - 1)]), (count, len(sds)))
+        own = rng.normal(
+            centre, np.sqrt([spreads[0], *[spreads[1]] * (len(sds) - 1)]), (count, len(sds))
+        )
     coefficients = np.zeros((count, shape.size - 1))
     coefficients[:, shape.regressors] = own
     return Regression(coefficients, draw_noise(rng, world), beta_variance, centre, *spreads)
@@ -66,11 +70,18 @@ def draw_noise(rng, world):
 
 
 def draw_covariates(rng, world):
-    known, p, prior, count = world.shape.known, world.shape.modelled, world.prior, world.structure.components
+    known, p, prior, count = (
+        world.shape.known,
+        world.shape.modelled,
+        world.prior,
+        world.structure.components,
+    )
     slope = half_t_variance(rng, *constants.SHRINKAGE_HALF_T)
     intercept = half_t_variance(rng, *constants.INTERCEPT_SPREAD_HALF_T)
     first = intercept if count > 1 else constants.GAMMA_INTERCEPT_SD**2
-    variances = np.full(known, prior.gamma_sd**2) if prior.gamma_sd else np.r_[first, [slope] * (known - 1)]
+    variances = (
+        np.full(known, prior.gamma_sd**2) if prior.gamma_sd else np.r_[first, [slope] * (known - 1)]
+    )
     if prior.omega:
         scale, df = prior.omega[0] * np.eye(p), float(prior.omega[1])
     elif count > 1:
@@ -81,7 +92,11 @@ def draw_covariates(rng, world):
         scale, df = np.diag(2 * rng.gamma(0.5, half_df * half_scale**2, p)), half_df + p - 1
     precision = np.array([wishart(rng, df, np.linalg.inv(scale)) for _ in range(count)])
     factors = np.linalg.cholesky(np.linalg.inv(precision))
-    gamma = np.sqrt(variances)[:, None] * rng.standard_normal((count, known, p)) @ factors.swapaxes(1, 2)
+    gamma = (
+        np.sqrt(variances)[:, None]
+        * rng.standard_normal((count, known, p))
+        @ factors.swapaxes(1, 2)
+    )
     roots, log_det = np.tril(np.linalg.inv(factors)), np.linalg.slogdet(precision)[1]
     return Covariates(gamma, precision, roots, log_det, slope, intercept, variances, scale, df)
 
@@ -93,7 +108,9 @@ def draw_world(rng, world):
     shares = rng.dirichlet([constants.SHARE_CONCENTRATION] * count)
     labels = rng.choice(count, n, p=shares)
     w = np.column_stack([np.ones(n), rng.standard_normal((n, shape.known - 1))])
-    noise = np.linalg.solve(covariates.root[labels], rng.standard_normal((n, shape.modelled, 1)))[..., 0]
+    noise = np.linalg.solve(covariates.root[labels], rng.standard_normal((n, shape.modelled, 1)))[
+        ..., 0
+    ]
     z = np.column_stack([w, np.einsum("ia,iaj->ij", w, covariates.gamma[labels]) + noise])
     eta = (z * regression.coefficients[labels]).sum(axis=1)
     z = np.column_stack([z, rng.normal(eta, np.sqrt(regression.noise_variance[labels]))])
@@ -113,7 +130,9 @@ def draw_world(rng, world):
         z[:, -1], weights = (positive - 0.5) / gammas, weights * gammas
     z[weights == 0, -1] = 0
 
-    problem = Problem(shape, world.structure, lower, upper, np.r_[np.zeros(shape.size - 1), world.sigma_grain])
+    problem = Problem(
+        shape, world.structure, lower, upper, np.r_[np.zeros(shape.size - 1), world.sigma_grain]
+    )
     rows = Rows(padded(z), labels, weights)
     drawn = Parameters(regression, covariates, shares, dropout)
     return problem, State(drawn, rows, Grams.of(problem, rows))

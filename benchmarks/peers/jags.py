@@ -34,7 +34,9 @@ def dump(**values: NDArray[np.float64] | int) -> str:
     for name, value in values.items():
         array = np.atleast_1d(value)
         numbers = ", ".join(map(repr, array.ravel("F").tolist())).replace("nan", "NA")
-        shaped = f"structure(c({numbers}), .Dim = c{array.shape})" if array.ndim > 1 else f"c({numbers})"
+        shaped = (
+            f"structure(c({numbers}), .Dim = c{array.shape})" if array.ndim > 1 else f"c({numbers})"
+        )
         lines.append(f'"{name}" <- {shaped}\n')
     return "".join(lines)
 

@@ -31,7 +31,9 @@ def model(problem: dict[str, Any]) -> None:
     gaps = numpyro.sample("gaps", dist.Exponential().expand([len(left[0])]).mask(False))
     z = z.at[left].set(upper[left] - gaps)
     if len(missing[0]):
-        z = z.at[missing].set(numpyro.sample("free", dist.Normal().expand([len(missing[0])]).mask(False)))
+        z = z.at[missing].set(
+            numpyro.sample("free", dist.Normal().expand([len(missing[0])]).mask(False))
+        )
 
     sd, (shape, rate), (scale, df) = problem["sd"], problem["sigma2"], problem["omega"]
     squares = numpyro.sample("squares", dist.Chi2(df - np.arange(p)))
@@ -50,7 +52,9 @@ def model(problem: dict[str, Any]) -> None:
 def main(source: str, out: str, seconds: float) -> None:
     numpyro.enable_x64()
     problem = dict(np.load(source))
-    kernel = NUTS(lambda: model(problem), dense_mass=[("beta",), ("gamma",)], init_strategy=init_to_median)
+    kernel = NUTS(
+        lambda: model(problem), dense_mass=[("beta",), ("gamma",)], init_strategy=init_to_median
+    )
     state = kernel.init(jax.random.key(0), WARMUP, None, (), {})
     advance = jax.jit(lambda state: kernel.sample(state, (), {}))
     draws, deadline, started, steps = [], time.process_time() + seconds, 0.0, 0

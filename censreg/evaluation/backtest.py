@@ -7,10 +7,12 @@ import numpy as np
 
 from ..arrays import Ints, Mask
 from ..errors import InputError, heard_warnings
-from ..model.fitting import Options, fit
+from ..model.fitting import fit
+from ..model.options import Options
+from ..standard_errors import mean_of
 from ..tables.dataset import Dataset
 from .rivals import RIVALS
-from .scores import RowScores, mean_of, score_rows
+from .scores import RowScores, score_rows
 from .splits import Fold, folds, periods
 
 OURS = "censreg"
@@ -72,7 +74,11 @@ def run_fold(
         except InputError as error:
             failures[name] = str(error)
     record = model.record
-    metrics = {"ess_min": record.ess_min, "rhat_max": record.rhat_max}
+    metrics = {
+        "ess_min": record.ess_min,
+        "rhat_max": record.rhat_max,
+        "components": record.components,
+    }
     return FoldResult(methods, failures, metrics | {"fit_to_predict": record.predict.passed})
 
 
@@ -105,19 +111,15 @@ def compare(data: Dataset, results: list[FoldResult]) -> Comparison:
 
 def _figures(own: RowScores, ours: RowScores, groups: np.ndarray | None) -> dict[str, Any]:
     figures: dict[str, Any] = {}
-    pairs = {
-        "log_score": (own.log_score, ours.log_score),
-        "rmse": (own.squared_error, ours.squared_error),
-        "crps": (own.crps, ours.crps),
-        "coverage": (own.covered, ours.covered),
-    }
-    for name, (theirs, mine) in pairs.items():
-        measured = ~np.isnan(mine)
-        value = mean_of(theirs[measured]).value
-        gap = mean_of((theirs - mine)[measured], None if groups is None else groups[measured])
+    own_means, our_means, our_values = own.means, ours.means, ours.by_name
+    for name, theirs in own.by_name.items():
+        measured = ~np.isnan(our_values[name])
+        gap = mean_of(
+            (theirs - our_values[name])[measured], None if groups is None else groups[measured]
+        )
         # A difference of roots is the difference of squares over the roots' sum.
-        divisor = np.sqrt(value) + np.sqrt(value - gap.value) if name == "rmse" else 1.0
-        figures[name] = np.sqrt(value) if name == "rmse" else value
+        divisor = own_means[name] + our_means[name] if name == "rmse" else 1.0
+        figures[name] = own_means[name]
         figures[f"{name}_difference"] = gap.value / divisor
         figures[f"{name}_difference_se"] = gap.se / divisor
     return figures

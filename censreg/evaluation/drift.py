@@ -7,8 +7,8 @@ import numpy as np
 from ..arrays import Mask
 from ..errors import count_of, quoted
 from ..model.fitted import Fitted
+from ..standard_errors import Mean, mean_of
 from ..tables.dataset import Dataset
-from .scores import Mean, mean_of
 from .splits import Familiar
 
 _FEWEST_ROWS = 30

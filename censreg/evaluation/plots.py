@@ -15,7 +15,8 @@ from ..arrays import Floats
 from ..censored import STATUSES, Censored
 from ..model.fitted import Fitted
 from ..model.posterior import Effects
-from ..model.summary import summarise
+from ..model.summary import response_in_words, summarise
+from .scores import RowScores
 
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#888888"
 _STATUS_COLOURS = ("#E8E8E8", BLUE, ORANGE, "#009E73", "#000000")
@@ -39,9 +40,9 @@ def figure(path: Path, width: float, height: float) -> Iterator[Figure]:
         canvas.savefig(path, dpi=140)
 
 
-def short(names: Sequence[str]) -> list[str]:
+def short(names: Sequence[str], most: int = 30) -> list[str]:
     tidy = ["".join(c if c.isprintable() else " " for c in name) for name in names]
-    return [name if len(name) <= 30 else f"{name[:18]}...{name[-9:]}" for name in tidy]
+    return [name if len(name) <= most else f"{name[: most - 12]}...{name[-9:]}" for name in tidy]
 
 
 def censoring(path: Path, X: Censored) -> None:
@@ -78,7 +79,6 @@ def coefficients(path: Path, model: Fitted) -> None:
     table = table[~table["term"].isin(["(intercept)", "(sigma)"])]
     clearest = (table["estimate"] / table["sd"]).abs().nlargest(_MOST_NAMES).index
     table = table.loc[sorted(clearest, reverse=True)]
-    layout = model.design.layout
     with figure(path, 6, 1.4 + 0.2 * len(table)) as canvas:
         axes, places = canvas.subplots(), np.arange(len(table))
         axes.axvline(0, color=GREY, linewidth=0.8)
@@ -86,21 +86,28 @@ def coefficients(path: Path, model: Fitted) -> None:
         axes.plot(table["estimate"], places, "o", color=BLUE, markersize=4)
         axes.set_yticks(places, short(table["term"].tolist()))
         axes.set_ylim(-0.7, len(table) - 0.3)
-        scale = "log " if model.design.logs_response else ""
-        axes.set_xlabel(f"effect on {scale}{short([layout.response])[0]}, with 95% interval")
+        axes.set_xlabel(f"effect on {short([response_in_words(model)], 50)[0]}, with 95% interval")
         if not model.record.interpret.passed:
             axes.set_title("Not fit to interpret: the chains have not converged", color=ORANGE)
 
 
-def calibration(path: Path, ranks: dict[str, Floats]) -> None:
-    """How often central intervals held the response, for each method's held-out ranks."""
-    levels = np.linspace(0, 1, 41)
+def calibration(path: Path, methods: dict[str, RowScores]) -> None:
     with figure(path, 5, 4.5) as canvas:
         axes = canvas.subplots()
         axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
-        for name, rank in ranks.items():
-            axes.plot(levels, (np.abs(rank - 0.5) <= levels[:, None] / 2).mean(axis=1), label=name)
-        axes.set(xlabel="level of the interval", ylabel="share of held-out rows within it")
+        for name, scores in methods.items():
+            if scores.is_binary:
+                bins = np.array_split(
+                    np.argsort(scores.rank), np.clip(len(scores.rank) // 30, 2, 10)
+                )
+                points = [(scores.rank[rows].mean(), scores.classes[rows].mean()) for rows in bins]
+                axes.plot(*np.transpose(points), "o-", label=name)
+                axes.set(xlabel="predicted chance", ylabel="share of held-out rows in that class")
+            else:
+                levels = np.linspace(0, 1, 41)
+                within = np.abs(scores.rank - 0.5) <= levels[:, None] / 2
+                axes.plot(levels, within.mean(axis=1), label=name)
+                axes.set(xlabel="level of the interval", ylabel="share of held-out rows within it")
         axes.set_title("Calibration")
         axes.legend()
 

@@ -4,11 +4,15 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..arrays import Floats
 from ..censored import Censored
 from ..errors import InputError, heard_warnings
-from ..model.fitting import Options, fit
+from ..kernels.mixtures import Normals
+from ..model.chances import Chances
+from ..model.fitting import fit
+from ..model.options import Options
 from ..model.predictive import Predictive
 from ..model.terms import on_model_scale
 from ..tables import categories
@@ -66,8 +70,10 @@ def regression(
     """Our own regression and prior, so that only the treatment of censored cells differs."""
     names = [f"{like.response} feature {place}" for place in range(train.shape[1])]
     log = [like.response] if like.response in like.log else []
-    layout = Layout(columns=names, response=like.response, log=log)
-    quick = options.changed(n_components=1, chains=2, draws=400, warmup=200, scan_probability=1.0)
+    layout = Layout(columns=names, response=like.response, log=log, classes=like.classes)
+    quick = options.changed(
+        n_components=1, dropout=False, chains=2, draws=400, warmup=200, scan_probability=1.0
+    )
     labelled = ~y.missing
     with heard_warnings():
         model = fit(Censored(train[labelled], train[labelled]), y[labelled], layout, quick)
@@ -100,10 +106,17 @@ def boosted_trees(train: Dataset, test: Dataset, options: Options) -> Predictive
 
     train = train[train.labelled]
     known, new = features(train, test, 0.5, indicators=True)
+    if train.layout.classes:
+        chances = tuned_trees(train, known, train.y.lower, new)[0]
+        return Chances(_one_normal_each(ndtri(chances), 1.0), "probit")
     logged = train.layout.response in train.layout.log
     values = substituted(train.y, 2**-0.5, train.y)
     target = on_model_scale(Censored(values, values), logged)[0]
-    return Predictive._normal(*tuned_trees(train, known, target, new), logged)
+    return Predictive(_one_normal_each(*tuned_trees(train, known, target, new)), logged)
+
+
+def _one_normal_each(means: Floats, sd: float) -> Normals:
+    return Normals(np.arange(len(means) + 1), np.ones(len(means)), means, np.full(len(means), sd))
 
 
 RIVALS: dict[str, Rival] = {

@@ -1,15 +1,14 @@
-"""Scores of predictions, row by row, and the standard errors of their means."""
+"""Scores of predictions, row by row."""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import rankdata
 
 from ..arrays import Floats
 from ..censored import Censored
 from ..model.chances import Chances
 from ..model.predictive import Predictive
-from ..standard_errors import Mean as Mean
-from ..standard_errors import mean_of as mean_of
 
 COVERAGE_LEVEL = 0.9
 _CRPS_DRAWS = 400
@@ -25,6 +24,45 @@ class RowScores(NamedTuple):
     squared_error: Floats
     crps: Floats
     rank: Floats  # the probability below y, drawn at random within a censored y's interval
+    classes: Floats  # 0 or 1, and NaN unless the response is binary
+
+    @property
+    def is_binary(self) -> bool:
+        return not np.isnan(self.classes).any()
+
+    @property
+    def by_name(self) -> dict[str, Floats]:
+        """Values whose mean over rows is the named score, or its square for "rmse"."""
+        if self.is_binary:
+            return {"log_score": self.log_score, "brier": self.squared_error, "auc": self._auc}
+        return {
+            "log_score": self.log_score,
+            "rmse": self.squared_error,
+            "crps": self.crps,
+            "coverage": self.covered,
+        }
+
+    @property
+    def means(self) -> dict[str, float]:
+        means = {}
+        for name, values in self.by_name.items():
+            measured = values[~np.isnan(values)]
+            mean = measured.mean() if len(measured) else np.nan
+            means[name] = float(np.sqrt(mean) if name == "rmse" else mean)
+        return means
+
+    @property
+    def _auc(self) -> Floats:
+        """The AUC plus each row's influence on it, which gives DeLong's standard error."""
+        second = self.classes == 1
+        if second.all() or not second.any():
+            return np.full(len(second), np.nan)
+        outranked = rankdata(self.rank)
+        for side in (second, ~second):
+            outranked[side] = (outranked[side] - rankdata(self.rank[side])) / (~side).sum()
+        auc = outranked[second].mean()
+        gaps = np.where(second, outranked, 1 - outranked) - auc
+        return auc + gaps / np.where(second, second.mean(), 1 - second.mean())
 
     @property
     def covered(self) -> Floats:
@@ -38,7 +76,7 @@ class RowScores(NamedTuple):
 def score_rows(predictive: Predictive, y: Censored) -> RowScores:
     if isinstance(predictive, Chances):
         errors = (predictive.by_class[:, 1] - y.lower) ** 2
-        return RowScores(predictive.logpdf(y), errors, errors, predictive.by_class[:, 1])
+        return RowScores(predictive.logpdf(y), errors, errors, predictive.by_class[:, 1], y.lower)
     rng = np.random.default_rng(0)
     below, within = predictive.cdf(y.lower), predictive.cdf(y.upper)
     plain = predictive._on_model_scale()
@@ -48,4 +86,6 @@ def score_rows(predictive: Predictive, y: Censored) -> RowScores:
     ranks = 2 * np.arange(_CRPS_DRAWS) - (_CRPS_DRAWS - 1)
     crps = np.abs(draws - truth).mean(axis=0) - ranks @ draws / (_CRPS_DRAWS * (_CRPS_DRAWS - 1))
     rank = below + rng.random(len(y)) * (within - below)
-    return RowScores(predictive.logpdf(y), (plain.mean - truth) ** 2, crps, rank)
+    return RowScores(
+        predictive.logpdf(y), (plain.mean - truth) ** 2, crps, rank, np.full(len(y), np.nan)
+    )

@@ -1,10 +1,13 @@
 """Boosted trees, tuned within the training rows."""
 
+from typing import Any
+
 import numpy as np
-from sklearn.ensemble import HistGradientBoostingRegressor
+from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 from threadpoolctl import threadpool_limits
 
 from ..arrays import Floats
+from ..errors import InputError
 from ..tables.dataset import Dataset
 from .splits import folds
 
@@ -16,11 +19,14 @@ _INNER_FOLDS = 3
 def tuned_trees(train: Dataset, known: Floats, target: Floats, new: Floats) -> tuple[Floats, float]:
     """Predictions for the new rows, and the sd of their normal error.
 
+    For a binary response they are the chances of the second class.
+
     The trees' size and number, and the sd, come from folds that are cut like the outer ones.
     """
+    binary = bool(train.layout.classes)
 
-    def trees(leaves: int, count: int) -> HistGradientBoostingRegressor:
-        return HistGradientBoostingRegressor(
+    def trees(leaves: int, count: int) -> Any:
+        return (HistGradientBoostingClassifier if binary else HistGradientBoostingRegressor)(
             learning_rate=0.07,
             max_iter=count,
             max_leaf_nodes=leaves,
@@ -33,13 +39,25 @@ def tuned_trees(train: Dataset, known: Floats, target: Floats, new: Floats) -> t
     inner = folds(train, _INNER_FOLDS)
     if train.times is not None:
         inner = inner[-2:]  # the first has too little history to stand for the final fit
+    if binary and any(np.ptp(target[fold.train]) == 0 for fold in inner):
+        raise InputError("one class has too few rows to tune the trees")
     errors = np.zeros((len(_LEAVES), _MOST_TREES))
     with threadpool_limits(1, "openmp"):
         for row, leaves in enumerate(_LEAVES):
             for fold in inner:
                 model = trees(leaves, _MOST_TREES).fit(known[fold.train], target[fold.train])
-                stages = np.array(list(model.staged_predict(known[fold.test])))
-                errors[row] += ((stages - target[fold.test]) ** 2).sum(axis=1)
+                errors[row] += _losses(model, known[fold.test], target[fold.test], binary)
         row, stage = map(int, np.unravel_index(errors.argmin(), errors.shape))
-        means = trees(_LEAVES[row], stage + 1).fit(known, target).predict(new)
+        model = trees(_LEAVES[row], stage + 1).fit(known, target)
+        means = (
+            model.predict_proba(new)[:, 1].clip(1e-9, 1 - 1e-9) if binary else model.predict(new)
+        )
     return means, float(np.sqrt(errors.min() / sum(fold.test.sum() for fold in inner)))
+
+
+def _losses(model: Any, rows: Floats, target: Floats, binary: bool) -> Floats:
+    """The summed loss after each tree."""
+    if not binary:
+        return ((np.array(list(model.staged_predict(rows))) - target) ** 2).sum(axis=1)
+    logits = np.array([stage.ravel() for stage in model.staged_decision_function(rows)])
+    return np.logaddexp(0, (1 - 2 * target) * logits).sum(axis=1)

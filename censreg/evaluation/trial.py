@@ -9,10 +9,12 @@ from ..arrays import AnyArray, Floats, Mask
 from ..errors import InputError, heard_warnings
 from ..model.convergence import Verdict
 from ..model.fitted import Fitted
-from ..model.fitting import Options, fit
+from ..model.fitting import fit
+from ..model.options import Options
+from ..standard_errors import Mean, mean_of
 from ..tables.dataset import Dataset
 from . import rivals
-from .scores import Mean, RowScores, mean_of, score_rows
+from .scores import RowScores, score_rows
 from .splits import Familiar, holdout
 
 _ROWS_FOR_VERDICT = 400
@@ -78,10 +80,12 @@ def run_trial(
     test = data[scored]
 
     start = champion if warm else None
-    model = fit(data.X, data.y, data.layout, options, start.model if start else None, data.groups)
-    options = options.changed(random_state=model.record.seed)
     clean_start = start and familiar and not (familiar.learnt & held_out).any()
     twin = _twin(train, options, start.twin if start and clean_start else None)
+    options = options.changed(random_state=twin.record.seed)
+    # The twin's choice of components stands, so that the gate judges the model that ships.
+    earlier = start.model if start else None
+    model = fit(data.X, data.y, data.layout, options, earlier, chosen_by=twin.record)
     scores = score_rows(twin.predictive(test.X, options.n_jobs, forgiving=True), test.y)
 
     def gain_over(others: Floats, rows: Mask | slice = slice(None)) -> Mean:
@@ -123,7 +127,7 @@ def as_champion_sees(data: Dataset, champion: Contender | None) -> Dataset | Non
 
 
 def _twin(train: Dataset, options: Options, start: Fitted | None) -> Fitted:
-    with heard_warnings():  # the model itself has given them
+    with heard_warnings():  # the model itself gives them
         return fit(train.X, train.y, train.layout, options, start, train.groups, to_interpret=False)
 
 

@@ -12,8 +12,8 @@ import numpy as np
 from ..arrays import Floats, Ints
 from . import linalg, normal, tilting
 from .jit import compiled, vectorised
-from .rows import conditional
 from .joint import PROPOSAL_CAP, SADDLE_TOLERANCE
+from .rows import conditional
 
 # A mixture of S normals loses about R / 2S nats a row, where R is the variance of their means
 # over their own variance. So a row gets this many normals per unit of R: 1.2 nats in 1000 rows.

@@ -41,8 +41,12 @@ def jointly(
             for cell in range(first, last):
                 j = cells.columns[cell]
                 if whole or blocks[j] == block:
-                    columns[size], lower[size], upper[size] = j, cells.lower[cell], cells.upper[cell]
-                    # A non-detect above its limit is a dropout. One below it is, with chance `leak`.
+                    columns[size], lower[size], upper[size] = (
+                        j,
+                        cells.lower[cell],
+                        cells.upper[cell],
+                    )
+                    # A non-detect above its limit is a dropout, and one below with chance `leak`.
                     can_drop = forms.leak[j] > 0.0 and lower[size] == -np.inf
                     if can_drop and (values[i, j] > upper[size] or rng.random() < forms.leak[j]):
                         upper[size] = np.inf

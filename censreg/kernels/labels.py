@@ -18,12 +18,18 @@ from .simd import WIDTH
 
 
 @compiled
-def relabel(rng: np.random.Generator, rows: Rows, cells: OpenCells, active: Mask, forms: Forms) -> int:
+def relabel(
+    rng: np.random.Generator, rows: Rows, cells: OpenCells, active: Mask, forms: Forms
+) -> int:
     """Returns how many of the active rows changed component."""
     stack = sequential.stacked(forms.base, forms.residual, forms.log_scale)
     groups, size = stack.base.shape[:2]
     work, state = sequential.new_work(size), streams(rng)
-    drawn, free, log_weights = np.empty((groups, size, WIDTH)), np.empty(WIDTH), np.empty(groups * WIDTH)
+    drawn, free, log_weights = (
+        np.empty((groups, size, WIDTH)),
+        np.empty(WIDTH),
+        np.empty(groups * WIDTH),
+    )
     moved = 0
     for i in range(len(rows.values)):
         if not active[i]:

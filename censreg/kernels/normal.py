@@ -80,7 +80,9 @@ def mean_and_variance(lower: float, upper: float, width: float) -> tuple[float, 
     """As `moments`, but the usual half-line is spared a logarithm."""
     sign, bound = (-1.0, -upper) if lower == -np.inf else (1.0, lower)
     if width == np.inf and -37.0 < bound < _FAR_TAIL:
-        mean = math.exp(-0.5 * bound * bound - LOG_ROOT_TWO_PI) / (0.5 * math.erfc(bound * _ROOT_HALF))
+        mean = math.exp(-0.5 * bound * bound - LOG_ROOT_TWO_PI) / (
+            0.5 * math.erfc(bound * _ROOT_HALF)
+        )
         return sign * mean, 1.0 - mean * (mean - bound)
     return moments(lower, upper, width)[1:]
 

@@ -44,7 +44,9 @@ def stacked(base: Floats, residual: Floats, log_scale: Floats) -> Stack:
     count, size, _ = base.shape
     groups = -(-count // WIDTH)
     stack = Stack(
-        np.empty((groups, size, size, WIDTH)), np.empty((groups, size, WIDTH)), np.empty((groups, WIDTH))
+        np.empty((groups, size, size, WIDTH)),
+        np.empty((groups, size, WIDTH)),
+        np.empty((groups, WIDTH)),
     )
     for place in range(groups * WIDTH):
         group, lane, k = place // WIDTH, place % WIDTH, min(place, count - 1)
@@ -76,8 +78,10 @@ def _entry(base: Floats, start: int, size: int, a: int, b: int) -> Lanes:
 
 
 @inlined
-def _less_products(value: Lanes, left: Floats, at: int, right: Floats, to: int, count: int) -> Lanes:
-    """value - sum of left[at + k] * right[to + k], in four sums that do not wait for one another."""
+def _less_products(
+    value: Lanes, left: Floats, at: int, right: Floats, to: int, count: int
+) -> Lanes:
+    """value - sum of left[at + k] * right[to + k], in four sums that can overlap."""
     second = third = fourth = simd.spread(0.0)
     whole = count // 4 * 4 * WIDTH
     for k in range(0, whole, 4 * WIDTH):
@@ -91,7 +95,9 @@ def _less_products(value: Lanes, left: Floats, at: int, right: Floats, to: int, 
 
 
 @lean
-def factorise(stack: Stack, group: int, row: Floats, weight: float, count: int, work: Work) -> Lanes:
+def factorise(
+    stack: Stack, group: int, row: Floats, weight: float, count: int, work: Work
+) -> Lanes:
     """Factor the first `count` columns given the others, whose values are in `row`.
 
     Returns the log of each component's share times its density of those others, but for a
@@ -117,7 +123,9 @@ def factorise(stack: Stack, group: int, row: Floats, weight: float, count: int, 
         reciprocal = 1.0 / simd.sqrt(_less_products(pivot, factor, line, factor, line, b))
         store(factor, line + b * WIDTH, reciprocal)
         for a in range(b + 1, count):
-            entry = _entry(base, start, size, columns[a], j) + share * load(residual, own + columns[a] * WIDTH)
+            entry = _entry(base, start, size, columns[a], j) + share * load(
+                residual, own + columns[a] * WIDTH
+            )
             entry = _less_products(entry, factor, _packed(a), factor, line, b)
             store(factor, _packed(a) + b * WIDTH, entry * reciprocal)
         pull = share * miss
@@ -139,7 +147,9 @@ def solve(work: Work, count: int, right: Floats) -> None:
 
 
 @lean
-def propose(state: AnyArray, work: Work, count: int, free: Floats, row: Floats, drawn: Floats) -> Lanes:
+def propose(
+    state: AnyArray, work: Work, count: int, free: Floats, row: Floats, drawn: Floats
+) -> Lanes:
     """Write a proposal into `drawn`, and return its log weight.
 
     A lane in which `free` is 0 follows the cells that `row` holds, and is weighed as their path.
@@ -147,10 +157,14 @@ def propose(state: AnyArray, work: Work, count: int, free: Floats, row: Floats, 
     factor, sums = work.factor, work.sums
     for a in range(count):
         store(sums, a * WIDTH, load(work.whitened, a * WIDTH))
-    log_weight, is_free = simd.spread(0.0), 0.0 < load(free, 0)
+    log_weight, is_free = simd.spread(0.0), load(free, 0) > 0.0
     for a in range(count - 1, -1, -1):
         line, lower, upper = _packed(a), work.lower[a], work.upper[a]
-        sd, centre, uniform = load(factor, line + a * WIDTH), load(sums, a * WIDTH), simd.uniform(state)
+        sd, centre, uniform = (
+            load(factor, line + a * WIDTH),
+            load(sums, a * WIDTH),
+            simd.uniform(state),
+        )
         unit = 1.0 / sd
         low, high = lower * unit - centre, upper * unit - centre
         if lower > -np.inf and upper < np.inf:

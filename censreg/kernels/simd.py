@@ -116,7 +116,9 @@ def load_spread(_: Any, array: Any, offset: Any) -> Any:
     """The one double at `offset`, in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        place = builder.bitcast(_address(context, builder, signature, values), ir.DoubleType().as_pointer())
+        place = builder.bitcast(
+            _address(context, builder, signature, values), ir.DoubleType().as_pointer()
+        )
         return _spread(context, builder, builder.load(place, typ=ir.DoubleType()), types.float64)
 
     return (_lanes(array, offset), generate) if _is_flat_doubles(array) else None
@@ -127,13 +129,18 @@ def _transposing(into_tile: bool) -> Any:
     def transpose(_: Any, rows: Any, offsets: Any, column: Any, tiles: Any, at: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
             rows, offsets, tiles = (
-                context.make_array(signature.args[k])(context, builder, values[k]).data for k in (0, 1, 3)
+                context.make_array(signature.args[k])(context, builder, values[k]).data
+                for k in (0, 1, 3)
             )
             in_rows, in_tile = [], []
             for lane in range(WIDTH):
-                offset = builder.load(builder.gep(offsets, [ir.IntType(64)(lane)]), typ=ir.IntType(64))
+                offset = builder.load(
+                    builder.gep(offsets, [ir.IntType(64)(lane)]), typ=ir.IntType(64)
+                )
                 in_rows.append(builder.gep(rows, [builder.add(offset, values[2])]))
-                in_tile.append(builder.gep(tiles, [builder.add(values[4], ir.IntType(64)(lane * WIDTH))]))
+                in_tile.append(
+                    builder.gep(tiles, [builder.add(values[4], ir.IntType(64)(lane * WIDTH))])
+                )
             sources, targets = (
                 [builder.bitcast(place, _DOUBLES.as_pointer()) for place in places]
                 for places in ((in_rows, in_tile) if into_tile else (in_tile, in_rows))
@@ -150,10 +157,14 @@ def _transposing(into_tile: bool) -> Any:
 def _transposed(builder: Any, square: list[Any]) -> list[Any]:
     """Three perfect shuffles turn eight rows into eight columns."""
     half, indices = WIDTH // 2, ir.VectorType(ir.IntType(32), WIDTH)
-    orders = [indices([start + k // 2 + k % 2 * WIDTH for k in range(WIDTH)]) for start in (0, half)]
+    orders = [
+        indices([start + k // 2 + k % 2 * WIDTH for k in range(WIDTH)]) for start in (0, half)
+    ]
     for _ in range(3):
         square = [
-            builder.shuffle_vector(square[k], square[k + half], order) for k in range(half) for order in orders
+            builder.shuffle_vector(square[k], square[k + half], order)
+            for k in range(half)
+            for order in orders
         ]
     return square
 
@@ -278,7 +289,9 @@ def uniform(_: Any, state: Any) -> Any:
         after = builder.xor(a, d), builder.xor(b, c), builder.xor(c, builder.shl(b, each(17)))
         for word, place in zip((*after, rotated(d, 45)), places, strict=True):
             builder.store(word, place, align=8)
-        one_to_two = builder.or_(builder.lshr(bits, each(12)), each(_EXPONENT_BIAS << _MANTISSA_BITS))
+        one_to_two = builder.or_(
+            builder.lshr(bits, each(12)), each(_EXPONENT_BIAS << _MANTISSA_BITS)
+        )
         return builder.fsub(builder.bitcast(one_to_two, _DOUBLES), _DOUBLES([1 - 2.0**-53] * WIDTH))
 
     return _lanes(state), generate

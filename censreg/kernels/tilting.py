@@ -74,7 +74,7 @@ def _order(mean: Floats, cov: Floats, lower: Floats, upper: Floats) -> tuple[Ord
         for place in range(k, size):
             i = order[place]
             below, above = lower[i] - centre[i], upper[i] - centre[i]
-            # Among half-lines, the signed square of the distance to the bound ranks as the mass does.
+            # Among half-lines, the signed squared distance to the bound ranks as the mass does.
             if one_sided:
                 room = min(-below, above) * abs(min(-below, above)) / variance[i]
             else:
@@ -166,7 +166,10 @@ def _saddle_means(box: Ordered, point: Shifted, tolerance: float) -> Floats:
     error, size = linalg.dot(residual, residual), len(residual)
     if not error > tolerance:
         return point.means
-    gram, trial = _excess_gram(box.coupling), Shifted(np.empty(size), np.empty(size), np.empty(size))
+    gram, trial = (
+        _excess_gram(box.coupling),
+        Shifted(np.empty(size), np.empty(size), np.empty(size)),
+    )
     for _ in range(_NEWTON_STEPS):
         step, length = _newton_step(gram, residual, point.variances), 1.0
         for _ in range(_HALVINGS):

@@ -48,8 +48,13 @@ def one_by_one(
     conditional, give or take `jitter`. With 1 it is a plain Gibbs draw.
     """
     count, _, width = forms.base.shape
-    tiles, each = aligned_zeros(3 * _BATCH * width).reshape(3, _TILES, width, WIDTH), aligned_zeros(6 * _BATCH).reshape(6, _BATCH)
-    batch = Batch(tiles[0], tiles[1], tiles[2], each[0], each[1], each[2], each[3], each[4], each[5])
+    tiles, each = (
+        aligned_zeros(3 * _BATCH * width).reshape(3, _TILES, width, WIDTH),
+        aligned_zeros(6 * _BATCH).reshape(6, _BATCH),
+    )
+    batch = Batch(
+        tiles[0], tiles[1], tiles[2], each[0], each[1], each[2], each[3], each[4], each[5]
+    )
     state, labels = streams(rng), rows.labels
     waiting, filled = np.empty((count, _BATCH), np.int64), np.zeros(count, np.int64)
     for i in range(len(labels) + count):
@@ -63,7 +68,9 @@ def one_by_one(
             used = _gather(rows, bounds, chosen, residual, batch)
             for j in bounds.columns:
                 leak = forms.leak[j]
-                _draw_column(rng, state, batch, used, base, residual, j, bounds.has_lower[j], leak, jitter)
+                _draw_column(
+                    rng, state, batch, used, base, residual, j, bounds.has_lower[j], leak, jitter
+                )
             for direction in directions:
                 _draw_along(state, batch, used, base, residual, direction)
             _scatter(rows.values, chosen, batch.values)
@@ -84,7 +91,11 @@ def _gather(rows: Rows, bounds: Bounds, chosen: Ints, residual: Floats, batch: B
             simd.to_tile(rows.values, offsets, j, batch.values, at)
             simd.to_tile(bounds.lower, offsets, j, batch.lower, at)
             simd.to_tile(bounds.upper, offsets, j, batch.upper, at)
-        store(batch.misses, tile * WIDTH, _combination(batch.values, tile * width * WIDTH, residual, 0, width))
+        store(
+            batch.misses,
+            tile * WIDTH,
+            _combination(batch.values, tile * width * WIDTH, residual, 0, width),
+        )
     return used
 
 
@@ -135,7 +146,9 @@ def _draw_column(
         store(means, own, load(values, start + first) - slope / precision)
         store(units, own, simd.sqrt(precision))
     for own in range(0, rows, WIDTH):
-        below, above = sides((load(uppers, own * width + first) - load(means, own)) * load(units, own))
+        below, above = sides(
+            (load(uppers, own * width + first) - load(means, own)) * load(units, own)
+        )
         store(lefts, own, below)
         store(rights, own, above)
     for own in range(0, rows, WIDTH):
@@ -157,7 +170,12 @@ def _draw_column(
     too_far = simd.spread(0.0)
     for tile in range(used):
         at, own = tile * stride + first, tile * WIDTH
-        cell, upper, mean, unit = load(values, at), load(uppers, at), load(means, own), load(units, own)
+        cell, upper, mean, unit = (
+            load(values, at),
+            load(uppers, at),
+            load(means, own),
+            load(units, own),
+        )
         lower, high = load(lowers, at), (upper - mean) * unit
         drawn = load(lefts, own) if leak else least(load(lefts, own), upper)
         distance = simd.spread(0.0) if leak else 0.0 - high
@@ -167,14 +185,16 @@ def _draw_column(
             drawn = where(-np.inf < lower, least(most(within, lower), upper), drawn)
             distance = where(-np.inf < lower, most(low, 0.0 - high), distance)
         drawn = where(lower < upper, drawn, cell)
-        too_far += where(lower < upper, where(FARTHEST < distance, 1.0, 0.0), 0.0)
+        too_far += where(lower < upper, where(distance > FARTHEST, 1.0, 0.0), 0.0)
         store(values, at, drawn)
         store(misses, own, load(misses, own) + (drawn - cell) * tilt)
 
     for row in range(used * WIDTH if simd.total(too_far) else 0):
         place = (row // WIDTH, j, row % WIDTH)
         if lowers[place] < uppers[place] and not (leak and lowers[place] == -np.inf):
-            exact = normal.draw_between(rng, means[row], 1.0 / units[row], lowers[place], uppers[place])
+            exact = normal.draw_between(
+                rng, means[row], 1.0 / units[row], lowers[place], uppers[place]
+            )
             misses[row] += (exact - values[place]) * tilt
             values[place] = exact
 
@@ -204,14 +224,20 @@ def _draw_along(
         slope = curvature = tilt = simd.spread(0.0)
         shortest, longest = simd.spread(-np.inf), simd.spread(np.inf)
         for a, j in enumerate(columns):
-            cell, lower, upper = load(values, start + j * WIDTH), load(lowers, start + j * WIDTH), load(uppers, start + j * WIDTH)
+            cell, lower, upper = (
+                load(values, start + j * WIDTH),
+                load(lowers, start + j * WIDTH),
+                load(uppers, start + j * WIDTH),
+            )
             step = where(lower < upper, direction[j], 0.0)
             store(steps, mine + a * WIDTH, step)
             slope += step * _combination(values, start, base, j * width, width)
             tilt += step * residual[j]
             cross = step * (0.5 * base[j, j])
             for b in range(a):
-                cross += load(steps, mine + b * WIDTH) * simd.load_spread(base, j * width + columns[b])
+                cross += load(steps, mine + b * WIDTH) * simd.load_spread(
+                    base, j * width + columns[b]
+                )
             curvature += 2.0 * step * cross
             # A dropout, above its limit, stays above it.
             one_end = (where(upper < cell, np.inf, lower) - cell) * (1.0 / direction[j])
@@ -219,14 +245,19 @@ def _draw_along(
             shortest = where(lower < upper, most(shortest, least(one_end, other_end)), shortest)
             longest = where(lower < upper, least(longest, most(one_end, other_end)), longest)
         pull = load(weights, own) * tilt
-        for part, lanes in enumerate((slope + pull * load(misses, own), curvature + pull * tilt, shortest, longest, tilt)):
+        for part, lanes in enumerate(
+            (slope + pull * load(misses, own), curvature + pull * tilt, shortest, longest, tilt)
+        ):
             store(lines, (part * used + tile) * WIDTH, lanes)
 
     for tile in range(used):
         own, part = tile * WIDTH, used * WIDTH
         unit = simd.sqrt(most(load(lines, part + own), 1e-300))
         shift = load(lines, own) / unit
-        low, high = load(lines, 2 * part + own) * unit + shift, load(lines, 3 * part + own) * unit + shift
+        low, high = (
+            load(lines, 2 * part + own) * unit + shift,
+            load(lines, 3 * part + own) * unit + shift,
+        )
         length = (draw_within(low, high, simd.uniform(state))[0] - shift) / unit
         # The distance is the same all along the line, so a row may stay put when it is too great.
         store(lines, own, where(most(low, 0.0 - high) < FARTHEST, length, 0.0))

@@ -38,7 +38,12 @@ class Stacks(NamedTuple):
 
 @compiled
 def normals(
-    rng: np.random.Generator, stacks: Stacks, lower: Floats, upper: Floats, effort: float, chains: int
+    rng: np.random.Generator,
+    stacks: Stacks,
+    lower: Floats,
+    upper: Floats,
+    effort: float,
+    chains: int,
 ) -> tuple[Floats, Floats, Floats]:
     """The weights, means and sds for one row of bounds (w, x)."""
     draws, groups, size = stacks.residual.shape[:3]
@@ -49,14 +54,23 @@ def normals(
         if j == size - 1 or lower[j] == upper[j]:
             work.columns[closed], closed = j, closed + 1
     for a in range(count):
-        work.columns[a], work.lower[a], work.upper[a] = columns[a], lower[columns[a]], upper[columns[a]]
+        work.columns[a], work.lower[a], work.upper[a] = (
+            columns[a],
+            lower[columns[a]],
+            upper[columns[a]],
+        )
 
     setup, proposal = 0.1 * count**3 + size * size + 300, count * (120 + 0.5 * count) + 50
     affordable = effort * _BUDGET / groups / (setup + _PROPOSALS[0] * proposal)
     draws = min(draws, -(-int(max(affordable, effort * _FEWEST_DRAWS)) // chains) * chains)
     each = 1
     if count > missing:
-        each = int(min((effort * _BUDGET / groups / draws - setup) / proposal, effort * _PROPOSALS_IN_ALL / draws))
+        each = int(
+            min(
+                (effort * _BUDGET / groups / draws - setup) / proposal,
+                effort * _PROPOSALS_IN_ALL / draws,
+            )
+        )
         each = min(max(each, _PROPOSALS[0]), int(max(effort, 1.0) * _PROPOSALS[1]))
 
     found, kept = np.empty((3, draws * groups * WIDTH * each)), 0

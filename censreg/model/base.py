@@ -75,7 +75,9 @@ class CensoredModel(BaseEstimator):
         layout = self._with_response(intake.layout_for(X, y, roles), y)
         cells = intake.covariate_cells(X, layout)
         response = self._response(y, len(cells), layout)
-        self._adopt(fit(cells, response, layout, options, groups=_units(groups, len(cells))), options)
+        self._adopt(
+            fit(cells, response, layout, options, groups=_units(groups, len(cells))), options
+        )
         self._training = (cells._with_bounds(cells.lower.copy(), cells.upper.copy()), response)
         if not self._model.record.predict.passed:
             warn(self._model.record.predict.text)
@@ -91,7 +93,9 @@ class CensoredModel(BaseEstimator):
             raise InputError(f"size must be a whole number of copies, not {size!r}.")
         model, layout = self._model, self._model.design.layout
         cells = intake.covariate_cells(X, layout)
-        response = self._response(np.full(len(cells), np.nan) if y is None else y, len(cells), layout)
+        response = self._response(
+            np.full(len(cells), np.nan) if y is None else y, len(cells), layout
+        )
         rng = np.random.default_rng([model.record.seed, 1])
         return np.array([copy for copy, _ in model.imputations(rng, cells, response, size)])
 

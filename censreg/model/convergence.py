@@ -93,7 +93,9 @@ def fit_to_predict(draws: Draws, series: Floats, chain_scores: Floats) -> Verdic
 
 def quick_normals(draws: Draws, lower: Floats, upper: Floats, n_jobs: int | None) -> Normals:
     """For standardised rows (w, x, y), at less than the usual effort."""
-    return Forecaster(draws, 0).normals(lower[:, :-1].copy(), upper[:, :-1].copy(), n_jobs, effort=0.4)
+    return Forecaster(draws, 0).normals(
+        lower[:, :-1].copy(), upper[:, :-1].copy(), n_jobs, effort=0.4
+    )
 
 
 def standardised_scores(normals: Normals, link: Link, lower: Floats, upper: Floats) -> Floats:

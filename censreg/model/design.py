@@ -159,7 +159,10 @@ class Design(Section):
             f"training saw only the levels {quoted(levels, 20)}. Correct the cell, or retrain "
             "with rows of this level."
         )
-        return [origins.problem(row, name, labels[row], cause) for row in np.flatnonzero(unseen).tolist()]
+        return [
+            origins.problem(row, name, labels[row], cause)
+            for row in np.flatnonzero(unseen).tolist()
+        ]
 
     def _check_range(
         self, X: Censored, lower: Floats, upper: Floats, origins: Origins, quiet: bool

@@ -164,6 +164,10 @@ def load(path: str | Path) -> CensoredRegressor | CensoredClassifier:
     arguments: dict[str, Any] = dict(options)
     arguments |= {role: tuple(getattr(fitted.design.layout, role)) for role in intake.ROLES}
     link = arguments.pop("link")
-    model = CensoredRegressor(**arguments) if link == "identity" else CensoredClassifier(link, **arguments)
+    model = (
+        CensoredRegressor(**arguments)
+        if link == "identity"
+        else CensoredClassifier(link, **arguments)
+    )
     model._adopt(fitted, options)
     return model

@@ -87,7 +87,9 @@ class Fitted:
     def _predictive(
         self, lower: Floats, upper: Floats, n_jobs: int | None, effort: float = 1.0
     ) -> Predictive:
-        starts, weights, means, sds = self.record.tail.applied(self.forecaster.normals(lower, upper, n_jobs, effort))
+        starts, weights, means, sds = self.record.tail.applied(
+            self.forecaster.normals(lower, upper, n_jobs, effort)
+        )
         centre, scale = self.design.response.centre, self.design.response.scale
         normals = Normals(starts, weights, centre + scale * means, scale * sds)
         if self.record.link != "identity":
@@ -110,13 +112,22 @@ class Fitted:
     ) -> Iterator[tuple[Floats, Ints]]:
         """Completed copies of X in the user's units, each with its rows' components."""
         lower, upper = row_bounds(self.design, X, y, forgiving=rough)
-        problem = Problem(self.design.shape, self.record.structure, lower, upper, np.zeros(lower.shape[1]))
+        problem = Problem(
+            self.design.shape, self.record.structure, lower, upper, np.zeros(lower.shape[1])
+        )
         for rows in completed_rows(rng, problem, self.draws, size, rough):
             yield self.design.completed(X, rows.values, self.record.dropout), rows.labels
 
     def verdict_on(self, X: Censored, y: Censored, n_jobs: int | None = None) -> Verdict:
         """Whether the model is fit to predict, judged on these labelled rows."""
-        return verdict_on(self.design, self.draws, self.record.link, self.record.tail, *row_bounds(self.design, X, y, True), n_jobs)
+        return verdict_on(
+            self.design,
+            self.draws,
+            self.record.link,
+            self.record.tail,
+            *row_bounds(self.design, X, y, True),
+            n_jobs,
+        )
 
 
 def row_bounds(
@@ -128,8 +139,18 @@ def row_bounds(
 
 
 def verdict_on(
-    design: Design, draws: Draws, link: Link, tail: Tail, lower: Floats, upper: Floats, n_jobs: int | None
+    design: Design,
+    draws: Draws,
+    link: Link,
+    tail: Tail,
+    lower: Floats,
+    upper: Floats,
+    n_jobs: int | None,
 ) -> Verdict:
-    alone = (quick_normals(draws.of_chains([k]), lower, upper, n_jobs) for k in range(len(draws.sigma)))
-    scores = np.array([standardised_scores(tail.applied(each), link, lower, upper) for each in alone])
+    alone = (
+        quick_normals(draws.of_chains([k]), lower, upper, n_jobs) for k in range(len(draws.sigma))
+    )
+    scores = np.array(
+        [standardised_scores(tail.applied(each), link, lower, upper) for each in alone]
+    )
     return fit_to_predict(draws, Effects.of(design, draws).sampled()[1], scores)

@@ -19,7 +19,7 @@ from . import running, selection
 from .convergence import fit_to_interpret
 from .design import Design
 from .fitted import Fitted, Record, row_bounds, verdict_on
-from .options import Options as Options
+from .options import Options
 from .posterior import Effects
 from .terms import grain_of
 
@@ -52,15 +52,21 @@ def fit(
     choice_seed, start_seed, *seeds = np.random.SeedSequence(seed).spawn(2 + options.chains)
     if chosen_by is None:
         auto = options.n_components == "auto", options.dropout == "auto"
-        structure, tail, candidates = selection.choose(problem, *auto, groups, prior, choice_seed, options.n_jobs)
+        structure, tail, candidates = selection.choose(
+            problem, *auto, groups, prior, choice_seed, options.n_jobs
+        )
     else:
         structure, tail, candidates = chosen_by.structure, chosen_by.tail, chosen_by.candidates
     problem = replace(problem, structure=structure)
 
     rng = np.random.default_rng(start_seed)
     starts = earlier and _warm_starts(rng, earlier, design, structure, X, y, len(seeds))
-    chains = Chains(problem, prior, options.update, options.scan_probability, seeds, options.n_jobs, starts)
-    draws, mixing = running.run(chains, design, running.Length(options.draws, options.warmup, to_interpret))
+    chains = Chains(
+        problem, prior, options.update, options.scan_probability, seeds, options.n_jobs, starts
+    )
+    draws, mixing = running.run(
+        chains, design, running.Length(options.draws, options.warmup, to_interpret)
+    )
 
     names, series = Effects.of(design, draws).sampled()
     labelled = np.flatnonzero(problem.labelled)
@@ -78,7 +84,9 @@ def fit(
         fallbacks=chains.report.fallbacks,
         ess=_by_name(names, mixing.ess),
         rhat=_by_name(names, mixing.rhat),
-        predict=verdict_on(design, draws, structure.link, tail, lower[probe], upper[probe], options.n_jobs),
+        predict=verdict_on(
+            design, draws, structure.link, tail, lower[probe], upper[probe], options.n_jobs
+        ),
         interpret=fit_to_interpret(names, series, mixing, structure.components > 1),
     )
     return Fitted(design, draws, record)

@@ -65,5 +65,7 @@ class Forecaster:
         if isinstance(self.draws, forecast.Plain):
             means, sds, inexact = forecast.normals(rng, self.draws, lower, upper, effort)
             return np.full(len(means), 1 / len(means)), means, sds, inexact
-        weights, means, sds = weighted_forecast.normals(rng, self.draws, lower, upper, effort, self.chains)
+        weights, means, sds = weighted_forecast.normals(
+            rng, self.draws, lower, upper, effort, self.chains
+        )
         return weights / weights.sum(), means, sds, 0

@@ -28,10 +28,14 @@ class Effects(NamedTuple):
         beta = np.zeros((*draws.sigma.shape, len(terms)))
         for k, term in enumerate(terms):
             if not term.left_out:
-                beta[..., k] = draws.coefficients[..., design.place_of(term)] * response.scale / term.scale
+                beta[..., k] = (
+                    draws.coefficients[..., design.place_of(term)] * response.scale / term.scale
+                )
         intercept = response.centre + response.scale * draws.coefficients[..., 0]
         intercept = intercept - beta @ np.array([term.centre for term in terms])
-        return cls(terms, beta, intercept, response.scale * draws.sigma, bool(design.layout.classes))
+        return cls(
+            terms, beta, intercept, response.scale * draws.sigma, bool(design.layout.classes)
+        )
 
     @classmethod
     def of(cls, design: Design, draws: Draws) -> "Effects":
@@ -39,7 +43,9 @@ class Effects(NamedTuple):
         return own._replace(
             beta=(own.beta * shares[..., None]).sum(axis=2),
             intercept=(own.intercept * shares).sum(axis=2),
-            sigma=own.sigma[..., 0] if own.is_binary else np.sqrt((own.sigma**2 * shares).sum(axis=2)),
+            sigma=own.sigma[..., 0]
+            if own.is_binary
+            else np.sqrt((own.sigma**2 * shares).sum(axis=2)),
         )
 
     def sampled(self) -> tuple[list[str], Floats]:
@@ -110,4 +116,6 @@ def _covariate_model(
         if at := design.place_of(term):
             restore[at, column] = term.scale
     omega = restore[count:].T @ omega @ restore[count:]
-    return standardise @ (restore[:count] + gamma @ restore[count:]), (omega + omega.swapaxes(-1, -2)) / 2
+    return standardise @ (restore[:count] + gamma @ restore[count:]), (
+        omega + omega.swapaxes(-1, -2)
+    ) / 2

@@ -23,11 +23,6 @@ class Predictive:
     def __init__(self, normals: mixtures.Normals, logged: bool) -> None:
         self._normals, self._logged = normals, logged
 
-    @classmethod
-    def _normal(cls, means: Floats, sd: float, logged: bool) -> "Predictive":
-        starts = np.arange(len(means) + 1)
-        return cls(mixtures.Normals(starts, np.ones(len(means)), means, np.full(len(means), sd)), logged)
-
     def _on_model_scale(self) -> "Predictive":
         return Predictive(self._normals, logged=False)
 

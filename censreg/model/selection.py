@@ -38,7 +38,7 @@ def choose(
     seed: np.random.SeedSequence,
     n_jobs: int | None,
 ) -> Choice:
-    """Each candidate is scored on rows that its short fit did not see, for as long as sizes gain."""
+    """Candidates are scored on rows that their short fits did not see. Sizes grow while they gain."""
     given = problem.structure
     sizes = [k for k in _SIZES if choose_size and k * _ROWS_PER_COMPONENT <= problem.labelled.sum()]
     if not sizes or not problem.shape.modelled:
@@ -48,7 +48,9 @@ def choose(
     tails: dict[Structure, Tail] = {}
 
     def score(structure: Structure) -> float:
-        part = replace(problem, structure=structure, lower=problem.lower[train], upper=problem.upper[train])
+        part = replace(
+            problem, structure=structure, lower=problem.lower[train], upper=problem.upper[train]
+        )
         chains = Chains(part, prior, "auto", 1.0, seed.spawn(_CHAINS), n_jobs)
         chains.warm_up(_WARMUP)
         bounds = problem.lower[test], problem.upper[test]

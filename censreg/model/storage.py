@@ -86,7 +86,11 @@ def _check_shapes(fitted: Fitted) -> None:
         (chains, len(draws.kept), shape.size),
         (len(draws.kept),),
     ]
-    if [part.shape for part in draws] != expected or 0 in thinned or components != fitted.record.components:
+    if (
+        [part.shape for part in draws] != expected
+        or 0 in thinned
+        or components != fitted.record.components
+    ):
         raise ValueError("its arrays do not fit its columns")
     if (
         not all(np.isfinite(part).all() for part in draws)

@@ -34,7 +34,7 @@ def summarise(fitted: Fitted, level: float = 0.95) -> Summary:
         raise InputError(f"level is the share that an interval holds, such as 0.95, not {level}.")
     design, record = fitted.design, fitted.record
     effects = Effects.of(design, fitted.draws)
-    response = _response_in_words(fitted)
+    response = response_in_words(fitted)
 
     def row(name: str, draws: Floats, scale: str, term: Term | None = None) -> dict[str, Any]:
         if term and term.left_out:
@@ -79,7 +79,7 @@ def _on_scale(design: Design, term: Term) -> str:
     return f"log {term.column}" if term.column in design.layout.log else term.column
 
 
-def _response_in_words(fitted: Fitted) -> str:
+def response_in_words(fitted: Fitted) -> str:
     layout = fitted.design.layout
     if not layout.classes:
         return _on_scale(fitted.design, fitted.design.response)
@@ -88,7 +88,7 @@ def _response_in_words(fitted: Fitted) -> str:
 
 
 def _scale_in_words(fitted: Fitted, term: Term) -> str:
-    design, response = fitted.design, _response_in_words(fitted)
+    design, response = fitted.design, response_in_words(fitted)
     if term.level is not None:
         return f"difference in {response} from the reference"
     return f"change in {response} per unit of {_on_scale(design, term)}"

@@ -13,7 +13,7 @@ _WIDE_SHARE = 0.25
 
 
 class Tail(Section):
-    """Each normal becomes two, with its sd times `core` and, a quarter of the time, times `wide`."""
+    """Each normal becomes two: its sd times `core` or, a quarter of the time, times `wide`."""
 
     core: float = 1.0
     wide: float = 1.0
@@ -30,4 +30,7 @@ class Tail(Section):
         )
 
 
-CANDIDATES = [Tail(core=c, wide=w) for c, w in [(1, 1), (1, 1.6), (1, 2.5), (1, 4), (1.4, 4), (1.4, 7), (2, 10)]]
+CANDIDATES = [
+    Tail(core=c, wide=w)
+    for c, w in [(1, 1), (1, 1.6), (1, 2.5), (1, 4), (1.4, 4), (1.4, 7), (2, 10)]
+]

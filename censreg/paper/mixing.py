@@ -21,10 +21,15 @@ def ess_ratios(folder: Path, quick: bool) -> Findings:
         problem = standardised(data.X, data.y)
         joint, single = (trace(problem, update, 2000, 100) for update in ("joint", "univariate"))
         ratios[f"data set {number}"] = ratio = bulk_ess(joint.cells) / bulk_ess(single.cells)
-        rows[f"data set {number}"] = [*np.percentile(ratio, _QUANTILES), joint.seconds / single.seconds]
+        rows[f"data set {number}"] = [
+            *np.percentile(ratio, _QUANTILES),
+            joint.seconds / single.seconds,
+        ]
     rows["paper, mean of five"] = [*_PAPER_MEAN_RATIOS, 0.5]
     curves = {name: (np.log10(np.sort(r)), np.linspace(0, 1, len(r))) for name, r in ratios.items()}
-    draw_panels(folder / "ess_ratios.png", {"Share of cells below": curves}, "log10 of the ESS ratio")
+    draw_panels(
+        folder / "ess_ratios.png", {"Share of cells below": curves}, "log10 of the ESS ratio"
+    )
     names = [*(f"{q}%" for q in _QUANTILES), "time, joint over univariate"]
     return Findings("ESS of censored cells, joint over univariate", pd.DataFrame(rows, names).T)
 
@@ -40,7 +45,11 @@ def random_scan(folder: Path, quick: bool) -> Findings:
         means = found.coefficients @ new.T
         # Draws of a new response: on the standardised scale the noise sd is 2 / sd(y).
         responses = means + rng.normal(0, 2 / data.y.std(), means.shape)
-        series = {"predictions": responses, "coefficients": found.coefficients, "cells": found.cells}
+        series = {
+            "predictions": responses,
+            "coefficients": found.coefficients,
+            "cells": found.cells,
+        }
         rows[probability] = {k: bulk_ess(v).mean() / found.seconds for k, v in series.items()}
     table = pd.DataFrame(rows).T.rename_axis("scan probability")
     table /= table.iloc[-1]

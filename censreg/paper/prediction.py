@@ -38,7 +38,11 @@ def _three_ways(data: Simulation) -> Methods:
 
 
 def _scores(
-    name: str, simulate: Callable[[int], Simulation], methods: Callable[[Simulation], Methods], folder: Path, quick: bool
+    name: str,
+    simulate: Callable[[int], Simulation],
+    methods: Callable[[Simulation], Methods],
+    folder: Path,
+    quick: bool,
 ) -> pd.DataFrame:
     """Summed log scores of five data sets, and figures of the first."""
     totals: dict[str, dict[str, float]] = {}
@@ -60,18 +64,25 @@ def _scores(
 
 
 def _draw_first_set(
-    stem: Path, data: Simulation, models: dict[str, CensoredRegressor], predictives: dict[str, Predictive]
+    stem: Path,
+    data: Simulation,
+    models: dict[str, CensoredRegressor],
+    predictives: dict[str, Predictive],
 ) -> None:
     y, largest = data.y[_ROWS:], np.argsort(-np.abs(data.beta))[:6]
     draws = {method: model.posterior_["beta"].to_numpy() for method, model in models.items()}
     panels = {
-        f"beta {j + 1}, truly {data.beta[j]:.2f}": densities({k: v[..., j].ravel() for k, v in draws.items()})
+        f"beta {j + 1}, truly {data.beta[j]:.2f}": densities(
+            {k: v[..., j].ravel() for k, v in draws.items()}
+        )
         for j in largest
     }
     draw_panels(Path(f"{stem}_coefficients.png"), panels, "coefficient")
     grid = np.linspace(y.min(), y.max(), 100)
     heights = {method: np.exp(found.logpdf(grid[:, None])) for method, found in predictives.items()}
-    panels = {f"y = {y[row]:.1f}": {k: (grid, v[:, row]) for k, v in heights.items()} for row in range(6)}
+    panels = {
+        f"y = {y[row]:.1f}": {k: (grid, v[:, row]) for k, v in heights.items()} for row in range(6)
+    }
     draw_panels(Path(f"{stem}_predictive.png"), panels, "y")
     scores = densities({method: found.logpdf(y) for method, found in predictives.items()})
     draw_panels(Path(f"{stem}_scores.png"), {"Test rows": scores}, "log predictive density")
@@ -84,7 +95,9 @@ def artificial(folder: Path, quick: bool) -> Findings:
 
 def auxiliary(folder: Path, quick: bool) -> Findings:
     def methods(data: Simulation) -> Methods:
-        both = Censored(*(np.hstack([side, data.auxiliary]) for side in (data.X.lower, data.X.upper)))
+        both = Censored(
+            *(np.hstack([side, data.auxiliary]) for side in (data.X.lower, data.X.upper))
+        )
         return {
             "complete": (data.complete, {}),
             "Bayesian, with W": (both, {"auxiliary": range(data.X.shape[1], both.shape[1])}),
@@ -102,7 +115,11 @@ def wireless(folder: Path, quick: bool, radio: Fitted, source: str) -> Findings:
     """The authors' data are not public. Like them, we simulate from a fit to radio data."""
     means = as_dataset(radio.design, radio.draws).mean(["chain", "draw", "kept"])
     p = len(radio.design.layout.covariates)
-    centre, omega, beta = means["gamma"][0, :p], means["omega"][:p, :p], means["beta"][:p].to_numpy()
+    centre, omega, beta = (
+        means["gamma"][0, :p],
+        means["omega"][:p, :p],
+        means["beta"][:p].to_numpy(),
+    )
 
     def simulate(seed: int) -> Simulation:
         rng = np.random.default_rng(seed)
@@ -112,7 +129,9 @@ def wireless(folder: Path, quick: bool, radio: Fitted, source: str) -> Findings:
         return Simulation(X, y, x, np.zeros((len(x), 0)), beta, delta)
 
     table = _scores("wireless", simulate, _three_ways, folder, quick)
-    return Findings(f"Summed log scores on a STAND-IN for the wireless data, made from {source}", table)
+    return Findings(
+        f"Summed log scores on a STAND-IN for the wireless data, made from {source}", table
+    )
 
 
 def exact_strategy(folder: Path, quick: bool) -> Findings:

@@ -44,13 +44,17 @@ def trace(
     chains.warm_up(warmup)
     chain, places = chains.chains[0], np.argwhere(problem.bounds.lower < problem.bounds.upper)
     watched = tuple(np.random.default_rng(0).permutation(places)[:cells].T)
-    found = Trace(np.empty((draws, len(problem.regressors))), np.empty((draws, len(watched[0]))), 0.0)
+    found = Trace(
+        np.empty((draws, len(problem.regressors))), np.empty((draws, len(watched[0]))), 0.0
+    )
     seconds = 0.0
     for draw in range(draws):
         started = time.thread_time()
         chain.advance(1)
         seconds += time.thread_time() - started
-        found.coefficients[draw] = chain.state.parameters.regression.coefficients[0, problem.regressors]
+        found.coefficients[draw] = chain.state.parameters.regression.coefficients[
+            0, problem.regressors
+        ]
         found.cells[draw] = chain.state.rows.values[watched]
     return found._replace(seconds=seconds)
 

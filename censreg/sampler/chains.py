@@ -83,11 +83,13 @@ class Chain:
         matrix = np.tensordot(parameters.shares, matrices, 1)
         if fastest:
             self.moves = self.moves._replace(directions=directions.slow_directions(matrix, columns))
-            # A row that changes component jolts the parameters, and over-relaxation would echo that.
+            # A row that changes component jolts the parameters, which over-relaxation would echo.
             if len(matrices) == 1:
                 self.moves = self.moves._replace(persistence=PERSISTENCE, jitter=JITTER)
         elif self.moves.joint and len(columns) > LARGEST_BLOCK:
-            self.moves = self.moves._replace(blocks=directions.blocks(matrix, columns, LARGEST_BLOCK))
+            self.moves = self.moves._replace(
+                blocks=directions.blocks(matrix, columns, LARGEST_BLOCK)
+            )
 
     def record(self, out: Draws, chain: int, thin: int) -> None:
         places = {int(draw): place for place, draw in enumerate(out.kept)}
@@ -120,7 +122,13 @@ class Chains:
         self.problem, self.fastest = problem, update == "auto"
         with one_blas_thread():
             self.chains = [
-                Chain(np.random.default_rng(seed), problem, prior, moves, starts[k] if starts else None)
+                Chain(
+                    np.random.default_rng(seed),
+                    problem,
+                    prior,
+                    moves,
+                    starts[k] if starts else None,
+                )
                 for k, seed in enumerate(seeds)
             ]
         self.threads = min(len(seeds), thread_count(n_jobs))
@@ -149,7 +157,9 @@ class Chains:
         return 1e-9 * len(self.chains) * (parameters + moves.scan_probability * cells)
 
     def warm_up(self, sweeps: int) -> None:
-        self._in_parallel("Warming up", lambda k: self.chains[k].warm_up(sweeps, self.fastest), sweeps)
+        self._in_parallel(
+            "Warming up", lambda k: self.chains[k].warm_up(sweeps, self.fastest), sweeps
+        )
 
     def sample(self, draws: int, thin: int = 1) -> Draws:
         shape, count = self.problem.shape, len(self.chains)

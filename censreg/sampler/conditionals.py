@@ -40,7 +40,9 @@ def coefficients(
             for b in range(a + 1):
                 precision[a, b] = gram[regressors[a], regressors[b]] / noise_variance[k]
             precision[a, a] = precision[a, a] * (1.0 + 1e-13) + 1.0 / prior_variances[a]
-            right[a] = gram[regressors[a], -1] / noise_variance[k] + prior_means[a] / prior_variances[a]
+            right[a] = (
+                gram[regressors[a], -1] / noise_variance[k] + prior_means[a] / prior_variances[a]
+            )
         factor = linalg.cholesky(precision)
         whitened = linalg.solve_lower(factor, right)
         for a in range(size):
@@ -105,12 +107,14 @@ def _relaxed(rng: np.random.Generator, current: float, persistence: float) -> fl
 
 @compiled
 def _relaxed_chi(rng: np.random.Generator, df: float, current: float, persistence: float) -> float:
-    """A step that keeps chi(df): that for its normal approximation, with a Metropolis correction."""
+    """A step that keeps chi(df): that of its normal approximation, with a Metropolis test."""
     if persistence == 0.0 or df < _LEAST_DF_TO_RELAX:
         return math.sqrt(2.0 * rng.standard_gamma(df / 2))
     mode, sd = math.sqrt(df - 1.0), math.sqrt(0.5)
     proposed = mode + sd * _relaxed(rng, (current - mode) / sd, persistence)
-    log_ratio = (df - 1.0) * math.log(max(proposed, 0.0) / current) - 0.5 * (proposed**2 - current**2)
+    log_ratio = (df - 1.0) * math.log(max(proposed, 0.0) / current) - 0.5 * (
+        proposed**2 - current**2
+    )
     log_ratio += (proposed - mode) ** 2 - (current - mode) ** 2
     return proposed if log_ratio > -rng.standard_exponential() else current
 

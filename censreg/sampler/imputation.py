@@ -18,7 +18,7 @@ _ROUNDS_PER_JOINT_UPDATE = 10
 def completed_rows(
     rng: np.random.Generator, problem: Problem, draws: Draws, count: int, rough: bool = False
 ) -> Iterator[Rows]:
-    """Each copy has a posterior draw of its own. `rough` copies are good enough to start a chain."""
+    """Each copy has a posterior draw of its own. `rough` copies will do to start a chain."""
     order, structure = draws.shuffled(), problem.structure
     plain = structure.components == 1 and not structure.dropout and structure.link != "logit"
     for copy in range(count):
@@ -29,5 +29,7 @@ def completed_rows(
         report = update_rows(rng, problem, Moves(joint=True), forms, rows)
         exact = plain and not report.fallbacks and report.tried <= len(problem.lower)
         for done in range(1, 1 if exact or rough else _ROUNDS + 1):
-            update_rows(rng, problem, Moves(joint=done % _ROUNDS_PER_JOINT_UPDATE == 0), forms, rows)
+            update_rows(
+                rng, problem, Moves(joint=done % _ROUNDS_PER_JOINT_UPDATE == 0), forms, rows
+            )
         yield rows

@@ -86,10 +86,19 @@ def _regression(
     if mixed:
         spreads = np.r_[intercept_spread, np.full(len(regressors) - 1, slope_spread)]
     coefficients, squares = conditionals.coefficients(
-        rng, gram.regression, regressors, centre, spreads, noise_variance, current.coefficients, persistence
+        rng,
+        gram.regression,
+        regressors,
+        centre,
+        spreads,
+        noise_variance,
+        current.coefficients,
+        persistence,
     )
     if link == "identity":
-        noise_variance = _noise(rng, problem, prior, noise_variance, gram.regression[:, 0, 0], squares)
+        noise_variance = _noise(
+            rng, problem, prior, noise_variance, gram.regression[:, 0, 0], squares
+        )
     elif link == "probit" and not mixed:
         # Latent responses and coefficients hold each other's scale, so they are rescaled together.
         squares += coefficients[0, regressors] ** 2 @ (1 / variances)
@@ -113,11 +122,18 @@ def _regression(
         beta_variance = conditionals.half_t_variance(
             rng, *SHRINKAGE_HALF_T, beta_variance, shape.covariates, float(beta @ beta)
         )
-    return Regression(coefficients, noise_variance, beta_variance, centre, intercept_spread, slope_spread)
+    return Regression(
+        coefficients, noise_variance, beta_variance, centre, intercept_spread, slope_spread
+    )
 
 
 def _noise(
-    rng: np.random.Generator, problem: Problem, prior: Prior, current: Floats, counts: Floats, squares: Floats
+    rng: np.random.Generator,
+    problem: Problem,
+    prior: Prior,
+    current: Floats,
+    counts: Floats,
+    squares: Floats,
 ) -> Floats:
     if len(current) > 1:
         shape, rate = prior.sigma2 or (
@@ -128,16 +144,31 @@ def _noise(
         return conditionals.floored_variances(rng, shape + counts / 2, rate + squares / 2, floor)
     if prior.sigma2:
         return np.array([conditionals.variance(rng, *prior.sigma2, counts[0], squares[0])])
-    return np.array([conditionals.half_t_variance(rng, *SIGMA_HALF_T, current[0], counts[0], squares[0])])
+    return np.array(
+        [conditionals.half_t_variance(rng, *SIGMA_HALF_T, current[0], counts[0], squares[0])]
+    )
 
 
 def _covariates(
-    rng: np.random.Generator, problem: Problem, prior: Prior, current: Covariates, gram: Floats, persistence: float
+    rng: np.random.Generator,
+    problem: Problem,
+    prior: Prior,
+    current: Covariates,
+    gram: Floats,
+    persistence: float,
 ) -> Covariates:
     count, known, p = current.gamma.shape
     rounding = rounding_variance(problem.grain, p) if count > 1 else np.zeros(p)
     gamma, precision, root, log_det, squares = conditionals.gamma_and_precision(
-        rng, gram, current.row_variances, current.scale, current.df, rounding, current.gamma, current.root, persistence
+        rng,
+        gram,
+        current.row_variances,
+        current.scale,
+        current.df,
+        rounding,
+        current.gamma,
+        current.root,
+        persistence,
     )
 
     slope_variance, intercept_variance = current.slope_variance, current.intercept_variance
@@ -161,4 +192,6 @@ def _covariates(
     else:
         scale = np.diag(conditionals.omega_scales(rng, *OMEGA_HALF_T, precision[0]))
         df = OMEGA_HALF_T[0] + p - 1
-    return Covariates(gamma, precision, root, log_det, slope_variance, intercept_variance, variances, scale, df)
+    return Covariates(
+        gamma, precision, root, log_det, slope_variance, intercept_variance, variances, scale, df
+    )

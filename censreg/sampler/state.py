@@ -51,7 +51,7 @@ class Structure(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """Standardised rows. A binary response comes as the side of 0 on which its latent value lies."""
+    """Standardised rows. A binary response comes as the side of 0 that its latent value is on."""
 
     shape: Shape
     structure: Structure
@@ -81,7 +81,9 @@ class Problem:
         lower[closed, last] = upper[closed, last] = 0.0
         is_open = lower < upper
         has_lower = (is_open & np.isfinite(lower)).any(axis=0)
-        return Bounds(lower, upper, is_open.any(axis=1), np.flatnonzero(is_open.any(axis=0)), has_lower)
+        return Bounds(
+            lower, upper, is_open.any(axis=1), np.flatnonzero(is_open.any(axis=0)), has_lower
+        )
 
     @cached_property
     def cells(self) -> OpenCells:
@@ -143,7 +145,17 @@ class Parameters(NamedTuple):
         precision = np.tile(np.eye(shape.modelled), (count, 1, 1))
         return cls(
             Regression(coefficients, np.ones(count), 1.0, centre, 1.0, 0.01),
-            Covariates(gamma, precision, precision, np.zeros(count), 1.0, 1.0, np.ones(shape.known), np.eye(shape.modelled), shape.modelled + 1.0),
+            Covariates(
+                gamma,
+                precision,
+                precision,
+                np.zeros(count),
+                1.0,
+                1.0,
+                np.ones(shape.known),
+                np.eye(shape.modelled),
+                shape.modelled + 1.0,
+            ),
             np.full(count, 1 / count),
             np.zeros(shape.size),
         )
@@ -157,7 +169,10 @@ class Parameters(NamedTuple):
                 diagonals = covariates.precision.diagonal(axis1=1, axis2=2)
                 log_scale -= diagonals @ rounding_variance(grain, diagonals.shape[1]) / 2
         base, residual = quadratics(
-            covariates.gamma, covariates.precision, regression.coefficients, regression.noise_variance
+            covariates.gamma,
+            covariates.precision,
+            regression.coefficients,
+            regression.noise_variance,
         )
         return Forms(base, residual, log_scale, self.dropout)
 
@@ -200,7 +215,10 @@ class Draws(NamedTuple):
     def forms(self, chain: int, place: int) -> Forms:
         draw, precision = self.kept[place], self.precision[chain, place]
         base, residual = quadratics(
-            self.gamma[chain, place], precision, self.coefficients[chain, draw], self.sigma[chain, draw] ** 2
+            self.gamma[chain, place],
+            precision,
+            self.coefficients[chain, draw],
+            self.sigma[chain, draw] ** 2,
         )
         log_scale = np.log(self.shares[chain, draw]) + np.linalg.slogdet(precision)[1] / 2
         return Forms(base, residual, log_scale, self.dropout[chain, place])

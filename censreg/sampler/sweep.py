@@ -59,24 +59,34 @@ def update_rows(
         labels.relabel(rng, rows, problem.cells, relabelled, forms)
     active, report = _some(rng, len(rows.labels), moves.scan_probability), Report()
     if moves.joint:
-        blocks = np.arange(problem.shape.size) // joint.LARGEST_BLOCK if moves.blocks is None else moves.blocks
+        blocks = (
+            np.arange(problem.shape.size) // joint.LARGEST_BLOCK
+            if moves.blocks is None
+            else moves.blocks
+        )
         tried, proposals, active = joint.jointly(
             rng, rows, problem.cells, active, forms, blocks, joint.PROPOSAL_CAP
         )
         report = Report(tried, proposals, int(active.sum()))
     if report.fallbacks or not moves.joint:
-        univariate.one_by_one(rng, rows, problem.bounds, active, forms, moves.directions, moves.jitter)
+        univariate.one_by_one(
+            rng, rows, problem.bounds, active, forms, moves.directions, moves.jitter
+        )
     if problem.structure.link == "logit":
         update_logit_weights(rng, problem, forms, rows)
     return report
 
 
-def update_logit_weights(rng: np.random.Generator, problem: Problem, forms: Forms, rows: Rows) -> None:
+def update_logit_weights(
+    rng: np.random.Generator, problem: Problem, forms: Forms, rows: Rows
+) -> None:
     """weight ~ PG(1, eta), and the working response is (y - 1/2) / weight (Polson et al., 2013)."""
     from polyagamma import random_polyagamma
 
     last, labelled = problem.shape.size - 1, problem.labelled
-    eta = -np.einsum("ij,ij->i", rows.values[labelled, :last], forms.residual[rows.labels[labelled], :last])
+    eta = -np.einsum(
+        "ij,ij->i", rows.values[labelled, :last], forms.residual[rows.labels[labelled], :last]
+    )
     # Its default method is inexact, or fails, far from 0.
     rows.weights[labelled] = random_polyagamma(1, eta, method="alternate", random_state=rng)
     rows.values[labelled, last] = problem.signs[labelled] / 2 / rows.weights[labelled]

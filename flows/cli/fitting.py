@@ -1,4 +1,4 @@
-"""Commands that fit and use a model: train, retrain, summary, score and inbox."""
+"""Commands that fit and use a model: train, retrain, summary, score, impute and inbox."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -71,6 +71,8 @@ def _training(result: Result, project: Path, home: Path | None) -> Iterator[str]
         yield f"Skipped. {result['reason']}"
         return
     metrics, version = result["metrics"], result["version"]
+    dropout = ", with random dropouts" if metrics["dropout"] else ""
+    yield f"Fitted {count_of(metrics['components'], 'component')}{dropout}."
     yield from result["verdicts"]
     yield f"Log score per row on {metrics['rows_held_out']:,} held-out rows (higher is better):"
     yield f"  censreg             {number(metrics['log_score'])}"
@@ -79,6 +81,8 @@ def _training(result: Result, project: Path, home: Path | None) -> Iterator[str]
         f"{number(metrics['gain_over_limit'], '+.3f')} "
         f"(standard error {number(metrics['gain_over_limit_se'])})"
     )
+    if "auc" in metrics:
+        yield f"Brier score {number(metrics['brier'])}, AUC {number(metrics['auc'])}."
     outcome = "is the champion" if result["promoted"] else "was not promoted"
     yield f"Version {version} {outcome}. {result['reason']}"
     place, ui = nearby(result["home"]), typed("ui", home=home)
@@ -159,6 +163,33 @@ def score(
     result = run_flow(
         "score.score", home, project=project, data=data, overrides=overrides, file=file, out=out,
         exact=exact, journal=not no_journal,
+    )  # fmt: skip
+    finish(result, as_json, describe)
+
+
+@command("impute project.toml results.csv --out imputed.csv --size 20")
+def impute(
+    project: ProjectFile,
+    file: RowsFile,
+    out: OutOption,
+    size: Annotated[
+        int, typer.Option(metavar="M", min=1, max=10_000, help="The number of completed copies.")
+    ] = 20,
+    data: DataOption = None,
+    overrides: SetOption = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Write multiple imputations by the champion, in the long layout that R's mice reads."""
+
+    def describe(result: Result) -> Iterator[str]:
+        rows = count_of(result["rows"], "row")
+        yield f"Wrote {rows} as they stand (.imp 0) and completed (.imp 1 to {size}) into {out}."
+        yield "In R, mice::as.mids() reads that table."
+
+    result = run_flow(
+        "impute.impute", home, project=project, data=data, overrides=overrides, file=file, out=out,
+        size=size,
     )  # fmt: skip
     finish(result, as_json, describe)
 

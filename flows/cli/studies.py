@@ -1,4 +1,4 @@
-"""Commands that study the method: backtest and simulate."""
+"""Commands that study the method: backtest, simulate and reproduce."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -21,7 +21,16 @@ from .common import (
     number,
     run_flow,
     typed,
-)  # fmt: skip
+)
+
+_SCORES = {
+    "log_score": ("log score", ".3f"),
+    "rmse": ("RMSE", ".3g"),
+    "crps": ("CRPS", ".3g"),
+    "coverage": ("90% coverage", ".1%"),
+    "brier": ("Brier", ".4f"),
+    "auc": ("AUC", ".3f"),
+}
 
 
 @command("backtest project.toml --retrain-every 30d")
@@ -48,7 +57,7 @@ def backtest(
     """Compare the model with substitution, complete cases, boosted trees and no covariates."""
 
     def describe(result: Result) -> Iterator[str]:
-        scores = {"log_score": ".3f", "rmse": ".3g", "crps": ".3g", "coverage": ".1%"}
+        scores = {key: _SCORES[key][1] for key in _SCORES if key in result["methods"]["censreg"]}
         rows = [
             [
                 name,
@@ -58,9 +67,7 @@ def backtest(
         ]
         scored, made = count_of(result["rows"], "row"), count_of(result["folds"], "fold")
         yield f"{scored} in {made} ({result['fold_kind']})."
-        yield from columns(
-            ["method", "log score", "", "RMSE", "", "CRPS", "", "90% coverage", ""], rows
-        )
+        yield from columns(["method", *(h for key in scores for h in (_SCORES[key][0], ""))], rows)
         yield "Beside each figure: its difference from censreg's (and its standard error)."
         yield f"Plots, and one run per method: {typed('ui', home=home)}"
 
@@ -102,3 +109,30 @@ def simulate(
 
     result = write_simulation(out, rows, groups, correlation, censored, auxiliary, seed, force)
     finish(result, as_json, describe)
+
+
+@command("reproduce --quick")
+def reproduce(
+    quick: Annotated[bool, typer.Option("--quick", help="Use shorter chains.")] = False,
+    radio: Annotated[
+        Path | None,
+        typer.Option(metavar="PROJECT", help="Radio data to stand in for the paper's own."),
+    ] = None,
+    home: HomeOption = None,
+    as_json: JsonOption = False,
+) -> None:
+    """Rerun the experiments of Svahn and Villani, and log their tables and figures to MLflow."""
+
+    def describe(result: Result) -> Iterator[str]:
+        for table in result["tables"].values():
+            rows = [[name, *map(_figure, row.values())] for name, row in table["rows"].items()]
+            yield table["title"]
+            yield from columns(["", *next(iter(table["rows"].values()))], rows)
+            yield ""
+        yield f"The figures are in the experiment {result['experiment']}: {typed('ui', home=home)}"
+
+    finish(run_flow("reproduce.reproduce", home, quick=quick, radio=radio), as_json, describe)
+
+
+def _figure(value: float | None) -> str:
+    return number(value, ".0f" if value and abs(value) >= 100 else ".3g")

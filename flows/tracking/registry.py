@@ -11,11 +11,11 @@ import numpy as np
 from mlflow.exceptions import MlflowException
 
 from censreg.errors import InputError, listing
-from censreg.evaluation.scores import Mean
 from censreg.evaluation.trial import Contender, RowKeys
 from censreg.model import storage
 from censreg.model.fitted import Fitted
-from censreg.model.fitting import Options
+from censreg.model.options import Options
+from censreg.standard_errors import Mean
 
 from .store import Store, is_absent
 

@@ -24,7 +24,7 @@ from censreg.tables.dataset import Dataset
 from censreg.tables.project import Project
 from censreg.tables.writing import write_table
 
-from ..common import code_version
+from ..common import code_version, plain
 from . import registry
 from .store import Store
 
@@ -96,15 +96,16 @@ def close_abandoned(store: Store) -> None:
 
 
 def fit_metrics(contender: Contender, trial: Trial) -> dict[str, float | None]:
-    record, scores = contender.model.record, trial.scores
-    measured = np.isfinite(scores.crps)
+    record, scores = contender.model.record, trial.scores.means
+    if "coverage" in scores:
+        scores["coverage_90"] = scores.pop("coverage")
     metrics: dict[str, float | None] = {
+        **scores,
         "log_score": trial.log_score.value,
         "log_score_se": trial.log_score.se,
         "log_score_limit": trial.limit_log_score,
-        "rmse": np.sqrt(scores.squared_error[measured].mean()) if measured.any() else None,
-        "crps": scores.crps[measured].mean() if measured.any() else None,
-        "coverage_90": scores.covered.mean(),
+        "components": record.components,
+        "dropout": record.dropout,
         "ess_min": record.ess_min,
         "rhat_max": record.rhat_max,
         "fit_to_predict": trial.verdict.passed,
@@ -147,6 +148,10 @@ def write_fit(
     draws = xarray.DataTree.from_dict({"posterior": as_dataset(model.design, model.draws)})
     # HDF5 crashes the process when the disk is full, so it writes to memory.
     (folder / "posterior.nc").write_bytes(draws.to_netcdf(engine="h5netcdf"))
+    if model.record.candidates:
+        (folder / "candidates.json").write_text(
+            json.dumps(plain(model.record.candidates), indent=1)
+        )
     write_table(summarise(model), folder / "effects.csv")
 
     pictures = folder / "plots"
@@ -154,4 +159,4 @@ def write_fit(
     plots.censoring(pictures / "censoring.png", data.X)
     plots.traces(pictures / "traces.png", model)
     plots.coefficients(pictures / "coefficients.png", model)
-    plots.calibration(pictures / "calibration.png", {"censreg": trial.scores.rank})
+    plots.calibration(pictures / "calibration.png", {"censreg": trial.scores})

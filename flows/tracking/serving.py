@@ -8,7 +8,7 @@ from censreg.atomic import replacing
 from censreg.errors import CensregError, InputError, warn
 from censreg.model import storage
 from censreg.model.fitted import Fitted
-from censreg.model.fitting import Options
+from censreg.model.options import Options
 
 from ..home import Home, read_json, write_json
 from . import registry

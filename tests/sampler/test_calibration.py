@@ -35,8 +35,14 @@ CASES = {
     "dropout": (World(structure=Structure(dropout=True), prior=FIXED), AUTO),
     "dropout, joint": (World(structure=Structure(dropout=True), prior=FIXED), Moves(joint=True)),
     "mixture": (World(structure=Structure(components=3), sigma_grain=1.0), Moves(directions=LINES)),
-    "mixture of ten, joint": (World(structure=Structure(components=10), prior=FIXED), Moves(joint=True)),
-    "mixture, dropout": (World(structure=Structure("identity", 2, True)), Moves(label_probability=0.5)),
+    "mixture of ten, joint": (
+        World(structure=Structure(components=10), prior=FIXED),
+        Moves(joint=True),
+    ),
+    "mixture, dropout": (
+        World(structure=Structure("identity", 2, True)),
+        Moves(label_probability=0.5),
+    ),
     "mixture, probit": (World(structure=Structure("probit", 2)), Moves()),
     "mixture, logit": (World(structure=Structure("logit", 2)), Moves()),
 }
@@ -46,7 +52,9 @@ def summaries(problem, state):
     (regression, covariates, shares, dropout), (values, labels, weights), _ = state
     shape, cells = problem.shape, problem.cells
     z = values[:, : shape.size]
-    gaps = z[:, shape.known : -1] - np.einsum("ia,iaj->ij", z[:, : shape.known], covariates.gamma[labels])
+    gaps = z[:, shape.known : -1] - np.einsum(
+        "ia,iaj->ij", z[:, : shape.known], covariates.gamma[labels]
+    )
     whitened = np.einsum("ijk,ik->ij", covariates.root[labels], gaps)
     misses = z[:, -1] - (z[:, :-1] * regression.coefficients[labels]).sum(axis=1)
     misses *= np.sqrt(weights / regression.noise_variance[labels])
@@ -67,7 +75,9 @@ def summaries(problem, state):
     opened = values[rows, cells.columns]
     near = np.exp(-np.abs(np.minimum(opened - cells.lower, cells.upper - opened)))
     counts = [near.sum(), (opened > cells.upper).sum(), (labels == 0).sum()]
-    return np.r_[np.arctan(signed), np.arctan(signed) ** 2, np.arcsinh(np.log(positive + 1e-9)), counts]
+    return np.r_[
+        np.arctan(signed), np.arctan(signed) ** 2, np.arcsinh(np.log(positive + 1e-9)), counts
+    ]
 
 
 def worst_error(world, moves, prior=None, starts=STARTS):
@@ -120,9 +130,13 @@ def test_a_kept_unaccepted_proposal_is_caught(monkeypatch):
         for i in np.flatnonzero(np.diff(cells.starts)):
             own = slice(*cells.starts[i : i + 2])
             row, columns = rows.values[i], cells.columns[own]
-            mean, factor = conditional(forms.base[0], forms.residual[0], rows.weights[i], row, columns)
+            mean, factor = conditional(
+                forms.base[0], forms.residual[0], rows.weights[i], row, columns
+            )
             cov = np.linalg.inv(factor @ factor.T)
-            proposal = tilting.prepare(mean, cov, cells.lower[own], cells.upper[own], joint.SADDLE_TOLERANCE)
+            proposal = tilting.prepare(
+                mean, cov, cells.lower[own], cells.upper[own], joint.SADDLE_TOLERANCE
+            )
             offset = np.empty(len(columns))
             for _ in range(10):
                 if tilting.propose(rng, proposal, offset) < -rng.standard_exponential():
