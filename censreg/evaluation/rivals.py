@@ -93,7 +93,7 @@ def no_covariates(train: Dataset, test: Dataset, options: Options) -> Predictive
 
 
 def complete_cases(train: Dataset, test: Dataset, options: Options) -> Predictive:
-    """Fitted to rows with every cell observed. New rows take limit / 1.414, since all must score."""
+    """Fitted to rows with every cell observed. New rows take limit / 1.414."""
     complete = train.X.observed.all(axis=1) & train.labelled
     if complete.sum() < 10:
         raise InputError(f"only {complete.sum()} training rows are complete")

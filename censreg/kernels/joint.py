@@ -7,8 +7,8 @@ from . import linalg, tilting
 from .jit import compiled
 from .rows import Forms, OpenCells, Rows, conditional
 
-# Looser than this costs acceptances, and tighter gains none.
-SADDLE_TOLERANCE = 0.3
+# Looser than this costs acceptances, and tighter gains almost none.
+SADDLE_TOLERANCE = 2.0
 PROPOSAL_CAP = 100
 # Acceptance falls with the dimension, so a row with more open cells is drawn in blocks.
 LARGEST_BLOCK = 64
@@ -33,7 +33,7 @@ def jointly(
     columns, lower, upper = np.empty(width, np.int64), np.empty(width), np.empty(width)
     capped, block_count = np.zeros(len(values), np.bool_), blocks.max() + 1
     tried = proposals = 0
-    for i in range(len(values)):
+    for i in cells.by_size:
         first, last = cells.starts[i], cells.starts[i + 1]
         whole = last - first <= LARGEST_BLOCK
         for block in range((1 if whole else block_count) if active[i] else 0):

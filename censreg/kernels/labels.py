@@ -31,7 +31,7 @@ def relabel(
         np.empty(groups * WIDTH),
     )
     moved = 0
-    for i in range(len(rows.values)):
+    for i in cells.by_size:
         if not active[i]:
             continue
         row, first = rows.values[i], cells.starts[i]

@@ -5,26 +5,44 @@ import math
 import numpy as np
 
 from ..arrays import Floats
-from .jit import vectorised
+from . import simd
+from .jit import inlined, vectorised
+from .simd import WIDTH, Lanes, load_first, store_first
+
+
+@inlined
+def row_sum(
+    matrix: Floats, column: int, first: int, last: int, weights: Floats, start: int, stride: int
+) -> Lanes:
+    """Eight columns of the sum over rows k in first:last of weights.flat[start + k stride] * row."""
+    size = matrix.shape[1]
+    total = simd.spread(0.0)
+    for k in range(first, last):
+        lanes = load_first(matrix, k * size + column, size - column)
+        total += lanes * simd.load_spread(weights, start + k * stride)
+    return total
 
 
 @vectorised
 def cholesky(matrix: Floats) -> Floats:
     """The lower factor L of matrix = L L'. It holds NaN if the matrix is not positive definite."""
     size = len(matrix)
-    factor = np.zeros((size, size))
+    upper, factor = np.empty((size, size)), np.zeros((size, size))
+    for i in range(size):
+        for j in range(i + 1):
+            upper[j, i] = matrix[i, j]
     for j in range(size):
-        pivot = matrix[j, j]
-        for k in range(j):
-            pivot -= factor[j, k] * factor[j, k]
-        root = math.sqrt(pivot) if pivot > 0.0 else np.nan
-        factor[j, j] = root
-        reciprocal = 1.0 / root
-        for i in range(j + 1, size):
-            total = matrix[i, j]
-            for k in range(j):
-                total -= factor[i, k] * factor[j, k]
-            factor[i, j] = total * reciprocal
+        reciprocal = 0.0
+        for column in range(j, size, WIDTH):
+            at, count = j * size + column, size - column
+            lanes = load_first(upper, at, count) - row_sum(upper, column, 0, j, upper, j, size)
+            if column == j:
+                pivot = simd.first(lanes)
+                reciprocal = 1.0 / math.sqrt(pivot) if pivot > 0.0 else np.nan
+            store_first(upper, at, count, lanes * reciprocal)
+    for i in range(size):
+        for j in range(i + 1):
+            factor[i, j] = upper[j, i]
     return factor
 
 
@@ -58,10 +76,9 @@ def invert_lower(factor: Floats) -> Floats:
     inverse = np.zeros((size, size))
     for i in range(size):
         reciprocal = 1.0 / factor[i, i]
-        for k in range(i):
-            weight = factor[i, k] * reciprocal
-            for j in range(k + 1):
-                inverse[i, j] -= weight * inverse[k, j]
+        for column in range(0, i, WIDTH):
+            lanes = row_sum(inverse, column, column, i, factor, i * size, 1)
+            store_first(inverse, i * size + column, i - column, lanes * -reciprocal)
         inverse[i, i] = reciprocal
     return inverse
 
@@ -72,10 +89,9 @@ def lower_product(left: Floats, right: Floats) -> Floats:
     size = len(left)
     product = np.zeros((size, size))
     for i in range(size):
-        for k in range(i + 1):
-            weight = left[i, k]
-            for j in range(k + 1):
-                product[i, j] += weight * right[k, j]
+        for column in range(0, i + 1, WIDTH):
+            lanes = row_sum(right, column, column, i + 1, left, i * size, 1)
+            store_first(product, i * size + column, size - column, lanes)
     return product
 
 
@@ -83,15 +99,11 @@ def lower_product(left: Floats, right: Floats) -> Floats:
 def lower_gram(root: Floats) -> Floats:
     """R' R for a lower triangular R."""
     size = len(root)
-    gram = np.zeros((size, size))
-    for k in range(size):
-        for i in range(k + 1):
-            weight = root[k, i]
-            for j in range(i + 1):
-                gram[i, j] += weight * root[k, j]
+    gram = np.empty((size, size))
     for i in range(size):
-        for j in range(i):
-            gram[j, i] = gram[i, j]
+        for column in range(0, size, WIDTH):
+            lanes = row_sum(root, column, max(i, column), size, root, i, size)
+            store_first(gram, i * size + column, size - column, lanes)
     return gram
 
 

@@ -135,7 +135,7 @@ def draw_between(
     return clip(mean + sd * standard, lower, upper)
 
 
-@compiled
+@lean
 def clip(value: float, lower: float, upper: float) -> float:
     """Undo the rounding that can carry a draw past its bound. NaN stays NaN."""
     if value < lower:

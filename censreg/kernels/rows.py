@@ -24,6 +24,7 @@ class OpenCells(NamedTuple):
     columns: Ints
     lower: Floats
     upper: Floats
+    by_size: Ints  # the rows, in an order in which the processor foresees the lengths of loops
 
 
 class Bounds(NamedTuple):
@@ -57,7 +58,8 @@ def open_cells(bounds: Bounds) -> OpenCells:
     is_open = bounds.lower < bounds.upper
     starts = np.concatenate([[0], np.cumsum(is_open.sum(axis=1))])
     columns = np.ascontiguousarray(np.nonzero(is_open)[1])
-    return OpenCells(starts, columns, bounds.lower[is_open], bounds.upper[is_open])
+    by_size = np.argsort(np.diff(starts), kind="stable")
+    return OpenCells(starts, columns, bounds.lower[is_open], bounds.upper[is_open], by_size)
 
 
 def padded(cells: Floats) -> Floats:

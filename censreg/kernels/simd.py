@@ -1,7 +1,7 @@
 """`Lanes`: eight doubles that compiled code works on at once.
 
-LLVM maps them to whatever vector registers the machine has. The operators + - * / and < work lane
-by lane, also with a plain number on either side. Nothing here checks an index.
+LLVM maps them to whatever vector registers the machine has. The operators + - * / < > work lane by
+lane, also with a plain number on either side. Nothing here checks an index.
 """
 
 import operator
@@ -45,8 +45,8 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     if isinstance(kind, _VectorType):
         return value
     number = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(_DOUBLES(ir.Undefined), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    one = builder.insert_element(_DOUBLES(ir.Undefined), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(one, one, ir.VectorType(ir.IntType(32), WIDTH)(None))
 
 
 def _lanewise(result: Any, emit: Callable[..., Any], *kinds: Any) -> Any:
@@ -81,6 +81,7 @@ _define([operator.sub, operator.isub], _lanes, lambda b, x, y: b.fsub(x, y, flag
 _define([operator.mul, operator.imul], _lanes, lambda b, x, y: b.fmul(x, y, flags=_FUSED))
 _define([operator.truediv], _lanes, lambda b, x, y: b.fdiv(x, y))
 _define([operator.lt], _truths, lambda b, x, y: b.fcmp_ordered("<", x, y))
+_define([operator.gt], _truths, lambda b, x, y: b.fcmp_ordered(">", x, y))
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -109,6 +110,34 @@ def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
         builder.store(values[2], _address(context, builder, signature, values), align=8)
 
     return (types.void(array, offset, _lanes), generate) if _is_flat_doubles(array) else None
+
+
+def _masked(name: str, result: Any, context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    count = _spread(context, builder, values[2], signature.args[2])
+    mask = builder.fcmp_ordered("<", _DOUBLES([float(lane) for lane in range(WIDTH)]), count)
+    where = [_address(context, builder, signature, values), ir.IntType(32)(8), mask]
+    arguments = [*where, _DOUBLES([0.0] * WIDTH)] if name == "load" else [values[3], *where]
+    shape = ir.FunctionType(result, [argument.type for argument in arguments])
+    name = f"llvm.masked.{name}.v{WIDTH}f64.p0"
+    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
+
+
+@intrinsic
+def load_first(_: Any, array: Any, offset: Any, count: Any) -> Any:
+    """As `load`, but lanes from `count` on are 0 and touch no memory."""
+
+    def generate(*arguments: Any) -> Any:
+        return _masked("load", _DOUBLES, *arguments)
+
+    return (_lanes(array, offset, count), generate) if _is_flat_doubles(array) else None
+
+
+@intrinsic
+def store_first(_: Any, array: Any, offset: Any, count: Any, lanes: Any) -> Any:
+    def generate(*arguments: Any) -> None:
+        _masked("store", ir.VoidType(), *arguments)
+
+    return (types.void(array, offset, count, _lanes), generate) if _is_flat_doubles(array) else None
 
 
 @intrinsic
@@ -207,6 +236,11 @@ def total(_: Any, lanes: Any) -> Any:
         return _call(builder, "vector.reduce.fadd", zero.type, zero, x, fastmath=["reassoc"])
 
     return _lanewise(types.float64, emit, lanes)
+
+
+@intrinsic
+def first(_: Any, lanes: Any) -> Any:
+    return _lanewise(types.float64, lambda b, x: b.extract_element(x, ir.IntType(32)(0)), lanes)
 
 
 @intrinsic

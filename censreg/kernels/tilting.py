@@ -17,7 +17,8 @@ import numpy as np
 
 from ..arrays import AnyArray, Floats
 from . import linalg, normal
-from .jit import compiled, vectorised
+from .jit import compiled, lean, vectorised
+from .simd import WIDTH, load_first, store_first
 
 _NEWTON_STEPS = 200
 _HALVINGS = 30
@@ -47,27 +48,47 @@ class Proposal(NamedTuple):
     tilt: Floats
     peak: Floats  # the z at which psi is largest
     peak_log_mass: Floats
+    scratch: Floats  # for z, and for x - mean
 
 
 @vectorised
-def _order(mean: Floats, cov: Floats, lower: Floats, upper: Floats) -> tuple[Ordered, Shifted]:
+def _ordered(mean: Floats, cov: Floats, lower: Floats, upper: Floats) -> tuple[Ordered, Shifted]:
     """Factor cov, taking the most constrained variable next (Genz, 1992).
 
     Also returns each interval's shift when earlier variables sit at their truncated means.
     """
     size = len(mean)
-    order = np.arange(size).astype(np.uintp)
-    factor = np.zeros((size, size))  # rows stay in the caller's order until the end
-    variance, centre = np.empty(size), mean.copy()
-    one_sided = True
-    for i in range(size):
-        variance[i] = cov[i, i]
-        one_sided &= upper[i] - lower[i] == np.inf
-    scale, shift = np.empty(size), np.empty(size)
-    start = Shifted(shift, np.empty(size), np.empty(size))
+    start = Shifted(np.empty(size), np.empty(size), np.empty(size))
     box = Ordered(
-        order, scale, np.zeros((size, size)), np.empty(size), np.empty(size), np.empty(size)
+        np.arange(size).astype(np.uintp), np.empty(size), np.zeros((size, size)),
+        np.empty(size), np.empty(size), np.empty(size),
+    )  # fmt: skip
+    _order(mean, cov, lower, upper, box, start, np.empty((size + 2, size)))
+    return box, start
+
+
+@lean
+def _order(
+    mean: Floats,
+    cov: Floats,
+    lower: Floats,
+    upper: Floats,
+    box: Ordered,
+    start: Shifted,
+    factor: Floats,
+) -> None:
+    """`factor` is transposed, with its columns in the caller's order, and has two rows to spare."""
+    size, one_sided = len(mean), True
+    order, scale, shift, variance, centre = (
+        box.order,
+        box.scale,
+        start.shift,
+        factor[-1],
+        factor[-2],
     )
+    for i in range(size):
+        variance[i], centre[i] = cov[i, i], mean[i]
+        one_sided &= upper[i] - lower[i] == np.inf
 
     for k in range(size):
         best, least = k, np.inf
@@ -91,49 +112,54 @@ def _order(mean: Floats, cov: Floats, lower: Floats, upper: Floats) -> tuple[Ord
         box.width[k] = (upper[i] - lower[i]) * unit
         shift[k] = (centre[i] - mean[i]) * unit
         for j in range(k):
-            box.coupling[k, j] = factor[i, j] * unit
+            box.coupling[k, j] = factor[j, i] * unit
         below, above = box.lower[k] - shift[k], box.upper[k] - shift[k]
         start.means[k], start.variances[k] = normal.mean_and_variance(below, above, box.width[k])
         expected = start.means[k]
-        for place in range(k + 1, size):
-            other = order[place]
-            total = cov[i, other]
-            for j in range(k):
-                total -= factor[other, j] * factor[i, j]
-            entry = total * unit
-            factor[other, k] = entry
-            variance[other] -= entry * entry
-            centre[other] += entry * expected
-    return box, start
+        for at in range(0, size, WIDTH):
+            count, earlier = size - at, linalg.row_sum(factor, at, 0, k, factor, np.int64(i), size)
+            entries = (load_first(cov, np.int64(i) * size + at, count) - earlier) * unit
+            store_first(factor, k * size + at, count, entries)
+            store_first(variance, at, count, load_first(variance, at, count) - entries * entries)
+            store_first(centre, at, count, load_first(centre, at, count) + entries * expected)
 
 
 @vectorised
 def _excess_gram(coupling: Floats) -> Floats:
     """C C' - I."""
     size = len(coupling)
-    gram = np.empty((size, size))
+    transposed, gram = np.zeros((size, size)), np.empty((size, size))
     for i in range(size):
-        for j in range(i + 1):
-            total = coupling[i, j]
-            for k in range(j):
-                total += coupling[i, k] * coupling[j, k]
-            gram[i, j] = gram[j, i] = total
+        for j in range(i):
+            transposed[j, i] = coupling[i, j]
+    for i in range(size):
+        for at in range(0, size, WIDTH):
+            count, own = size - at, i * size + at
+            lanes = load_first(coupling, own, count) + load_first(transposed, own, count)
+            lanes += linalg.row_sum(transposed, at, 0, min(i, at + WIDTH), coupling, i * size, 1)
+            store_first(gram, own, count, lanes)
     return gram
 
 
 @vectorised
-def _residual(coupling: Floats, point: Shifted) -> Floats:
+def _pushed(coupling: Floats, means: Floats) -> Floats:
+    """C' P."""
+    size = len(means)
+    pushed = np.empty(size)
+    for at in range(0, size, WIDTH):
+        lanes = linalg.row_sum(coupling, at, at, size, means, 0, 1)
+        store_first(pushed, at, size - at, lanes + load_first(means, at, size - at))
+    return pushed
+
+
+@vectorised
+def _residual(coupling: Floats, shift: Floats, means: Floats) -> Floats:
     """F(s) = s - (C C' - I) P(s)."""
-    shift, means, _ = point
-    size = len(shift)
-    pushed, residual = means.copy(), np.empty(size)
-    for k in range(size):
+    residual = _pushed(coupling, means)
+    for k in range(len(shift) - 1, -1, -1):
+        total = residual[k] - means[k]
         for j in range(k):
-            pushed[j] += coupling[k, j] * means[k]
-    for k in range(size):
-        total = pushed[k] - means[k]
-        for j in range(k):
-            total += coupling[k, j] * pushed[j]
+            total += coupling[k, j] * residual[j]
         residual[k] = shift[k] - total
     return residual
 
@@ -162,7 +188,7 @@ def _newton_step(gram: Floats, residual: Floats, variances: Floats) -> Floats:
 @compiled
 def _saddle_means(box: Ordered, point: Shifted, tolerance: float) -> Floats:
     """Botev's saddle point, reduced to F(s) = 0 and found by damped Newton steps. Returns P."""
-    residual = _residual(box.coupling, point)
+    residual = _residual(box.coupling, point.shift, point.means)
     error, size = linalg.dot(residual, residual), len(residual)
     if not error > tolerance:
         return point.means
@@ -178,7 +204,7 @@ def _saddle_means(box: Ordered, point: Shifted, tolerance: float) -> Floats:
                 trial.means[k], trial.variances[k] = normal.mean_and_variance(
                     box.lower[k] - shift, box.upper[k] - shift, box.width[k]
                 )
-            trial_residual = _residual(box.coupling, trial)
+            trial_residual = _residual(box.coupling, trial.shift, trial.means)
             trial_error = linalg.dot(trial_residual, trial_residual)
             if trial_error < error:
                 break
@@ -199,12 +225,9 @@ def prepare(mean: Floats, cov: Floats, lower: Floats, upper: Floats, tolerance: 
     psi's gradient vanishes at the peak, which makes the bound exact wherever Newton stopped.
     """
     size = len(mean)
-    box, start = _order(mean, cov, lower, upper)
+    box, start = _ordered(mean, cov, lower, upper)
     means = _saddle_means(box, start, tolerance)
-    peak = means.copy()
-    for k in range(size):
-        for j in range(k):
-            peak[j] += box.coupling[k, j] * means[k]
+    peak = _pushed(box.coupling, means)
 
     tilt, peak_log_mass = np.zeros(size), np.empty(size)
     for k in range(size - 1, -1, -1):
@@ -216,15 +239,14 @@ def prepare(mean: Floats, cov: Floats, lower: Floats, upper: Floats, tolerance: 
         )
         for j in range(k):
             tilt[j] += box.coupling[k, j] * expected
-    return Proposal(box, tilt, peak, peak_log_mass)
+    return Proposal(box, tilt, peak, peak_log_mass, np.empty((2, size)))
 
 
-@vectorised
+@lean
 def propose(rng: np.random.Generator, proposal: Proposal, offset: Floats) -> float:
     """Write one proposal's x - mean into `offset`, and return psi(z) - max psi."""
-    box, tilt = proposal.box, proposal.tilt
-    z = np.empty(len(tilt))
-    log_ratio = 0.0
+    box, tilt, z = proposal.box, proposal.tilt, proposal.scratch[0]
+    log_ratio, product = 0.0, 1.0
     for k in range(len(tilt)):
         moved = tilt[k]
         for j in range(k):
@@ -233,12 +255,16 @@ def propose(rng: np.random.Generator, proposal: Proposal, offset: Floats) -> flo
         innovation = normal.draw(rng, below, above, box.width[k])
         z[k] = tilt[k] + innovation
         offset[box.order[k]] = box.scale[k] * (moved + innovation)
-        log_ratio += normal.log_mass(below, above, box.width[k]) - proposal.peak_log_mass[k]
-        log_ratio -= tilt[k] * (z[k] - proposal.peak[k])
-    return log_ratio
+        # The usual half-line's mass joins a product, which spares it a logarithm.
+        if below == -np.inf and above > -6.0 and product > 1e-250:
+            product *= 0.5 * math.erfc(-above * math.sqrt(0.5))
+        else:
+            log_ratio += normal.log_mass(below, above, box.width[k])
+        log_ratio -= proposal.peak_log_mass[k] + tilt[k] * (z[k] - proposal.peak[k])
+    return log_ratio + math.log(product)
 
 
-@compiled
+@lean
 def fill(
     rng: np.random.Generator,
     proposal: Proposal,
@@ -252,7 +278,7 @@ def fill(
 
     Returns the numbers accepted and proposed. Rows that it did not reach stay as they were.
     """
-    offset = np.empty(len(mean))
+    offset = proposal.scratch[1]
     accepted = proposed = 0
     while accepted < len(out) and proposed < cap:
         proposed += 1

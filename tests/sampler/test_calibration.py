@@ -1,7 +1,7 @@
 """Geweke's joint test, from independent starts.
 
 Parameters and data drawn from the prior are an exact posterior draw. So a right sampler leaves the
-mean of any function of parameters, cells and data as it was. `make calibrate` runs many more starts.
+mean of any function of parameters, cells and data as it was. `make calibrate` runs more starts.
 """
 
 import os
