@@ -34,11 +34,12 @@ def real(name: str, folds: int) -> None:
         "boosted_trees",
     ):
         theirs = methods[rival]
-        gaps = (
-            f"{key} {theirs[key]:.3f} ({theirs[f'{key}_difference']:+.3f}, se {theirs[f'{key}_difference_se']:.3f})"
-            for key in ("log_score", "crps")
-        )
-        print(f"  {rival}: {', '.join(gaps)}", flush=True)
+        print(f"  {rival}: {_gap(theirs, 'log_score')}, {_gap(theirs, 'crps')}", flush=True)
+
+
+def _gap(figures: dict[str, float], key: str) -> str:
+    gap, error = figures[f"{key}_difference"], figures[f"{key}_difference_se"]
+    return f"{key} {figures[key]:.3f} ({gap:+.3f}, se {error:.3f})"
 
 
 def paper() -> None:

@@ -18,6 +18,8 @@ LEAST_ESS = 400
 LEAST_DRAWS = 100
 # Nats per row by which the score may move when a chain is dropped, beyond three standard errors.
 MOST_SHIFT = 0.02
+# Over the number of chains. Each mode adds to the pool's score, and a useless chain costs 1.
+MOST_MIXTURE_SHIFT = 0.4
 # A log scale drifts if it moves by this much, and by three times its late sd, along a chain.
 MOST_DRIFT = 0.03
 MOST_MIXTURE_DRIFT = 0.15
@@ -84,7 +86,8 @@ def fit_to_predict(draws: Draws, series: Floats, chain_scores: Floats) -> Verdic
             f"{max(-(-LEAST_DRAWS // chains), _FEWEST_FOR_DIAGNOSTICS)} or more, or leave it unset."
         )
     else:
-        fault = _stuck(series) or drifting(draws) or _dependence_on_one_chain(chain_scores)
+        allowed = MOST_SHIFT if draws.sigma.shape[2] == 1 else MOST_MIXTURE_SHIFT / chains
+        fault = _stuck(series) or drifting(draws) or _dependence_on_one_chain(chain_scores, allowed)
     if fault:
         return Verdict(passed=False, text=f"Not fit to predict: {fault}")
     agree = "the chains have settled and predict alike" if chains > 1 else "the chain has settled"
@@ -141,7 +144,7 @@ def drifting(draws: Draws) -> str:
     return ""
 
 
-def _dependence_on_one_chain(scores: Floats) -> str:
+def _dependence_on_one_chain(scores: Floats, allowed: float) -> str:
     chains, rows = scores.shape
     if not np.isfinite(scores).all():
         return "some rows have no finite score. Look for wild values in the data."
@@ -150,7 +153,7 @@ def _dependence_on_one_chain(scores: Floats) -> str:
     pooled = logsumexp(scores, axis=0) - np.log(chains)
     for chain in range(chains):
         shift = logsumexp(np.delete(scores, chain, axis=0), axis=0) - np.log(chains - 1) - pooled
-        if abs(shift.mean()) > MOST_SHIFT + 3 * shift.std(ddof=1) / np.sqrt(rows):
+        if abs(shift.mean()) > allowed + 3 * shift.std(ddof=1) / np.sqrt(rows):
             return (
                 f"the score moves by {shift.mean():+.3f} a row when chain {chain} is dropped. "
                 "Raise `warmup`, or run more `chains`."
