@@ -44,16 +44,19 @@ def draw_regression(rng, world):
     beta_variance = half_t_variance(rng, *constants.SHRINKAGE_HALF_T)
     beta_sd = prior.beta_sd or beta_variance**0.5
     sds = [prior.intercept_sd, *[prior.control_sd] * shape.controls, *[beta_sd] * shape.covariates]
-    own, centre, spreads = rng.normal(0, sds), np.zeros(len(sds)), (1.0, 1.0)
+    own, centre, spreads = rng.normal(0, sds), np.zeros(len(sds)), np.ones(len(sds))
     if count > 1:
-        halves = constants.INTERCEPT_SPREAD_HALF_T, constants.SLOPE_SPREAD_HALF_T
-        centre, spreads = own, [half_t_variance(rng, *half) for half in halves]
-        own = rng.normal(
-            centre, np.sqrt([spreads[0], *[spreads[1]] * (len(sds) - 1)]), (count, len(sds))
-        )
+        halves = [
+            constants.INTERCEPT_SPREAD_HALF_T,
+            *[constants.SLOPE_SPREAD_HALF_T] * len(sds[1:]),
+        ]
+        centre, spreads = own, np.array([half_t_variance(rng, *half) for half in halves])
+        own = rng.normal(centre, np.sqrt(spreads), (count, len(sds)))
     coefficients = np.zeros((count, shape.size - 1))
     coefficients[:, shape.regressors] = own
-    return Regression(coefficients, draw_noise(rng, world), beta_variance, centre, *spreads)
+    return Regression(
+        coefficients, draw_noise(rng, world), beta_variance, centre, spreads[0], spreads[1:]
+    )
 
 
 def draw_noise(rng, world):
@@ -101,13 +104,20 @@ def draw_covariates(rng, world):
     return Covariates(gamma, precision, roots, log_det, slope, intercept, variances, scale, df)
 
 
+def draw_gates(rng, count, columns):
+    a, b, c = constants.GATE_PRIOR
+    variances = b / rng.standard_gamma(a, (count, columns))
+    return np.stack([rng.normal(0, np.sqrt(c * variances)), 1 / variances], axis=1)
+
+
 def draw_world(rng, world):
     """A problem, and the state that truly produced it: an exact draw from its posterior."""
     shape, (link, count, has_dropout), n = world.shape, world.structure, world.rows
     regression, covariates = draw_regression(rng, world), draw_covariates(rng, world)
     shares = rng.dirichlet([constants.SHARE_CONCENTRATION] * count)
     labels = rng.choice(count, n, p=shares)
-    w = np.column_stack([np.ones(n), rng.standard_normal((n, shape.known - 1))])
+    gates = draw_gates(rng, count, shape.known - 1)
+    w = np.column_stack([np.ones(n), rng.normal(gates[labels, 0], gates[labels, 1] ** -0.5)])
     noise = np.linalg.solve(covariates.root[labels], rng.standard_normal((n, shape.modelled, 1)))[
         ..., 0
     ]
@@ -134,7 +144,7 @@ def draw_world(rng, world):
         shape, world.structure, lower, upper, np.r_[np.zeros(shape.size - 1), world.sigma_grain]
     )
     rows = Rows(padded(z), labels, weights)
-    drawn = Parameters(regression, covariates, shares, dropout)
+    drawn = Parameters(regression, covariates, gates, shares, dropout)
     return problem, State(drawn, rows, Grams.of(problem, rows))
 
 

@@ -15,7 +15,7 @@ from ..sampler.starts import Start
 from ..sampler.state import Problem, Structure
 from ..tables.cells import stacked
 from ..tables.layout import Layout
-from . import running, selection
+from . import running, selection, tails
 from .convergence import fit_to_interpret
 from .design import Design
 from .fitted import Fitted, Record, row_bounds, verdict_on
@@ -51,9 +51,10 @@ def fit(
     seed = secrets.randbits(32) if options.random_state is None else options.random_state
     choice_seed, start_seed, *seeds = np.random.SeedSequence(seed).spawn(2 + options.chains)
     if chosen_by is None:
-        auto = options.n_components == "auto", options.dropout == "auto"
+        may_widen = groups is not None and options.link == "identity"
+        widths = tails.candidates(design.logs_response) if may_widen else [tails.Tail()]
         structure, tail, candidates = selection.choose(
-            problem, *auto, groups, prior, choice_seed, options.n_jobs
+            problem, options, groups, widths, choice_seed
         )
     else:
         structure, tail, candidates = chosen_by.structure, chosen_by.tail, chosen_by.candidates

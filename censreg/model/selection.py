@@ -6,20 +6,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import AnyArray, Floats, Mask
+from ..errors import count_of
 from ..sampler.chains import Chains
 from ..sampler.prior import Prior
 from ..sampler.state import Problem, Structure
 from ..standard_errors import mean_of
 from .convergence import quick_normals, standardised_scores
-from .tails import CANDIDATES, Tail
+from .options import Options
+from .tails import Tail
 
 _SIZES = (4, 8, 16)
-_ROWS_PER_COMPONENT = 40
-_TEST_SHARE = 0.3
-_MOST_ROWS = (4000, 1000)
-# Short runs of two chains rank the candidates as long runs of four do.
+_ROWS_PER_COMPONENT = 12
+_FOLDS = 3
+_MOST_ROWS = (4000, 1000)  # to fit and to score, in one fold
+# Further folds are scored while this many groups or rows have not been, and the time allows.
+_ENOUGH_UNITS = 1500
+_BUDGET_SECONDS = 15.0  # nominal CPU time for one candidate
+# Short runs of two chains rank the candidates much as long runs of four do.
 _CHAINS, _WARMUP, _DRAWS = 2, 150, 60
-# The paper's model can be interpreted, so it stays unless it loses by a standard error and this.
+# The paper's model can be interpreted, so it stays unless it loses by this and half an error.
 _LEAST_GAIN = 0.005
 
 
@@ -29,72 +34,96 @@ class Choice(NamedTuple):
     candidates: dict[str, float]
 
 
+class _Contest:
+    """Scores candidates on rows that their short fits did not see."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        options: Options,
+        groups: AnyArray | None,
+        tails: list[Tail],
+        seed: np.random.SeedSequence,
+    ) -> None:
+        self.problem, self.options, self.tails, self.seed = problem, options, tails, seed
+        units = np.arange(len(problem.lower))
+        if groups is not None and len(set(groups[problem.labelled])) >= _FOLDS:
+            units = np.unique(groups, return_inverse=True)[1]
+        folds = _folds(np.random.default_rng(seed), problem.labelled, units)
+        train, test = folds[0]
+        sweep = self._chains(problem.structure._replace(components=8), train).seconds_per_sweep()
+        affordable = int(_BUDGET_SECONDS / (sweep * (_WARMUP + _DRAWS)))
+        self.folds = folds[: max(min(-(-_ENOUGH_UNITS // len(set(units[test]))), affordable), 1)]
+        self.units = np.concatenate([units[test] for _, test in self.folds])
+        self.results: dict[Structure, tuple[Floats, Tail]] = {}
+
+    def score(self, structure: Structure) -> float:
+        if structure not in self.results:
+            tails = self.tails if structure.components > 1 else [Tail()]
+            by_tail = np.hstack([self._scores(structure, tails, *fold) for fold in self.folds])
+            best = np.nan_to_num(by_tail.mean(axis=1), nan=-np.inf).argmax()
+            self.results[structure] = by_tail[best], tails[best]
+        return float(np.nan_to_num(self.results[structure][0].mean(), nan=-np.inf))
+
+    def _chains(self, structure: Structure, rows: Mask) -> Chains:
+        lower, upper = self.problem.lower[rows], self.problem.upper[rows]
+        part = replace(self.problem, structure=structure, lower=lower, upper=upper)
+        prior, seeds = self.options.prior or Prior(), self.seed.spawn(_CHAINS)
+        return Chains(part, prior, "auto", 1.0, seeds, self.options.n_jobs)
+
+    def _scores(self, structure: Structure, tails: list[Tail], train: Mask, test: Mask) -> Floats:
+        chains = self._chains(structure, train)
+        chains.warm_up(_WARMUP, f"Trying {_name(structure)}")
+        bounds = self.problem.lower[test], self.problem.upper[test]
+        normals = quick_normals(chains.sample(_DRAWS), *bounds, self.options.n_jobs)
+        return np.array(
+            [standardised_scores(t.applied(normals), structure.link, *bounds) for t in tails]
+        )
+
+
 def choose(
     problem: Problem,
-    choose_size: bool,
-    choose_dropout: bool,
+    options: Options,
     groups: AnyArray | None,
-    prior: Prior,
+    tails: list[Tail],
     seed: np.random.SeedSequence,
-    n_jobs: int | None,
 ) -> Choice:
-    """Candidates are scored on rows that their short fits did not see. Sizes grow while they gain."""
-    given = problem.structure
-    sizes = [k for k in _SIZES if choose_size and k * _ROWS_PER_COMPONENT <= problem.labelled.sum()]
-    if not sizes or not problem.shape.modelled:
+    """Two sizes are tried with and without dropout. Then the size grows while it gains."""
+    given, rows = problem.structure, problem.labelled.sum()
+    sizes = [size for size in _SIZES if size * _ROWS_PER_COMPONENT <= rows]
+    if options.n_components != "auto" or not sizes or not problem.shape.modelled:
         return Choice(given, Tail(), {})
-    train, test = _split(np.random.default_rng(seed), problem.labelled, groups)
-    scores: dict[Structure, Floats] = {}
-    tails: dict[Structure, Tail] = {}
-
-    def score(structure: Structure) -> float:
-        part = replace(
-            problem, structure=structure, lower=problem.lower[train], upper=problem.upper[train]
-        )
-        chains = Chains(part, prior, "auto", 1.0, seed.spawn(_CHAINS), n_jobs)
-        chains.warm_up(_WARMUP)
-        bounds = problem.lower[test], problem.upper[test]
-        normals = quick_normals(chains.sample(_DRAWS), *bounds, n_jobs)
-        may_widen = groups is not None and structure.components > 1 and structure.link == "identity"
-        by_tail = [
-            (standardised_scores(tail.applied(normals), structure.link, *bounds), tail)
-            for tail in (CANDIDATES if may_widen else [Tail()])
-        ]
-        scores[structure], tails[structure] = max(by_tail, key=lambda pair: pair[0].mean())
-        return float(scores[structure].mean())
-
-    plain = score(given)
-    best = given._replace(components=sizes[0])
-    best_score = score(best)
-    if choose_dropout and problem.can_drop.any():
-        with_dropout = (best if best_score > plain else given)._replace(dropout=True)
-        if (value := score(with_dropout)) > best_score:
-            best, best_score = with_dropout, value
-    for size in sizes[1:] if best_score > plain and best.components > 1 else ():
-        if (value := score(best._replace(components=size))) < best_score:
+    contest = _Contest(problem, options, groups, tails, seed)
+    may_drop = options.dropout == "auto" and problem.can_drop.any()
+    dropouts = (False, True) if may_drop else (given.dropout,)
+    first = [Structure(given.link, size, drop) for size in (1, sizes[0]) for drop in dropouts]
+    best = max(first, key=contest.score)
+    for size in sizes[1:] if best.components > 1 else ():
+        if contest.score(larger := best._replace(components=size)) < contest.score(best):
             break
-        best, best_score = best._replace(components=size), value
+        best = larger
 
-    gain = mean_of(scores[best] - scores[given], None if groups is None else groups[test])
-    table = {_name(structure): float(values.mean()) for structure, values in scores.items()}
-    best = best if gain.value > max(gain.se, _LEAST_GAIN) else given
-    return Choice(best, tails[best], table)
+    gain = mean_of(contest.results[best][0] - contest.results[given][0], contest.units)
+    best = given if gain.value <= max(gain.se / 2, _LEAST_GAIN) else best
+    table = {_name(structure): contest.score(structure) for structure in contest.results}
+    return Choice(best, contest.results[best][1], table)
 
 
 def _name(structure: Structure) -> str:
-    return f"{structure.components}{' with dropout' * structure.dropout}"
+    return count_of(structure.components, "component") + " with dropout" * structure.dropout
 
 
-def _split(rng: np.random.Generator, labelled: Mask, groups: AnyArray | None) -> tuple[Mask, Mask]:
-    units = np.arange(len(labelled))
-    if groups is not None and len(set(groups[labelled])) > 1:
-        units = np.unique(groups, return_inverse=True)[1]
-    place = rng.permutation(units.max() + 1)[units]
-    cuts = np.unique(place[labelled])
-    shares = np.searchsorted(np.sort(place[labelled]), cuts[1:]) / labelled.sum()
-    held_out = place < cuts[1:][np.abs(shares - _TEST_SHARE).argmin()]
-    train, test = (
-        rows & (rng.random(len(rows)) < most / rows.sum())
-        for rows, most in zip((labelled & ~held_out, labelled & held_out), _MOST_ROWS, strict=True)
-    )
-    return train, test
+def _folds(rng: np.random.Generator, labelled: Mask, units: AnyArray) -> list[tuple[Mask, Mask]]:
+    """The rows to fit and to score. A unit's rows stay together."""
+    present = rng.permutation(np.unique(units[labelled]))
+    fold_of = np.zeros(units.max() + 1, int)
+    fold_of[present] = np.arange(len(present)) % _FOLDS
+
+    def thinned(rows: Mask, most: int) -> Mask:
+        return rows & (rng.random(len(rows)) < most / rows.sum())
+
+    held_out = (fold_of[units] == fold for fold in range(_FOLDS))
+    return [
+        (thinned(labelled & ~rows, _MOST_ROWS[0]), thinned(labelled & rows, _MOST_ROWS[1]))
+        for rows in held_out
+    ]

@@ -83,6 +83,7 @@ def _check_shapes(fitted: Fitted) -> None:
         (chains, count, components),
         (*thinned, shape.known, shape.modelled),
         (*thinned, shape.modelled, shape.modelled),
+        (*thinned, 2, shape.known - 1),
         (chains, len(draws.kept), shape.size),
         (len(draws.kept),),
     ]

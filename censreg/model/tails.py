@@ -30,7 +30,7 @@ class Tail(Section):
         )
 
 
-CANDIDATES = [
-    Tail(core=c, wide=w)
-    for c, w in [(1, 1), (1, 1.6), (1, 2.5), (1, 4), (1.4, 4), (1.4, 7), (2, 10)]
-]
+def candidates(logged: bool) -> list[Tail]:
+    """On the log scale a very wide normal would swamp the mean in the response's own units."""
+    widths = [(1, 1), (1, 1.6), (1, 2.5), (1, 4), (1.4, 4), (1.4, 7), (2, 10)]
+    return [Tail(core=core, wide=wide) for core, wide in widths[: 2 if logged else None]]

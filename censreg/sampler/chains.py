@@ -95,13 +95,14 @@ class Chain:
         places = {int(draw): place for place, draw in enumerate(out.kept)}
         for draw in range(out.sigma.shape[1]):
             self.advance(thin)
-            regression, covariates, shares, dropout = self.state.parameters
+            regression, covariates, gates, shares, dropout = self.state.parameters
             out.coefficients[chain, draw] = regression.coefficients
             out.sigma[chain, draw] = regression.noise_variance**0.5
             out.shares[chain, draw] = shares
             if draw in places:
                 out.gamma[chain, places[draw]] = covariates.gamma
                 out.precision[chain, places[draw]] = covariates.precision
+                out.gates[chain, places[draw]] = gates
                 out.dropout[chain, places[draw]] = dropout
 
 
@@ -156,10 +157,8 @@ class Chains:
         parameters = 1.5e5 + 0.03 * rows * size**2 + components * 0.7 * size**3
         return 1e-9 * len(self.chains) * (parameters + moves.scan_probability * cells)
 
-    def warm_up(self, sweeps: int) -> None:
-        self._in_parallel(
-            "Warming up", lambda k: self.chains[k].warm_up(sweeps, self.fastest), sweeps
-        )
+    def warm_up(self, sweeps: int, label: str = "Warming up") -> None:
+        self._in_parallel(label, lambda k: self.chains[k].warm_up(sweeps, self.fastest), sweeps)
 
     def sample(self, draws: int, thin: int = 1) -> Draws:
         shape, count = self.problem.shape, len(self.chains)
@@ -171,6 +170,7 @@ class Chains:
             shares=np.empty((count, draws, components)),
             gamma=np.empty((count, len(kept), components, shape.known, p)),
             precision=np.empty((count, len(kept), components, p, p)),
+            gates=np.empty((count, len(kept), components, 2, shape.known - 1)),
             dropout=np.empty((count, len(kept), shape.size)),
             kept=kept,
         )

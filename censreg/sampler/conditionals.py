@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import Any, TypeVar
 
 import numpy as np
 from scipy import special
@@ -13,6 +14,8 @@ from ..kernels.jit import compiled
 # Added, per row, to sums of squares: an exact linear relation would otherwise send a variance to 0.
 _VARIANCE_FLOOR = 1e-10
 _LEAST_DF_TO_RELAX = 50.0
+
+Real = TypeVar("Real", float, Floats)
 
 
 @compiled
@@ -67,18 +70,18 @@ def common_coefficients(
 
 
 def variance(
-    rng: np.random.Generator, shape: float, rate: float, count: float, squares: float
-) -> float:
+    rng: np.random.Generator, shape: float, rate: Any, count: float, squares: Real
+) -> Real:
     """v ~ IG(shape + count / 2, rate + squares / 2), after `count` draws from N(0, v)."""
-    return (rate + squares / 2) / rng.standard_gamma(shape + count / 2)
+    return (rate + squares / 2) / rng.standard_gamma(shape + count / 2, np.shape(squares) or None)
 
 
 def half_t_variance(
-    rng: np.random.Generator, df: float, scale: float, current: float, count: float, squares: float
-) -> float:
+    rng: np.random.Generator, df: float, scale: float, current: Real, count: float, squares: Real
+) -> Real:
     """As `variance`, for a half-t sd: v | s ~ IG(df / 2, s), s ~ Gamma(1/2, 1 / (df scale^2))."""
-    rate = rng.standard_gamma((df + 1) / 2) / (1 / (df * scale**2) + 1 / current)
-    return variance(rng, df / 2, rate, count, squares)
+    gamma = rng.standard_gamma((df + 1) / 2, np.shape(squares) or None)
+    return variance(rng, df / 2, gamma / (1 / (df * scale**2) + 1 / current), count, squares)
 
 
 def floored_variances(
@@ -223,6 +226,21 @@ def gamma_and_precision(
         for a in range(known):
             squares[a] += linalg.dot(gamma[k, a], linalg.times(product, gamma[k, a]))
     return gamma, precision, roots, log_det, squares
+
+
+def gates(
+    rng: np.random.Generator, grams: Floats, rounding: Floats, a: float, b: float, c: float
+) -> Floats:
+    """1 / v ~ Gamma(a + n / 2, b + (w'w - k g^2) / 2), then m ~ N(g, v / k), for each column of w.
+
+    Here k = n + 1 / c and g = sum(w) / k. Each row adds `rounding` to w'w.
+    """
+    places, rows = np.arange(1, 1 + len(rounding)), grams[:, 0, :1]
+    weight = rows + 1 / c
+    centres = grams[:, 0, places] / weight
+    scatter = grams[:, places, places] + rows * rounding - weight * centres**2
+    precisions = rng.gamma(a + rows / 2, 1 / (b + scatter / 2))
+    return np.stack([rng.normal(centres, (weight * precisions) ** -0.5), precisions], axis=1)
 
 
 def shares(rng: np.random.Generator, concentration: float, counts: Floats) -> Floats:

@@ -21,7 +21,8 @@ DROPOUT_BETA = (1.0, 9.0)
 # How a mixture's components differ from one another.
 SHARE_CONCENTRATION = 2.0
 INTERCEPT_SPREAD_HALF_T = (3.0, 1.0)
-SLOPE_SPREAD_HALF_T = (3.0, 0.1)
+SLOPE_SPREAD_HALF_T = (3.0, 0.15)  # each regressor has a spread of its own
+GATE_PRIOR = (2.0, 0.5, 4.0)  # (a, b, c) in w_j ~ N(m, v), v ~ IG(a, b), m ~ N(0, c v)
 NOISE_SHAPE = 2.0  # sigma_k^2 ~ IG(NOISE_SHAPE, s), with s ~ Exponential(1)
 OMEGA_EXTRA_DF = np.geomspace(2, 2000, 60)  # equally likely values of df - p
 # A normal this wide, in units of the spacing, peaks at the density of a uniform on one step.
@@ -58,14 +59,16 @@ def update(
     """Under the probit link, this also rescales the latent responses in `rows`."""
     regression = _regression(rng, problem, prior, current.regression, rows, gram, persistence)
     covariates = _covariates(rng, problem, prior, current.covariates, gram.covariates, persistence)
-    shares, dropout = current.shares, current.dropout
+    gates, shares, dropout = current[2:]
     if len(shares) > 1:
+        rounding = rounding_variance(problem.grain)[: problem.shape.known - 1]
+        gates = conditionals.gates(rng, gram.covariates, rounding, *GATE_PRIOR)
         shares = conditionals.shares(rng, SHARE_CONCENTRATION, gram.covariates[:, 0, 0])
     if problem.structure.dropout:
         above = (rows.values[:, : problem.shape.size] > problem.upper).sum(axis=0)
         dropout = conditionals.dropout_rates(rng, DROPOUT_BETA, above, problem.detections)
         dropout *= problem.can_drop.any(axis=0)
-    return Parameters(regression, covariates, shares, dropout)
+    return Parameters(regression, covariates, gates, shares, dropout)
 
 
 def _regression(
@@ -78,13 +81,13 @@ def _regression(
     persistence: float,
 ) -> Regression:
     shape, regressors, link = problem.shape, problem.regressors, problem.structure.link
-    _, noise_variance, beta_variance, centre, intercept_spread, slope_spread = current
+    _, noise_variance, beta_variance, centre, intercept_spread, slope_spreads = current
     mixed = len(noise_variance) > 1
     variances = np.full(len(regressors), prior.beta_sd**2 if prior.beta_sd else beta_variance)
     variances[0], variances[1 : 1 + shape.controls] = prior.intercept_sd**2, prior.control_sd**2
     spreads = variances
     if mixed:
-        spreads = np.r_[intercept_spread, np.full(len(regressors) - 1, slope_spread)]
+        spreads = np.r_[intercept_spread, slope_spreads]
     coefficients, squares = conditionals.coefficients(
         rng,
         gram.regression,
@@ -115,15 +118,15 @@ def _regression(
         intercept_spread = conditionals.half_t_variance(
             rng, *INTERCEPT_SPREAD_HALF_T, intercept_spread, len(own), gaps[:, 0].sum()
         )
-        slope_spread = conditionals.half_t_variance(
-            rng, *SLOPE_SPREAD_HALF_T, slope_spread, gaps[:, 1:].size, gaps[:, 1:].sum()
+        slope_spreads = conditionals.half_t_variance(
+            rng, *SLOPE_SPREAD_HALF_T, slope_spreads, len(own), gaps[:, 1:].sum(axis=0)
         )
     if prior.beta_sd is None:
         beta_variance = conditionals.half_t_variance(
             rng, *SHRINKAGE_HALF_T, beta_variance, shape.covariates, float(beta @ beta)
         )
     return Regression(
-        coefficients, noise_variance, beta_variance, centre, intercept_spread, slope_spread
+        coefficients, noise_variance, beta_variance, centre, intercept_spread, slope_spreads
     )
 
 
@@ -158,7 +161,7 @@ def _covariates(
     persistence: float,
 ) -> Covariates:
     count, known, p = current.gamma.shape
-    rounding = rounding_variance(problem.grain, p) if count > 1 else np.zeros(p)
+    rounding = rounding_variance(problem.grain)[known - 1 :] if count > 1 else np.zeros(p)
     gamma, precision, root, log_det, squares = conditionals.gamma_and_precision(
         rng,
         gram,

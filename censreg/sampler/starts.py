@@ -43,7 +43,7 @@ def _points(problem: Problem) -> Floats:
     points = np.where(np.isinf(problem.lower) & np.isfinite(problem.upper), problem.upper, points)
     if problem.structure.link != "identity":
         points[:, -1] = 0.0
-    points = points[:, problem.shape.known :]
+    points = points[:, 1:]
     spread = np.sqrt(points[:, :-1].var(axis=0).sum())
     points[:, -1] *= _RESPONSE_WEIGHT * spread if spread else 1.0
     return points

@@ -115,7 +115,7 @@ class Regression(NamedTuple):
     # Of a mixture: the components' common coefficients, and their variance round those.
     centre: Floats
     intercept_spread: float
-    slope_spread: float
+    slope_spreads: Floats
 
 
 class Covariates(NamedTuple):
@@ -135,6 +135,7 @@ class Covariates(NamedTuple):
 class Parameters(NamedTuple):
     regression: Regression
     covariates: Covariates
+    gates: Floats  # a mixture's means and precisions of w: (component, 2, column)
     shares: Floats
     dropout: Floats  # a rate per cell of a row
 
@@ -144,7 +145,9 @@ class Parameters(NamedTuple):
         gamma = np.zeros((count, shape.known, shape.modelled))
         precision = np.tile(np.eye(shape.modelled), (count, 1, 1))
         return cls(
-            Regression(coefficients, np.ones(count), 1.0, centre, 1.0, 0.01),
+            Regression(
+                coefficients, np.ones(count), 1.0, centre, 1.0, np.full(len(centre) - 1, 0.01)
+            ),
             Covariates(
                 gamma,
                 precision,
@@ -156,30 +159,42 @@ class Parameters(NamedTuple):
                 np.eye(shape.modelled),
                 shape.modelled + 1.0,
             ),
+            np.ones((count, 2, shape.known - 1)),
             np.full(count, 1 / count),
             np.zeros(shape.size),
         )
 
     def forms(self, grain: Floats | None = None) -> Forms:
         regression, covariates = self.regression, self.covariates
-        log_scale = covariates.log_det
-        if len(log_scale) > 1:
-            log_scale = np.log(self.shares) + log_scale / 2
-            if grain is not None:
-                diagonals = covariates.precision.diagonal(axis1=1, axis2=2)
-                log_scale -= diagonals @ rounding_variance(grain, diagonals.shape[1]) / 2
         base, residual = quadratics(
             covariates.gamma,
             covariates.precision,
             regression.coefficients,
             regression.noise_variance,
         )
+        log_scale = covariates.log_det
+        if len(log_scale) > 1:
+            log_scale = np.log(self.shares) + log_scale / 2 + _add_gates(base, self.gates)
+            if grain is not None:
+                diagonals = covariates.precision.diagonal(axis1=1, axis2=2)
+                log_scale -= np.hstack([self.gates[:, 1], diagonals]) @ rounding_variance(grain) / 2
         return Forms(base, residual, log_scale, self.dropout)
 
 
-def rounding_variance(grain: Floats, modelled: int) -> Floats:
-    """That of the error made in rounding each modelled column to its grain."""
-    return grain[len(grain) - 1 - modelled : -1] ** 2 / 12
+def _add_gates(base: Floats, gates: Floats) -> Floats:
+    """Add sum_j precision_j (w_j - mean_j)^2 to each form. Returns the log of its constant."""
+    means, precisions = gates[:, 0], gates[:, 1]
+    places = np.arange(1, 1 + means.shape[1])
+    base[:, places, places] += precisions
+    base[:, 0, places] -= precisions * means
+    base[:, places, 0] -= precisions * means
+    base[:, 0, 0] += (precisions * means**2).sum(axis=1)
+    return np.log(precisions).sum(axis=1) / 2
+
+
+def rounding_variance(grain: Floats) -> Floats:
+    """That of the error made in rounding each column of w and x to its grain."""
+    return grain[1:-1] ** 2 / 12
 
 
 class Draws(NamedTuple):
@@ -190,8 +205,9 @@ class Draws(NamedTuple):
     shares: Floats
     gamma: Floats
     precision: Floats
+    gates: Floats
     dropout: Floats  # it has no component
-    kept: Ints  # the draws at which the last three were stored
+    kept: Ints  # the draws at which the last four were stored
 
     def merged(self, later: "Draws") -> "Draws":
         """This run and the next, of equal length, thinned by two."""
@@ -221,4 +237,6 @@ class Draws(NamedTuple):
             self.sigma[chain, draw] ** 2,
         )
         log_scale = np.log(self.shares[chain, draw]) + np.linalg.slogdet(precision)[1] / 2
+        if len(log_scale) > 1:
+            log_scale += _add_gates(base, self.gates[chain, place])
         return Forms(base, residual, log_scale, self.dropout[chain, place])

@@ -49,7 +49,7 @@ CASES = {
 
 
 def summaries(problem, state):
-    (regression, covariates, shares, dropout), (values, labels, weights), _ = state
+    (regression, covariates, gates, shares, dropout), (values, labels, weights), _ = state
     shape, cells = problem.shape, problem.cells
     z = values[:, : shape.size]
     gaps = z[:, shape.known : -1] - np.einsum(
@@ -62,13 +62,15 @@ def summaries(problem, state):
     signed = np.r_[
         regression.coefficients[0, shape.regressors][:4], regression.centre[-1],
         covariates.gamma[0, :2, 0], covariates.root[0, 1, 0], z[0, shape.known],
+        gates[0, 0, 0],
         (whitened * is_open).mean(), misses.mean(), (whitened[:, 0] * whitened[:, 1]).mean(),
     ]  # fmt: skip
     positive = np.r_[
-        regression.noise_variance[0], regression.beta_variance, regression.slope_spread,
+        regression.noise_variance[0], regression.beta_variance, regression.slope_spreads[-1],
         regression.intercept_spread, covariates.precision[0].diagonal()[:2], covariates.scale[0, 0],
         covariates.slope_variance, covariates.intercept_variance, covariates.df, shares[0],
         shares[labels].mean(), (whitened**2).mean(), (misses**2).mean(), weights.mean(),
+        gates[0, 1, 0], (gates[labels, 1] * (z[:, 1 : shape.known] - gates[labels, 0]) ** 2).mean(),
         dropout[shape.known] if problem.can_drop[:, shape.known].any() else 0,
     ]  # fmt: skip
     rows = np.repeat(np.arange(len(z)), np.diff(cells.starts))
