@@ -34,7 +34,6 @@ class Bounds(NamedTuple):
     upper: Floats
     is_incomplete: Mask  # by row
     columns: Ints  # those with an open cell
-    has_lower: Mask  # by column: whether some open cell has a finite lower bound
 
 
 class Rows(NamedTuple):

@@ -155,21 +155,19 @@ def load_spread(_: Any, array: Any, offset: Any) -> Any:
 
 def _transposing(into_tile: bool) -> Any:
     @intrinsic
-    def transpose(_: Any, rows: Any, offsets: Any, column: Any, tiles: Any, at: Any) -> Any:
+    def transpose(_: Any, rows: Any, chosen: Any, column: Any, tiles: Any, at: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-            rows, offsets, tiles = (
-                context.make_array(signature.args[k])(context, builder, values[k]).data
+            rows, chosen, tiles = (
+                context.make_array(signature.args[k])(context, builder, values[k])
                 for k in (0, 1, 3)
             )
+            width, whole = builder.extract_value(rows.shape, 1), ir.IntType(64)
             in_rows, in_tile = [], []
             for lane in range(WIDTH):
-                offset = builder.load(
-                    builder.gep(offsets, [ir.IntType(64)(lane)]), typ=ir.IntType(64)
-                )
-                in_rows.append(builder.gep(rows, [builder.add(offset, values[2])]))
-                in_tile.append(
-                    builder.gep(tiles, [builder.add(values[4], ir.IntType(64)(lane * WIDTH))])
-                )
+                row = builder.load(builder.gep(chosen.data, [whole(lane)]), typ=whole)
+                offset = builder.add(builder.mul(row, width), values[2])
+                in_rows.append(builder.gep(rows.data, [offset]))
+                in_tile.append(builder.gep(tiles.data, [builder.add(values[4], whole(lane * WIDTH))]))
             sources, targets = (
                 [builder.bitcast(place, _DOUBLES.as_pointer()) for place in places]
                 for places in ((in_rows, in_tile) if into_tile else (in_tile, in_rows))
@@ -178,7 +176,7 @@ def _transposing(into_tile: bool) -> Any:
             for lanes, place in zip(_transposed(builder, square), targets, strict=True):
                 builder.store(lanes, place, align=8)
 
-        return types.void(rows, offsets, types.int64, tiles, types.int64), generate
+        return types.void(rows, chosen, types.int64, tiles, types.int64), generate
 
     return transpose
 
@@ -198,7 +196,7 @@ def _transposed(builder: Any, square: list[Any]) -> list[Any]:
     return square
 
 
-# Between eight columns, from `column` on, of the rows at `offsets`, and the tile's from `at` on.
+# Between eight columns, from `column` on, of the `chosen` rows, and the tile's from `at` on.
 to_tile, from_tile = _transposing(into_tile=True), _transposing(into_tile=False)
 
 

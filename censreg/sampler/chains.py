@@ -17,11 +17,17 @@ from .parameters import Grams
 from .prior import Prior
 from .starts import Start, first_rows
 from .state import Draws, Parameters, Problem
-from .sweep import Moves, Report, State, sweep
+from .stretch import Anchors
+from .sweep import Moves, Report, State, Update, sweep
 
 # Stronger over-relaxation than this speeds up means no further, and slows variances down.
-PERSISTENCE = -0.85
-JITTER = 0.35
+PERSISTENCE = -0.9
+JITTER = 0.2
+# A line move turns back the momentum that over-relaxation has built up, so most sweeps have none.
+_LINE_PROBABILITY = 0.25
+# A stretch costs more than a sweep, and pays only where most of some column is censored.
+_STRETCH_PROBABILITY = 0.1
+_SHARE_TO_STRETCH = 0.5
 # A row's label move costs as much as ten updates of its cells.
 _LABEL_PROBABILITY = 0.15
 _KEPT_DRAWS = 400
@@ -66,27 +72,27 @@ class Chain:
                     "that are nearly combinations of others, and use the default prior."
                 )
 
-    def warm_up(self, sweeps: int, fastest: bool) -> None:
+    def warm_up(self, sweeps: int) -> None:
         """The moves are chosen anew as the parameters settle, and stay fixed afterwards."""
         done = 0
         for share in (0.1, 0.3, 0.8, 1.0):
             self.advance(round(share * sweeps) - done)
             done = round(share * sweeps)
             if done and share < 1:
-                self.adapt(fastest)
+                self.adapt()
 
-    def adapt(self, fastest: bool) -> None:
+    def adapt(self) -> None:
         parameters, columns = self.state.parameters, self.problem.bounds.columns
         size, forms = self.problem.shape.size, parameters.forms()
         residual = forms.residual[:, :size] * np.sqrt(self.state.rows.weights.mean())
         matrices = forms.base[..., :size] + residual[:, :, None] * residual[:, None]
         matrix = np.tensordot(parameters.shares, matrices, 1)
-        if fastest:
+        if self.moves.update == "auto":
             self.moves = self.moves._replace(directions=directions.slow_directions(matrix, columns))
             # A row that changes component jolts the parameters, which over-relaxation would echo.
             if len(matrices) == 1:
                 self.moves = self.moves._replace(persistence=PERSISTENCE, jitter=JITTER)
-        elif self.moves.joint and len(columns) > LARGEST_BLOCK:
+        elif self.moves.update == "joint" and len(columns) > LARGEST_BLOCK:
             self.moves = self.moves._replace(
                 blocks=directions.blocks(matrix, columns, LARGEST_BLOCK)
             )
@@ -113,14 +119,14 @@ class Chains:
         self,
         problem: Problem,
         prior: Prior,
-        update: str,
+        update: Update,
         scan_probability: float,
         seeds: Sequence[np.random.SeedSequence],
         n_jobs: int | None,
         starts: Sequence[Start] | None = None,
     ) -> None:
-        moves = Moves(update == "joint", scan_probability, _LABEL_PROBABILITY)
-        self.problem, self.fastest = problem, update == "auto"
+        moves = _first_moves(problem, update, scan_probability)
+        self.problem = problem
         with one_blas_thread():
             self.chains = [
                 Chain(
@@ -149,16 +155,18 @@ class Chains:
         (rows, size), components = problem.lower.shape, problem.structure.components
         counts = np.diff(problem.cells.starts).astype(float)
         cells = problem.bounds.is_incomplete.sum() * len(problem.bounds.columns) * (8 + 0.08 * size)
-        if moves.joint:
+        if moves.update == "joint":
             cells = (counts * (300 + 12 * counts + 0.1 * counts**2)).sum()
         if components > 1:
             labels = (0.1 * counts**3 + 150 * counts + size**2).sum() * -(-components // 8)
             cells += moves.label_probability * labels
-        parameters = 1.5e5 + 0.03 * rows * size**2 + components * 0.7 * size**3
+        parameters = 1.5e5 + 0.045 * rows * size**2 + components * 1.4 * size**3
+        if moves.anchors:
+            parameters += moves.stretch_probability * (1e6 + 25 * rows * size)
         return 1e-9 * len(self.chains) * (parameters + moves.scan_probability * cells)
 
     def warm_up(self, sweeps: int, label: str = "Warming up") -> None:
-        self._in_parallel(label, lambda k: self.chains[k].warm_up(sweeps, self.fastest), sweeps)
+        self._in_parallel(label, lambda k: self.chains[k].warm_up(sweeps), sweeps)
 
     def sample(self, draws: int, thin: int = 1) -> Draws:
         shape, count = self.problem.shape, len(self.chains)
@@ -196,6 +204,15 @@ class Chains:
                 for chain in self.chains:
                     chain.stop.set()
                 raise
+
+
+def _first_moves(problem: Problem, update: Update, scan_probability: float) -> Moves:
+    moves = Moves(update, scan_probability, _LABEL_PROBABILITY, line_probability=_LINE_PROBABILITY)
+    half_open = np.isinf(problem.lower[:, :-1]) != np.isinf(problem.upper[:, :-1])
+    is_heavy = half_open.mean(axis=0).max() > _SHARE_TO_STRETCH
+    if update == "auto" and problem.structure.components == 1 and is_heavy:
+        return moves._replace(anchors=Anchors.of(problem), stretch_probability=_STRETCH_PROBABILITY)
+    return moves
 
 
 def _kept_draws(draws: int, chains: int, numbers_each: int) -> Ints:

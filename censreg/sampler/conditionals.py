@@ -73,15 +73,28 @@ def variance(
     rng: np.random.Generator, shape: float, rate: Any, count: float, squares: Real
 ) -> Real:
     """v ~ IG(shape + count / 2, rate + squares / 2), after `count` draws from N(0, v)."""
-    return (rate + squares / 2) / rng.standard_gamma(shape + count / 2, np.shape(squares) or None)
+    size = len(squares) if isinstance(squares, np.ndarray) else None
+    return (rate + squares / 2) / rng.standard_gamma(shape + count / 2, size)
 
 
 def half_t_variance(
     rng: np.random.Generator, df: float, scale: float, current: Real, count: float, squares: Real
 ) -> Real:
-    """As `variance`, for a half-t sd: v | s ~ IG(df / 2, s), s ~ Gamma(1/2, 1 / (df scale^2))."""
-    gamma = rng.standard_gamma((df + 1) / 2, np.shape(squares) or None)
-    return variance(rng, df / 2, gamma / (1 / (df * scale**2) + 1 / current), count, squares)
+    """As `variance`, for a half-t sd."""
+    return variance(rng, df / 2, half_t_rate(rng, df, scale, current), count, squares)
+
+
+def half_t_rate(rng: np.random.Generator, df: float, scale: float, current: Real) -> Real:
+    """s given v, where v | s ~ IG(df / 2, s) and s ~ Gamma(1/2, 1 / (df scale^2))."""
+    size = len(current) if isinstance(current, np.ndarray) else None
+    return rng.standard_gamma((df + 1) / 2, size) / (1 / (df * scale**2) + 1 / current)
+
+
+def relaxed_variance(
+    rng: np.random.Generator, shape: float, rate: float, current: float, persistence: float
+) -> float:
+    """A step that keeps IG(shape, rate), and whose correlation with `current` is `persistence`."""
+    return 2 * rate / _relaxed_chi(rng, 2 * shape, math.sqrt(2 * rate / current), persistence) ** 2
 
 
 def floored_variances(

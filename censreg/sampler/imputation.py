@@ -26,10 +26,9 @@ def completed_rows(
         rows = first_rows(rng, problem, Start(None, np.zeros(len(problem.lower), np.int64)))
         if structure.components > 1:
             update_rows(rng, problem, Moves(), forms, rows)
-        report = update_rows(rng, problem, Moves(joint=True), forms, rows)
+        report = update_rows(rng, problem, Moves("joint"), forms, rows)
         exact = plain and not report.fallbacks and report.tried <= len(problem.lower)
         for done in range(1, 1 if exact or rough else _ROUNDS + 1):
-            update_rows(
-                rng, problem, Moves(joint=done % _ROUNDS_PER_JOINT_UPDATE == 0), forms, rows
-            )
+            moves = Moves("auto" if done % _ROUNDS_PER_JOINT_UPDATE else "joint")
+            update_rows(rng, problem, moves, forms, rows)
         yield rows

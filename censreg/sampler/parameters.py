@@ -71,6 +71,15 @@ def update(
     return Parameters(regression, covariates, gates, shares, dropout)
 
 
+def coefficient_variances(problem: Problem, prior: Prior, current: Regression) -> Floats:
+    """The prior's, by regressor."""
+    slopes = prior.beta_sd**2 if prior.beta_sd else current.beta_variance
+    variances = np.full(len(problem.regressors), slopes)
+    variances[0] = prior.intercept_sd**2
+    variances[1 : 1 + problem.shape.controls] = prior.control_sd**2
+    return variances
+
+
 def _regression(
     rng: np.random.Generator,
     problem: Problem,
@@ -83,11 +92,8 @@ def _regression(
     shape, regressors, link = problem.shape, problem.regressors, problem.structure.link
     _, noise_variance, beta_variance, centre, intercept_spread, slope_spreads = current
     mixed = len(noise_variance) > 1
-    variances = np.full(len(regressors), prior.beta_sd**2 if prior.beta_sd else beta_variance)
-    variances[0], variances[1 : 1 + shape.controls] = prior.intercept_sd**2, prior.control_sd**2
-    spreads = variances
-    if mixed:
-        spreads = np.r_[intercept_spread, slope_spreads]
+    variances = coefficient_variances(problem, prior, current)
+    spreads = np.r_[intercept_spread, slope_spreads] if mixed else variances
     coefficients, squares = conditionals.coefficients(
         rng,
         gram.regression,
@@ -99,9 +105,8 @@ def _regression(
         persistence,
     )
     if link == "identity":
-        noise_variance = _noise(
-            rng, problem, prior, noise_variance, gram.regression[:, 0, 0], squares
-        )
+        counts = gram.regression[:, 0, 0]
+        noise_variance = _noise(rng, problem, prior, noise_variance, counts, squares, persistence)
     elif link == "probit" and not mixed:
         # Latent responses and coefficients hold each other's scale, so they are rescaled together.
         squares += coefficients[0, regressors] ** 2 @ (1 / variances)
@@ -137,6 +142,7 @@ def _noise(
     current: Floats,
     counts: Floats,
     squares: Floats,
+    persistence: float,
 ) -> Floats:
     if len(current) > 1:
         shape, rate = prior.sigma2 or (
@@ -145,11 +151,10 @@ def _noise(
         )
         floor = (LEAST_SIGMA_PER_GRAIN * problem.grain[-1]) ** 2
         return conditionals.floored_variances(rng, shape + counts / 2, rate + squares / 2, floor)
-    if prior.sigma2:
-        return np.array([conditionals.variance(rng, *prior.sigma2, counts[0], squares[0])])
-    return np.array(
-        [conditionals.half_t_variance(rng, *SIGMA_HALF_T, current[0], counts[0], squares[0])]
-    )
+    df, scale = SIGMA_HALF_T
+    shape, rate = prior.sigma2 or (df / 2, conditionals.half_t_rate(rng, df, scale, current[0]))
+    shape, rate = shape + counts[0] / 2, rate + squares[0] / 2
+    return np.array([conditionals.relaxed_variance(rng, shape, rate, current[0], persistence)])
 
 
 def _covariates(

@@ -80,10 +80,7 @@ class Problem:
         closed, last = ~self.labelled | (self.structure.link == "logit"), self.shape.size - 1
         lower[closed, last] = upper[closed, last] = 0.0
         is_open = lower < upper
-        has_lower = (is_open & np.isfinite(lower)).any(axis=0)
-        return Bounds(
-            lower, upper, is_open.any(axis=1), np.flatnonzero(is_open.any(axis=0)), has_lower
-        )
+        return Bounds(lower, upper, is_open.any(axis=1), np.flatnonzero(is_open.any(axis=0)))
 
     @cached_property
     def cells(self) -> OpenCells:

@@ -1,28 +1,34 @@
 """One Gibbs sweep: the parameters given the completed rows, then the rows given the parameters."""
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from ..kernels import joint, labels, univariate
+from ..kernels import joint, labels, slices, univariate
 from ..kernels.rows import Forms, Rows
 from . import parameters
 from .parameters import Grams
 from .prior import Prior
 from .state import Parameters, Problem
+from .stretch import Anchors, stretched
+
+Update = Literal["auto", "joint", "univariate"]
 
 
 class Moves(NamedTuple):
     """How a sweep moves. Every choice leaves the posterior invariant."""
 
-    joint: bool = False
+    update: Update = "auto"
     scan_probability: float = 1.0
     label_probability: float = 1.0
     directions: Floats = np.zeros((0, 0))  # of the line moves
+    line_probability: float = 1.0
     blocks: Ints | None = None  # each column's, for rows too large for one joint draw
     persistence: float = 0.0  # of the coefficients, Gamma and Omega: below 0 they are over-relaxed
-    jitter: float = 1.0  # of the cells
+    jitter: float = 1.0  # of the cells' slice updates: below 1 they are over-relaxed
+    anchors: Anchors | None = None  # with them, some sweeps end by stretching the columns
+    stretch_probability: float = 1.0
 
 
 class Report(NamedTuple):
@@ -48,6 +54,9 @@ def sweep(
     if not len(problem.bounds.columns) and structure.components == 1 and structure.link != "logit":
         return State(drawn, rows, grams), Report()
     report = update_rows(rng, problem, moves, drawn.forms(problem.grain), rows)
+    if moves.anchors and rng.random() < moves.stretch_probability:
+        variances = parameters.coefficient_variances(problem, prior, drawn.regression)
+        drawn = stretched(rng, problem, moves.anchors, drawn, variances, rows)
     return State(drawn, rows, Grams.of(problem, rows)), report
 
 
@@ -58,7 +67,10 @@ def update_rows(
         relabelled = _some(rng, len(rows.labels), moves.label_probability * moves.scan_probability)
         labels.relabel(rng, rows, problem.cells, relabelled, forms)
     active, report = _some(rng, len(rows.labels), moves.scan_probability), Report()
-    if moves.joint:
+    if moves.update == "auto":
+        lines = moves.directions[: None if rng.random() < moves.line_probability else 0]
+        slices.by_slices(rng, rows, problem.bounds, active, forms, lines, moves.jitter)
+    if moves.update == "joint":
         blocks = (
             np.arange(problem.shape.size) // joint.LARGEST_BLOCK
             if moves.blocks is None
@@ -68,10 +80,8 @@ def update_rows(
             rng, rows, problem.cells, active, forms, blocks, joint.PROPOSAL_CAP
         )
         report = Report(tried, proposals, int(active.sum()))
-    if report.fallbacks or not moves.joint:
-        univariate.one_by_one(
-            rng, rows, problem.bounds, active, forms, moves.directions, moves.jitter
-        )
+    if moves.update == "univariate" or report.fallbacks:
+        univariate.one_by_one(rng, rows, problem.cells, active, forms)
     if problem.structure.link == "logit":
         update_logit_weights(rng, problem, forms, rows)
     return report
