@@ -24,6 +24,7 @@ class World:
     prior: Prior = LEARNT
     rows: int = 10
     sigma_grain: float = 0.0
+    common_limit: float | None = None
 
 
 def half_t_variance(rng, df, scale):
@@ -129,6 +130,10 @@ def draw_world(rng, world):
     if has_dropout:
         dropout[shape.known : -1] = rng.beta(*constants.DROPOUT_BETA, shape.modelled)
     lower, upper = censor(rng, z, shape.known, dropout)
+    if world.common_limit is not None:
+        x = slice(shape.known, -1)
+        lower[:, x] = np.where(z[:, x] < world.common_limit, -np.inf, z[:, x])
+        upper[:, x] = np.maximum(z[:, x], world.common_limit)
     weights = (rng.random(n) < 0.8).astype(float)
     if link != "identity":
         positive = z[:, -1] > 0 if link == "probit" else rng.random(n) < expit(eta)

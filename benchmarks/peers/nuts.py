@@ -18,7 +18,7 @@ import numpyro
 from numpyro import distributions as dist
 from numpyro.infer import NUTS, init_to_median
 
-WARMUP, DRAWS = 300, 500
+WARMUP, DRAWS = 1000, 1000  # a shorter warm-up leaves the dense blocks badly estimated
 
 
 def model(problem: dict[str, Any]) -> None:

@@ -7,8 +7,10 @@ from . import linalg, tilting
 from .jit import compiled
 from .rows import Forms, OpenCells, Rows, conditional
 
-# Looser than this costs acceptances, and tighter gains almost none.
+# A tighter tolerance than this gains almost no acceptances.
 SADDLE_TOLERANCE = 2.0
+# For one draw, a few proposals from a rough saddle point usually cost less than refining it.
+ROUGH_TOLERANCE, _ROUGH_PROPOSALS = 24.0, 5
 PROPOSAL_CAP = 100
 # Acceptance falls with the dimension, so a row with more open cells is drawn in blocks.
 LARGEST_BLOCK = 64
@@ -41,11 +43,8 @@ def jointly(
             for cell in range(first, last):
                 j = cells.columns[cell]
                 if whole or blocks[j] == block:
-                    columns[size], lower[size], upper[size] = (
-                        j,
-                        cells.lower[cell],
-                        cells.upper[cell],
-                    )
+                    columns[size] = j
+                    lower[size], upper[size] = cells.lower[cell], cells.upper[cell]
                     # A non-detect above its limit is a dropout, and one below with chance `leak`.
                     can_drop = forms.leak[j] > 0.0 and lower[size] == -np.inf
                     if can_drop and (values[i, j] > upper[size] or rng.random() < forms.leak[j]):
@@ -58,9 +57,13 @@ def jointly(
                 forms.base[k], forms.residual[k], rows.weights[i], values[i], columns[:size]
             )
             cov, drawn = linalg.inverse_from_factor(factor), np.empty((1, size))
-            proposal = tilting.prepare(mean, cov, low, high, SADDLE_TOLERANCE)
-            accepted, proposed = tilting.fill(rng, proposal, mean, low, high, drawn, cap)
-            tried, proposals = tried + 1, proposals + proposed
+            for tolerance, most in ((ROUGH_TOLERANCE, _ROUGH_PROPOSALS), (SADDLE_TOLERANCE, cap)):
+                proposal = tilting.prepare(mean, cov, low, high, tolerance)
+                accepted, made = tilting.fill(rng, proposal, mean, low, high, drawn, min(most, cap))
+                proposals += made
+                if accepted:
+                    break
+            tried += 1
             capped[i] |= accepted == 0
             for a in range(size * accepted):
                 values[i, columns[a]] = drawn[0, a]

@@ -1,4 +1,8 @@
-"""Dense linear algebra for matrices so small that a LAPACK call costs more than the work."""
+"""Dense linear algebra for matrices so small that a LAPACK call costs more than the work.
+
+A masked store is slow on many processors, so results are written eight at a time, first row first,
+into arrays with room to spare: what spills from one row is overwritten by the next.
+"""
 
 import math
 
@@ -7,14 +11,14 @@ import numpy as np
 from ..arrays import Floats
 from . import simd
 from .jit import inlined, vectorised
-from .simd import WIDTH, Lanes, load_first, store_first
+from .simd import WIDTH, Lanes, load, load_first, store
 
 
 @inlined
 def row_sum(
     matrix: Floats, column: int, first: int, last: int, weights: Floats, start: int, stride: int
 ) -> Lanes:
-    """Eight columns of the sum over rows k in first:last of weights.flat[start + k stride] * row."""
+    """Eight columns of the sum, for k in first:last, of weights.flat[start + k stride] * row k."""
     size = matrix.shape[1]
     total = simd.spread(0.0)
     for k in range(first, last):
@@ -23,23 +27,30 @@ def row_sum(
     return total
 
 
+@inlined
+def roomy_square(size: int) -> Floats:
+    return np.empty((size + WIDTH, size))[:size]
+
+
 @vectorised
 def cholesky(matrix: Floats) -> Floats:
     """The lower factor L of matrix = L L'. It holds NaN if the matrix is not positive definite."""
     size = len(matrix)
-    upper, factor = np.empty((size, size)), np.zeros((size, size))
+    width = size + WIDTH
+    upper, factor = np.zeros((size, width)), np.zeros((size, size))
     for i in range(size):
         for j in range(i + 1):
             upper[j, i] = matrix[i, j]
     for j in range(size):
         reciprocal = 0.0
         for column in range(j, size, WIDTH):
-            at, count = j * size + column, size - column
-            lanes = load_first(upper, at, count) - row_sum(upper, column, 0, j, upper, j, size)
+            lanes = load(upper, j * width + column)
+            for k in range(0, j * width, width):
+                lanes -= load(upper, k + column) * simd.load_spread(upper, k + j)
             if column == j:
                 pivot = simd.first(lanes)
                 reciprocal = 1.0 / math.sqrt(pivot) if pivot > 0.0 else np.nan
-            store_first(upper, at, count, lanes * reciprocal)
+            store(upper, j * width + column, lanes * reciprocal)
     for i in range(size):
         for j in range(i + 1):
             factor[i, j] = upper[j, i]
@@ -54,16 +65,26 @@ def solve_lower(factor: Floats, right: Floats) -> Floats:
         total = right[i]
         for k in range(i):
             total -= factor[i, k] * solution[k]
-        solution[i] = total / factor[i, i]
+        solution[i] = total * (1.0 / factor[i, i])
     return solution
 
 
 @vectorised
 def solve_upper(factor: Floats, right: Floats) -> Floats:
     """Solve L' x = right."""
-    solution = right.copy()
-    for i in range(len(right) - 1, -1, -1):
-        value = solution[i] / factor[i, i]
+    return _substitute_back(factor, right.copy())
+
+
+@vectorised
+def solve(factor: Floats, right: Floats) -> Floats:
+    """Solve L L' x = right."""
+    return _substitute_back(factor, solve_lower(factor, right))
+
+
+@inlined
+def _substitute_back(factor: Floats, solution: Floats) -> Floats:
+    for i in range(len(solution) - 1, -1, -1):
+        value = solution[i] * (1.0 / factor[i, i])
         solution[i] = value
         for k in range(i):
             solution[k] -= factor[i, k] * value
@@ -73,12 +94,12 @@ def solve_upper(factor: Floats, right: Floats) -> Floats:
 @vectorised
 def invert_lower(factor: Floats) -> Floats:
     size = len(factor)
-    inverse = np.zeros((size, size))
+    inverse = np.zeros((size + WIDTH, size))[:size]
     for i in range(size):
         reciprocal = 1.0 / factor[i, i]
         for column in range(0, i, WIDTH):
             lanes = row_sum(inverse, column, column, i, factor, i * size, 1)
-            store_first(inverse, i * size + column, i - column, lanes * -reciprocal)
+            store(inverse, i * size + column, lanes * -reciprocal)
         inverse[i, i] = reciprocal
     return inverse
 
@@ -87,11 +108,11 @@ def invert_lower(factor: Floats) -> Floats:
 def lower_product(left: Floats, right: Floats) -> Floats:
     """The product of two lower triangular matrices."""
     size = len(left)
-    product = np.zeros((size, size))
+    product = np.zeros((size + WIDTH, size))[:size]
     for i in range(size):
         for column in range(0, i + 1, WIDTH):
             lanes = row_sum(right, column, column, i + 1, left, i * size, 1)
-            store_first(product, i * size + column, size - column, lanes)
+            store(product, i * size + column, lanes)
     return product
 
 
@@ -99,11 +120,11 @@ def lower_product(left: Floats, right: Floats) -> Floats:
 def lower_gram(root: Floats) -> Floats:
     """R' R for a lower triangular R."""
     size = len(root)
-    gram = np.empty((size, size))
+    gram = roomy_square(size)
     for i in range(size):
         for column in range(0, size, WIDTH):
             lanes = row_sum(root, column, max(i, column), size, root, i, size)
-            store_first(gram, i * size + column, size - column, lanes)
+            store(gram, i * size + column, lanes)
     return gram
 
 

@@ -7,6 +7,7 @@ most of its digits once a narrow interval has been shifted far from zero.
 import math
 
 import numpy as np
+from scipy.special import erfcx
 
 from .jit import compiled, inlined, lean
 
@@ -16,6 +17,10 @@ _ROOT_HALF = math.sqrt(0.5)
 _FAR_TAIL = 6.0
 # Eight nodes integrate exp(-c t - t^2 / 2) to rounding error while width * (1 + |c|) < 1.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
+# Bounds, and the mean of the standard normal above each.
+_STEPS_PER_SD = 64
+_BOUNDS = np.arange(-_FAR_TAIL * _STEPS_PER_SD, _FAR_TAIL * _STEPS_PER_SD + 1) / _STEPS_PER_SD
+_TABLE = np.column_stack([_BOUNDS, math.sqrt(2 / math.pi) / erfcx(_BOUNDS * _ROOT_HALF)])
 
 
 @compiled
@@ -77,12 +82,15 @@ def moments(lower: float, upper: float, width: float) -> tuple[float, float, flo
 
 @inlined
 def mean_and_variance(lower: float, upper: float, width: float) -> tuple[float, float]:
-    """As `moments`, but the usual half-line is spared a logarithm."""
+    """As `moments`, but from a table for the usual half-line. That is good to 1e-7."""
     sign, bound = (-1.0, -upper) if lower == -np.inf else (1.0, lower)
-    if width == np.inf and -37.0 < bound < _FAR_TAIL:
-        mean = math.exp(-0.5 * bound * bound - LOG_ROOT_TWO_PI) / (
-            0.5 * math.erfc(bound * _ROOT_HALF)
-        )
+    if width == np.inf and bound < _FAR_TAIL:
+        if bound < -_FAR_TAIL:
+            return 0.0, 1.0
+        place = np.uintp((bound + _FAR_TAIL) * _STEPS_PER_SD + 0.5)
+        node, mean = _TABLE[place, 0], _TABLE[place, 1]
+        slope, offset = mean * (mean - node), bound - node
+        mean += offset * (slope + 0.5 * offset * (slope * (2.0 * mean - node) - mean))
         return sign * mean, 1.0 - mean * (mean - bound)
     return moments(lower, upper, width)[1:]
 

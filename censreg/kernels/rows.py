@@ -112,7 +112,8 @@ def conditional(
     for j in columns:
         others[j] = 0.0
     miss = weight * linalg.dot(residual, others)
-    block, pull = np.empty((size, size)), np.empty(size)
+    room = np.empty((size + 1, size))
+    block, pull = room[:size], room[size]
     for a in range(size):
         j, products = columns[a], simd.spread(0.0)
         for at in range(0, width, simd.WIDTH):
@@ -122,7 +123,7 @@ def conditional(
             other = np.uintp(columns[b])
             block[a, b] = base[j, other] + weight * residual[j] * residual[other]
     factor = linalg.cholesky(block)
-    return linalg.solve_upper(factor, linalg.solve_lower(factor, pull)), factor
+    return linalg.solve(factor, pull), factor
 
 
 @compiled

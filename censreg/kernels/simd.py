@@ -112,32 +112,20 @@ def store(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
     return (types.void(array, offset, _lanes), generate) if _is_flat_doubles(array) else None
 
 
-def _masked(name: str, result: Any, context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    count = _spread(context, builder, values[2], signature.args[2])
-    mask = builder.fcmp_ordered("<", _DOUBLES([float(lane) for lane in range(WIDTH)]), count)
-    where = [_address(context, builder, signature, values), ir.IntType(32)(8), mask]
-    arguments = [*where, _DOUBLES([0.0] * WIDTH)] if name == "load" else [values[3], *where]
-    shape = ir.FunctionType(result, [argument.type for argument in arguments])
-    name = f"llvm.masked.{name}.v{WIDTH}f64.p0"
-    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
-
-
 @intrinsic
 def load_first(_: Any, array: Any, offset: Any, count: Any) -> Any:
     """As `load`, but lanes from `count` on are 0 and touch no memory."""
 
-    def generate(*arguments: Any) -> Any:
-        return _masked("load", _DOUBLES, *arguments)
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        count = _spread(context, builder, values[2], signature.args[2])
+        mask = builder.fcmp_ordered("<", _DOUBLES([float(lane) for lane in range(WIDTH)]), count)
+        address, zeros = _address(context, builder, signature, values), _DOUBLES([0.0] * WIDTH)
+        arguments = [address, ir.IntType(32)(8), mask, zeros]
+        shape = ir.FunctionType(_DOUBLES, [argument.type for argument in arguments])
+        name = f"llvm.masked.load.v{WIDTH}f64.p0"
+        return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
 
     return (_lanes(array, offset, count), generate) if _is_flat_doubles(array) else None
-
-
-@intrinsic
-def store_first(_: Any, array: Any, offset: Any, count: Any, lanes: Any) -> Any:
-    def generate(*arguments: Any) -> None:
-        _masked("store", ir.VoidType(), *arguments)
-
-    return (types.void(array, offset, count, _lanes), generate) if _is_flat_doubles(array) else None
 
 
 @intrinsic
@@ -167,7 +155,9 @@ def _transposing(into_tile: bool) -> Any:
                 row = builder.load(builder.gep(chosen.data, [whole(lane)]), typ=whole)
                 offset = builder.add(builder.mul(row, width), values[2])
                 in_rows.append(builder.gep(rows.data, [offset]))
-                in_tile.append(builder.gep(tiles.data, [builder.add(values[4], whole(lane * WIDTH))]))
+                in_tile.append(
+                    builder.gep(tiles.data, [builder.add(values[4], whole(lane * WIDTH))])
+                )
             sources, targets = (
                 [builder.bitcast(place, _DOUBLES.as_pointer()) for place in places]
                 for places in ((in_rows, in_tile) if into_tile else (in_tile, in_rows))

@@ -181,7 +181,9 @@ def _across_limit(
     start, restart = most(mean - radius, lower), most(mean - narrow, upper)
     below = most(least(mean + radius, upper) - start, 0.0)
     above = where(-np.inf < lower, 0.0, most(mean + narrow - restart, 0.0))
-    place = _reflected(where(upper < cell, below + cell - restart, cell - start), below + above, shift)
+    place = _reflected(
+        where(upper < cell, below + cell - restart, cell - start), below + above, shift
+    )
     within = least(most(start + place, lower), upper)
     return where(0.0 < above, where(below < place, restart + place - below, within), within)
 
@@ -230,7 +232,10 @@ def _move_along(state: AnyArray, batch: Batch, columns: Ints, jitter: float) -> 
         variance = 1.0 / most(load(line[1], own) + pull * tilt, 1e-100)
         mean = 0.0 - (load(line[0], own) + pull * load(misses, own)) * variance
         radius = simd.sqrt(mean * mean + load(batch.heights, own) * variance)
-        start, end = most(mean - radius, load(line[3], own)), least(mean + radius, load(line[4], own))
+        start, end = (
+            most(mean - radius, load(line[3], own)),
+            least(mean + radius, load(line[4], own)),
+        )
         length = start + _reflected(0.0 - start, end - start, load(batch.shifts, own))
         store(misses, own, load(misses, own) + length * tilt)
         for j in columns:

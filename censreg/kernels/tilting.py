@@ -18,7 +18,7 @@ import numpy as np
 from ..arrays import AnyArray, Floats
 from . import linalg, normal
 from .jit import compiled, lean, vectorised
-from .simd import WIDTH, load_first, store_first
+from .simd import WIDTH, load, load_first, load_spread, store
 
 _NEWTON_STEPS = 200
 _HALVINGS = 30
@@ -58,12 +58,10 @@ def _ordered(mean: Floats, cov: Floats, lower: Floats, upper: Floats) -> tuple[O
     Also returns each interval's shift when earlier variables sit at their truncated means.
     """
     size = len(mean)
-    start = Shifted(np.empty(size), np.empty(size), np.empty(size))
-    box = Ordered(
-        np.arange(size).astype(np.uintp), np.empty(size), np.zeros((size, size)),
-        np.empty(size), np.empty(size), np.empty(size),
-    )  # fmt: skip
-    _order(mean, cov, lower, upper, box, start, np.empty((size + 2, size)))
+    room = np.zeros((7 + size, size))  # one allocation, since each costs as much as a variable
+    start = Shifted(room[0], room[1], room[2])
+    box = Ordered(np.empty(size, np.uintp), room[3], room[7:], room[4], room[5], room[6])
+    _order(mean, cov, lower, upper, box, start, np.zeros((size + 2, size + -size % WIDTH)))
     return box, start
 
 
@@ -77,17 +75,12 @@ def _order(
     start: Shifted,
     factor: Floats,
 ) -> None:
-    """`factor` is transposed, with its columns in the caller's order, and has two rows to spare."""
-    size, one_sided = len(mean), True
-    order, scale, shift, variance, centre = (
-        box.order,
-        box.scale,
-        start.shift,
-        factor[-1],
-        factor[-2],
-    )
+    """`factor` is transposed and padded, its columns in the caller's order, two rows to spare."""
+    size, width, one_sided = len(mean), factor.shape[1], True
+    order, scale, shift = box.order, box.scale, start.shift
+    variance, centre = factor[-1], factor[-2]
     for i in range(size):
-        variance[i], centre[i] = cov[i, i], mean[i]
+        order[i], variance[i], centre[i] = i, cov[i, i], mean[i]
         one_sided &= upper[i] - lower[i] == np.inf
 
     for k in range(size):
@@ -117,18 +110,20 @@ def _order(
         start.means[k], start.variances[k] = normal.mean_and_variance(below, above, box.width[k])
         expected = start.means[k]
         for at in range(0, size, WIDTH):
-            count, earlier = size - at, linalg.row_sum(factor, at, 0, k, factor, np.int64(i), size)
-            entries = (load_first(cov, np.int64(i) * size + at, count) - earlier) * unit
-            store_first(factor, k * size + at, count, entries)
-            store_first(variance, at, count, load_first(variance, at, count) - entries * entries)
-            store_first(centre, at, count, load_first(centre, at, count) + entries * expected)
+            entries = load_first(cov, np.int64(i) * size + at, size - at)
+            for row in range(0, k * width, width):
+                entries -= load(factor, row + at) * load_spread(factor, row + np.int64(i))
+            entries *= unit
+            store(factor, k * width + at, entries)
+            store(variance, at, load(variance, at) - entries * entries)
+            store(centre, at, load(centre, at) + entries * expected)
 
 
 @vectorised
 def _excess_gram(coupling: Floats) -> Floats:
     """C C' - I."""
     size = len(coupling)
-    transposed, gram = np.zeros((size, size)), np.empty((size, size))
+    transposed, gram = np.zeros((size, size)), linalg.roomy_square(size)
     for i in range(size):
         for j in range(i):
             transposed[j, i] = coupling[i, j]
@@ -137,7 +132,7 @@ def _excess_gram(coupling: Floats) -> Floats:
             count, own = size - at, i * size + at
             lanes = load_first(coupling, own, count) + load_first(transposed, own, count)
             lanes += linalg.row_sum(transposed, at, 0, min(i, at + WIDTH), coupling, i * size, 1)
-            store_first(gram, own, count, lanes)
+            store(gram, own, lanes)
     return gram
 
 
@@ -145,10 +140,10 @@ def _excess_gram(coupling: Floats) -> Floats:
 def _pushed(coupling: Floats, means: Floats) -> Floats:
     """C' P."""
     size = len(means)
-    pushed = np.empty(size)
+    pushed = np.empty(size + WIDTH)[:size]
     for at in range(0, size, WIDTH):
         lanes = linalg.row_sum(coupling, at, at, size, means, 0, 1)
-        store_first(pushed, at, size - at, lanes + load_first(means, at, size - at))
+        store(pushed, at, lanes + load_first(means, at, size - at))
     return pushed
 
 
@@ -168,15 +163,15 @@ def _residual(coupling: Floats, shift: Floats, means: Floats) -> Floats:
 def _newton_step(gram: Floats, residual: Floats, variances: Floats) -> Floats:
     """Solve (I + gram diag(1 - v)) step = -F in a symmetric form that holds at v = 0 and 1."""
     size = len(residual)
-    root, right, system = np.empty(size), np.empty(size), np.empty((size, size))
+    room = np.empty((2 + size, size))
+    root, right, system = room[0], room[1], room[2:]
     for i in range(size):
         root[i] = math.sqrt(max(1.0 - variances[i], 0.0))
         right[i] = -root[i] * residual[i]
         for j in range(i + 1):
             system[i, j] = root[i] * gram[i, j] * root[j]
         system[i, i] += 1.0
-    factor = linalg.cholesky(system)
-    solution = linalg.solve_upper(factor, linalg.solve_lower(factor, right))
+    solution = linalg.solve(linalg.cholesky(system), right)
     for i in range(size):
         right[i] = root[i] * solution[i]
     step = linalg.times(gram, right)
@@ -192,10 +187,8 @@ def _saddle_means(box: Ordered, point: Shifted, tolerance: float) -> Floats:
     error, size = linalg.dot(residual, residual), len(residual)
     if not error > tolerance:
         return point.means
-    gram, trial = (
-        _excess_gram(box.coupling),
-        Shifted(np.empty(size), np.empty(size), np.empty(size)),
-    )
+    gram, room = _excess_gram(box.coupling), np.empty((3, size))
+    trial = Shifted(room[0], room[1], room[2])
     for _ in range(_NEWTON_STEPS):
         step, length = _newton_step(gram, residual, point.variances), 1.0
         for _ in range(_HALVINGS):
@@ -229,7 +222,8 @@ def prepare(mean: Floats, cov: Floats, lower: Floats, upper: Floats, tolerance: 
     means = _saddle_means(box, start, tolerance)
     peak = _pushed(box.coupling, means)
 
-    tilt, peak_log_mass = np.zeros(size), np.empty(size)
+    room = np.zeros((4, size))
+    tilt, peak_log_mass = room[0], room[1]
     for k in range(size - 1, -1, -1):
         moved = tilt[k]
         for j in range(k):
@@ -239,7 +233,7 @@ def prepare(mean: Floats, cov: Floats, lower: Floats, upper: Floats, tolerance: 
         )
         for j in range(k):
             tilt[j] += box.coupling[k, j] * expected
-    return Proposal(box, tilt, peak, peak_log_mass, np.empty((2, size)))
+    return Proposal(box, tilt, peak, peak_log_mass, room[2:])
 
 
 @lean

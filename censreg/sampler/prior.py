@@ -44,8 +44,9 @@ class Prior:
                     raise InputError(
                         f"The prior's {field.name} must be a positive number, not {value!r}."
                     )
+                object.__setattr__(self, field.name, float(value))
             elif isinstance(value, tuple | list) and [*map(_is_positive, value)] == [True, True]:
-                object.__setattr__(self, field.name, tuple(value))
+                object.__setattr__(self, field.name, tuple(map(float, value)))
             else:
                 raise InputError(
                     f"The prior's {field.name} must be two positive numbers, not {value!r}."

@@ -60,7 +60,9 @@ def stretched(
     return _in_new_units(problem, anchors, current, factors)
 
 
-def _likelihood(current: Parameters, rows: Rows, columns: Ints, arms: Floats) -> tuple[Floats, Floats]:
+def _likelihood(
+    current: Parameters, rows: Rows, columns: Ints, arms: Floats
+) -> tuple[Floats, Floats]:
     """H and g. In the old units, the move adds arms * s to each row."""
     forms = current.forms()
     base, tilt = forms.base[0, columns], forms.residual[0, columns]
@@ -74,7 +76,11 @@ def _prior(
     problem: Problem, anchors: Anchors, current: Parameters, coefficient_variances: Floats
 ) -> tuple[Floats, Floats]:
     """H and g from the priors of Omega, Gamma's intercept, beta and the intercept."""
-    model, pivots, places = current.covariates, anchors.pivots, anchors.columns - problem.shape.known
+    model, pivots, places = (
+        current.covariates,
+        anchors.pivots,
+        anchors.columns - problem.shape.known,
+    )
     precision, chosen = model.precision[0], np.ix_(places, places)
     traces = model.scale * precision
     curvature, slope = traces[chosen], traces.sum(axis=1)[places]
@@ -101,12 +107,12 @@ def _draw(rng: np.random.Generator, powers: Floats, curvature: Floats, slope: Fl
         root = linalg.cholesky(curvature + np.diag(powers / mode**2), check_finite=False)
         gradient = powers / mode - curvature @ (mode - 1) - slope
         step = linalg.cho_solve((root, False), gradient, check_finite=False)
-        mode = mode + step / max(1.0, 2 * np.max(-step / mode))
+        mode = mode + step / max(1.0, 2 * np.max(-step / mode, initial=0))
         if gradient @ step < 1e-14:
             break
     noise = rng.standard_normal(len(mode))
     proposed = mode + linalg.solve_triangular(root, noise, check_finite=False)
-    if not proposed.min() > 0:
+    if not (proposed > 0).all():
         return staying
     log_ratio = log_density(proposed) - log_density(staying)
     log_ratio += (noise @ noise - np.sum((root @ (1 - mode)) ** 2)) / 2
@@ -116,7 +122,11 @@ def _draw(rng: np.random.Generator, powers: Floats, curvature: Floats, slope: Fl
 def _in_new_units(
     problem: Problem, anchors: Anchors, current: Parameters, factors: Floats
 ) -> Parameters:
-    t, pivots, known = np.ones(problem.shape.size - 1), np.zeros(problem.shape.size - 1), problem.shape.known
+    t, pivots, known = (
+        np.ones(problem.shape.size - 1),
+        np.zeros(problem.shape.size - 1),
+        problem.shape.known,
+    )
     t[anchors.columns], pivots[anchors.columns] = factors, anchors.pivots
     regression, model = current.regression, current.covariates
     coefficients = regression.coefficients * t

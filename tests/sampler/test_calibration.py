@@ -13,8 +13,10 @@ from prior_draws import FIXED, LEARNT, World, draw_world
 
 from censreg.kernels import joint, tilting
 from censreg.kernels.rows import conditional
-from censreg.sampler import sweep
+from censreg.sampler import stretch, sweep
+from censreg.sampler.parameters import coefficient_variances
 from censreg.sampler.state import Shape, Structure
+from censreg.sampler.stretch import Anchors
 from censreg.sampler.sweep import Moves
 
 STARTS = int(os.environ.get("CALIBRATION_STARTS", "700"))
@@ -22,22 +24,25 @@ SWEEPS = 4
 LIMIT = 4.5  # standard errors, for the worst of about 40 functions
 
 LINES = np.array([[0, 0, 0, 1, 1, 1, 0], [0, 0, 0, 1, -2, 0, 0.5]], float)
-AUTO = Moves(directions=LINES, persistence=-0.8, jitter=0.3)
+AUTO = Moves(
+    directions=LINES, line_probability=0.7, persistence=-0.8, jitter=0.3, anchors="of each problem"
+)
 CASES = {
-    "univariate": (World(), Moves()),
-    "joint": (World(), Moves(joint=True)),
+    "univariate": (World(), Moves("univariate")),
+    "univariate, dropout": (World(structure=Structure(dropout=True)), Moves("univariate")),
+    "joint": (World(), Moves("joint")),
     "auto": (World(), AUTO),
-    "auto, with enough rows to over-relax Omega": (World(rows=60), AUTO),
+    "auto, with enough rows to over-relax variances": (World(rows=60), AUTO),
     "auto, random scan": (World(prior=FIXED), AUTO._replace(scan_probability=0.4)),
-    "joint, random scan": (World(prior=FIXED), Moves(joint=True, scan_probability=0.4)),
+    "joint, random scan": (World(prior=FIXED), Moves("joint", scan_probability=0.4)),
     "probit": (World(structure=Structure("probit")), AUTO),
     "logit": (World(structure=Structure("logit")), AUTO._replace(directions=LINES[:1])),
     "dropout": (World(structure=Structure(dropout=True), prior=FIXED), AUTO),
-    "dropout, joint": (World(structure=Structure(dropout=True), prior=FIXED), Moves(joint=True)),
+    "dropout, joint": (World(structure=Structure(dropout=True), prior=FIXED), Moves("joint")),
     "mixture": (World(structure=Structure(components=3), sigma_grain=1.0), Moves(directions=LINES)),
     "mixture of ten, joint": (
         World(structure=Structure(components=10), prior=FIXED),
-        Moves(joint=True),
+        Moves("joint"),
     ),
     "mixture, dropout": (
         World(structure=Structure("identity", 2, True)),
@@ -62,13 +67,14 @@ def summaries(problem, state):
     signed = np.r_[
         regression.coefficients[0, shape.regressors][:4], regression.centre[-1],
         covariates.gamma[0, :2, 0], covariates.root[0, 1, 0], z[0, shape.known],
-        gates[0, 0, 0],
+        gates[0, 0, 0], covariates.log_det[0] / 10,
         (whitened * is_open).mean(), misses.mean(), (whitened[:, 0] * whitened[:, 1]).mean(),
     ]  # fmt: skip
     positive = np.r_[
         regression.noise_variance[0], regression.beta_variance, regression.slope_spreads[-1],
         regression.intercept_spread, covariates.precision[0].diagonal()[:2], covariates.scale[0, 0],
-        covariates.slope_variance, covariates.intercept_variance, covariates.df, shares[0],
+        covariates.slope_variance, covariates.intercept_variance, shares[0],
+        covariates.df if len(shares) > 1 else 0,
         shares[labels].mean(), (whitened**2).mean(), (misses**2).mean(), weights.mean(),
         gates[0, 1, 0], (gates[labels, 1] * (z[:, 1 : shape.known] - gates[labels, 0]) ** 2).mean(),
         dropout[shape.known] if problem.can_drop[:, shape.known].any() else 0,
@@ -82,13 +88,14 @@ def summaries(problem, state):
     ]
 
 
-def worst_error(world, moves, prior=None, starts=STARTS):
+def worst_error(world, moves, prior=None, starts=STARTS, step=sweep.sweep):
     rng, changes = np.random.default_rng(0), []
     for _ in range(starts):
         problem, state = draw_world(rng, world)
         before = summaries(problem, state)
+        own = moves._replace(anchors=moves.anchors and Anchors.of(problem))
         for _ in range(SWEEPS):
-            state, _ = sweep.sweep(rng, problem, prior or world.prior, moves, state)
+            state, _ = step(rng, problem, prior or world.prior, own, state)
         changes.append(summaries(problem, state) - before)
     errors = np.std(changes, axis=0) / np.sqrt(starts)
     return np.abs(np.mean(changes, axis=0) / np.maximum(errors, 1e-9)).max()
@@ -102,17 +109,35 @@ def test_the_sampler_keeps_the_posterior(case):
 def test_blocks_keep_the_posterior():
     shape = Shape(0, 1, joint.LARGEST_BLOCK + 40, 0)
     prior = replace(FIXED, beta_sd=0.1, gamma_sd=0.1, omega=(0.2, 120))
-    moves = Moves(joint=True, blocks=np.arange(shape.size) % 3)
+    moves = Moves("joint", blocks=np.arange(shape.size) % 3)
     assert worst_error(World(shape, prior=prior, rows=4), moves, starts=STARTS // 5) < LIMIT
 
 
 def test_rows_that_reach_the_cap_keep_the_posterior(monkeypatch):
     monkeypatch.setattr(joint, "PROPOSAL_CAP", 1)
-    assert worst_error(World(prior=FIXED), Moves(joint=True)) < LIMIT
+    assert worst_error(World(prior=FIXED), Moves("joint")) < LIMIT
 
 
 def test_a_wrong_degree_of_freedom_is_caught():
-    assert worst_error(World(prior=FIXED), Moves(), prior=replace(FIXED, omega=(2, 7))) > LIMIT
+    world = World(prior=FIXED, rows=4)
+    assert worst_error(world, Moves(), prior=replace(FIXED, omega=(2, 7))) > LIMIT
+
+
+def stretch_alone(rng, problem, prior, moves, state):
+    """With no other move to undo its faults, or to add noise."""
+    drawn = state.parameters
+    variances = coefficient_variances(problem, prior, drawn.regression)
+    for _ in range(3):
+        drawn = stretch.stretched(rng, problem, moves.anchors, drawn, variances, state.rows)
+    return state._replace(parameters=drawn), None
+
+
+def test_a_stretch_keeps_the_posterior_and_a_wrong_jacobian_is_caught(monkeypatch):
+    world = World(prior=replace(FIXED, gamma_sd=0.3, intercept_sd=0.3))
+    assert worst_error(world, AUTO, step=stretch_alone) < LIMIT
+    right = stretch._draw
+    monkeypatch.setattr(stretch, "_draw", lambda rng, powers, *rest: right(rng, powers + 1, *rest))
+    assert worst_error(world, AUTO, step=stretch_alone) > LIMIT
 
 
 def test_a_dropped_regression_term_is_caught(monkeypatch):
@@ -124,7 +149,7 @@ def test_a_dropped_regression_term_is_caught(monkeypatch):
         return right(rng, rows._replace(weights=rows.weights * open_response), *rest)
 
     monkeypatch.setattr(joint, "jointly", without_response)
-    assert worst_error(World(prior=LEARNT), Moves(joint=True)) > LIMIT
+    assert worst_error(World(prior=LEARNT), Moves("joint")) > LIMIT
 
 
 def test_a_kept_unaccepted_proposal_is_caught(monkeypatch):
@@ -137,7 +162,7 @@ def test_a_kept_unaccepted_proposal_is_caught(monkeypatch):
             )
             cov = np.linalg.inv(factor @ factor.T)
             proposal = tilting.prepare(
-                mean, cov, cells.lower[own], cells.upper[own], joint.SADDLE_TOLERANCE
+                mean, cov, cells.lower[own], cells.upper[own], joint.ROUGH_TOLERANCE
             )
             offset = np.empty(len(columns))
             for _ in range(10):
@@ -146,7 +171,9 @@ def test_a_kept_unaccepted_proposal_is_caught(monkeypatch):
             row[columns] = mean + offset
         return 0, 0, np.zeros(len(active), bool)
 
-    world = World(Shape(0, 1, 12, 0), prior=replace(FIXED, gamma_sd=0.1, omega=(0.05, 13)), rows=6)
-    assert worst_error(world, Moves(joint=True), starts=STARTS // 3) < LIMIT
+    # Tilting is nearly exact unless many correlated cells press on their limits.
+    prior = replace(FIXED, gamma_sd=0.1, omega=(0.05, 13))
+    world = World(Shape(0, 1, 12, 0), prior=prior, rows=30, common_limit=0.2)
+    assert worst_error(world, Moves("joint"), starts=STARTS // 3) < LIMIT
     monkeypatch.setattr(joint, "jointly", keep_a_rejected_proposal)
-    assert worst_error(world, Moves(joint=True), starts=STARTS // 3) > LIMIT
+    assert worst_error(world, Moves("joint"), starts=STARTS // 3) > LIMIT
