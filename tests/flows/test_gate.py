@@ -6,13 +6,14 @@ import pytest
 from censreg.flows.gate import judge
 from censreg.flows.tracking.decisions import Decision, as_code, earlier_champions
 
-from censreg.evaluation.scores import Mean, RowScores
+from censreg.evaluation.scores import RowScores
+from censreg.standard_errors import Mean
 from censreg.evaluation.trial import Trial
 from censreg.model.convergence import Verdict
 
 SOUND = Trial(
     held_out=np.ones(0, bool),
-    scores=RowScores(*np.zeros((4, 0))),
+    scores=RowScores(*np.zeros((5, 0))),
     verdict=Verdict(passed=True, text=""),
     log_score=Mean(-1.0, 0.05),
     limit_log_score=-1.2,
