@@ -20,18 +20,27 @@ _UNIT = (
     r"|db[a-z]?|[kmcµμun]?(?:g|m|l|s|v|hz|mol|bq|pa)|[kmcµμun]?(?:g|mol|s) .{1,8}|ntu|psu|s\.?u\.?"
     r"|units?|years?|yrs?|days?|min|h|deg ?[cf]?|text|count|ph(?: units)?"
 )
-_NOTE_CELL = re.compile(rf"(?:[<>]? ?[0-9.,]+ ?)?(?:{_UNIT})")
+_NOTE_CELL = re.compile(rf"(?!n/[drst]$)(?:[<>]? ?[0-9.,]+ ?)?(?:{_UNIT})")
+_LIMIT = (
+    r"l?lo[dqr]s?|lld|[mi]?d\.?l\.?s?|m?rls?|[pe]ql|mcl|(?:nachweis|bestimmungs)grenze"
+    r"|(?:(?:lower|upper|method|instrument|lab|laboratory|practical) )*"
+    r"(?:det\.?|detection|reporting|quantitation|quantification) (?:limit|level)s?"
+    r"|(?:lower |upper )?limits?(?: of (?:detection|quantitation|quantification|reporting))?"
+    r"|guidelines?(?: values?)?"
+)
 _NOTE_LABEL = re.compile(
-    r"(?:units?|l?lo[dqr]s?|[mi]?dls?|m?rls?|pql|(?:method )?(?:detection|reporting|quantitation) "
-    r"limits?|limits?(?: of (?:detection|quantitation|quantification|reporting))?)(?: ?\(.*\))?:?"
+    rf"(?:units?|method|(?:{_LIMIT})(?: ?/ ?(?:{_LIMIT}))?)(?: ?\(.*\)|,? (?:in )?(?:{_UNIT}))?:?"
 )
 _FOOTNOTE = re.compile(
     r"[#*]|```|\(?[0-9]+ rows?\b|(?:total|sum|notes?|source|end of|generated|exported)\b"
+    r"|[^=]{1,12}= ?[a-z]|(?:\S+ ){6}"  # a legend, or a sentence
 )
 _SUMMARY = re.compile(
     r"(?:(?:grand |sub)?totals?|sum|summe|gesamt|mean|average|avg|median|min(?:imum)?|max(?:imum)?"
-    r"|count|std|st\.? ?dev|standard deviation)\.?:?"
+    r"|count|std|std?\.? ?dev|standard deviation)\.?:?"
 )
+# These may also name a sample or a state, so they count only below a row such as Mean.
+_MINOR_SUMMARY = re.compile(r"n|s\.?[de]\.?|sem|%? ?(?:cv|rsd) ?%?|range|variance|[dr]l")
 
 Row = Sequence[Any]
 Numbered = tuple[int, Row]
@@ -151,6 +160,8 @@ class Grid:
             return True
         if not "".join(texts).strip("-"):  # no column has a unit, or a rule was drawn
             return "-" not in codes
+        if self.subheadings and self._lacks_labels(row, later):
+            return True
         units = values = 0
         for j, text in enumerate(texts[: len(self.names)]):
             column = [read_cell(o[j]).kind for o in later[:20] if len(o) > j and not is_empty(o[j])]
@@ -162,26 +173,42 @@ class Grid:
                 values += 1
         return units > 4 * values
 
+    def _lacks_labels(self, row: Row, later: list[Row]) -> bool:
+        """Whether the other rows all start with text, and this has none: limits under the units."""
+        others = [other for other in later[:20] if filled(other)]
+        named = len(others) > 1 and all(_is_word(other[0]) for other in others)
+        return named and is_empty(row[0]) and not any(map(_is_word, row))
+
     def __iter__(self) -> Iterator[Row]:
         tail: deque[Numbered] = deque()
         for numbered in self._data_rows():
             tail.append(numbered)
             if len(tail) > TOP_ROWS:
                 yield tail.popleft()[1]
-        while len(tail) > 1 and (name := self._summary_label(tail)):
+        rows = list(tail)
+        end = self._end_of_data(rows)
+        for line, row in rows[end:]:
             self.notes.append(
-                f"{self.source}, line {tail.pop()[0]}, sums up the rows above it ({name!r}), and "
-                "was passed over. If it is data, rename it."
+                f"{self.source}, line {line}, describes the rows above it "
+                f"({next(filter(_is_word, row))!r}), and was passed over. If it is data, rename it."
             )
-        yield from (row for _, row in tail)
+        yield from (row for _, row in rows[:end])
 
-    def _summary_label(self, tail: deque[Numbered]) -> str | None:
-        """The last row's first text, if that is a word such as Total and no other row has it."""
-        for j, cell in enumerate(tail[-1][1]):
-            if _is_word(cell):
-                alone = sum(row[j] == cell for _, row in tail) == 1
-                return cell if alone and _SUMMARY.fullmatch(tidy(cell)) else None
-        return None
+    def _end_of_data(self, tail: list[Numbered]) -> int:
+        """Before any last rows whose first text is a word such as Total, which no other row has."""
+        end, codes = len(tail), {tidy(str(code)) for code in self.hints.codes}
+        for k in range(len(tail) - 1, 0, -1):
+            row = tail[k][1]
+            j = next((j for j, cell in enumerate(row) if _is_word(cell)), None)
+            if j is None or sum(other[j] == row[j] for _, other in tail) > 1:
+                break
+            if _MINOR_SUMMARY.fullmatch(text := tidy(row[j])):
+                continue
+            is_limits = not filled(row[:j]) and _NOTE_LABEL.fullmatch(text) and text not in codes
+            if not (is_limits or _SUMMARY.fullmatch(text)):
+                break
+            end = k
+        return end
 
     def _data_rows(self) -> Iterator[Numbered]:
         width, header, count = len(self.names), self._header, 0
@@ -211,7 +238,9 @@ class Grid:
 
     def _is_footnote(self, line: int, row: Row) -> bool:
         lone = filled(row) == 1 and len(self.names) > 2 and isinstance(row[0], str)
-        comment = isinstance(row[0], str) and row[0].startswith("#") and len(row) < len(self.names)
+        # A worksheet's rows are short wherever their last cells are blank.
+        short = len(row) < len(self.names) and (self.strict or len(row) == 1)
+        comment = isinstance(row[0], str) and row[0].startswith("#") and short
         if not comment and not (lone and _FOOTNOTE.match(tidy(row[0]))):
             return False
         if len(self.notes) < 20:
@@ -227,7 +256,8 @@ class Grid:
             cure = (
                 "The file may be half-written, or the row has lost a separator."
                 if len(row) < width
-                else 'Put quotation marks round any cell that holds the separator, as in "<0,5".'
+                else 'Put quotation marks round any cell that holds the separator, as in "<0,5". '
+                "If each row starts with a row name, as R writes them, add a name for that column."
             )
             raise InputError(
                 f"{self.source}, row {number} (line {line}), has {count_of(len(row), 'cell')} "

@@ -37,7 +37,7 @@ def encoding_of(path: Path, declared: str | None) -> str:
                 if not encoding and b"\0" in block:
                     raise InputError(
                         f"{path} is not text: it holds NUL bytes. If it is still being written, "
-                        "try again later. Otherwise save it as CSV, .xlsx or Parquet."
+                        "try again later. Otherwise unpack it, or save it as CSV, .xlsx or Parquet."
                     )
                 following = file.read(_BLOCK)
                 try:
@@ -77,6 +77,6 @@ def lines_of(path: Path, encoding: str) -> Iterator[str]:
                 yield line.lstrip("\ufeff").removesuffix("\x1a")
     except UnicodeError:
         raise InputError(
-            f"{path} is not {encoding} text after line {number}. Save it as UTF-8, or name its "
-            'encoding under [data], as in encoding = "cp1250".'
+            f"{path} is not {encoding} text, at line {number + 1} or later. Save it as UTF-8, or "
+            'name its encoding under [data], as in encoding = "cp1250".'
         ) from None

@@ -1,6 +1,5 @@
 """Excel workbooks."""
 
-import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -17,10 +16,9 @@ from ..notation import tidy
 from ..table import Table
 from . import limits
 from .grid import TOP_ROWS, Grid, Hints, Numbered, filled
+from .number_formats import as_shown
 
 SHEET_COLUMN = "sheet"
-# Laboratories often store the limit as a number, and show its sign through the cell's format.
-_SIGN_IN_FORMAT = re.compile(r'(?:"\s*([<>])\s*"|\\([<>])|([<>]))[\\ ]*(?:General|[0#][0#.,]*)')
 
 
 class _Book:
@@ -77,8 +75,8 @@ def _shown(cell: Any, written: Any) -> Any:
     if cell.value is None:
         # A formula that was never calculated must not pass for a missing value.
         return str(written.value) if written.data_type == "f" and cell.data_type == "n" else None
-    if cell.data_type == "n" and (sign := _SIGN_IN_FORMAT.match(cell.number_format)):
-        return f"{''.join(sign.groups(''))}{cell.value:.15e}"
+    if cell.data_type == "n" and cell.number_format != "General":
+        return as_shown(cell.value, cell.number_format)
     return cell.value
 
 

@@ -25,6 +25,9 @@ SAVED_AS: dict[str, str | bytes] = {
     "capitals and spaces": HEAD.upper().replace(",", " , ") + BODY.replace(",", ", "),
     "units": HEAD + ",m,mg/L,(ppb)\n" + BODY,
     "limits": HEAD + "LOD,,0.5,0.1\n" + BODY,
+    "limits with a unit": HEAD + '"Det. limit, mg/L",,0.5,0.1\n' + BODY,
+    "limits below the data": PLAIN + "LOD/LOQ,,0.5,0.1\n",
+    "statistics and a legend": PLAIN + "Mean,0,1,2\nSD,1,1,1\nn,2,2,1\n\nND = not detected\n",
     "dashes": HEAD + ",-,-,-\n" + BODY,
     "empty rows": PLAIN.replace("\n", "\n\n,,,\n"),
     "trailing separators": PLAIN.replace("\n", ",\n"),
@@ -83,3 +86,17 @@ def test_the_decompressed_size_is_limited(tmp_path: Path, monkeypatch: pytest.Mo
     monkeypatch.setattr(limits.check_bytes, "__defaults__", (10_000, ""))
     with pytest.raises(InputError, match="once decompressed"):
         loaded(tmp_path, gzip.compress(b"y,a,b\n" + b"1,2,3\n" * 5000), AB)
+
+
+def test_a_state_is_no_standard_deviation(tmp_path: Path) -> None:
+    assert len(loaded(tmp_path, "state,y,a,b\nNE,1,2,3\nSD,4,5,6\n", AB)) == 2
+
+
+def test_limits_without_a_label_under_the_units(tmp_path: Path) -> None:
+    data = loaded(tmp_path, "well,y,a,b\n,m,ppb,ppb\n,1,0.5,0.1\nA,1,2,3\nB,4,5,6\n", AB)
+    assert shown(data.X) == ["2 | 3", "5 | 6"] and warned(data, "line 2, 3")
+
+
+def test_a_first_row_of_marks_is_not_units(tmp_path: Path) -> None:
+    with pytest.raises(InputError, match=r"row 1 \('N/D'\)"):
+        loaded(tmp_path, "well,y,a,b\nA,,N/D,N/D\nB,4,5,6\n", AB)

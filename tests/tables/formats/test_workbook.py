@@ -22,11 +22,29 @@ def test_sheets(tmp_path: Path) -> None:
     assert list(data.times) == [86_400, 172_800, 259_200] and len(set(data.groups)) == 2
 
 
-def test_a_sign_in_the_number_format_is_read(tmp_path: Path) -> None:
-    book = workbook(S=[["y", "a"], [1, 0.5], [1, 0.5]])
-    book["S"]["B2"].number_format = '"<"0.0'
+@pytest.mark.parametrize(
+    ("value", "form", "meaning"),
+    [
+        (0.5, '"<"0.0', "<0.5"),
+        (0.5, '[Red]_("\u2264 "#,##0.0" mg/L"', "<0.5"),
+        (0.5, r"0.0\ \U", "<0.5"),
+        (200, r"\>General", ">200"),
+        (0.3, '[<0.5]"<0.5";0.0', "<0.5"),
+        (0.7, '[<0.5]"<0.5";0.0', "0.7"),
+        (-0.5, '0.0;"<"0.0', "<0.5"),
+        (0.5, '0.0;"<"0.0', "0.5"),
+        (-0.5, "0.0_);(0.0)", "-0.5"),
+        (0, '0;-0;"-"', "0"),
+        (12, "0-0", "12"),
+    ],
+)
+def test_censoring_in_the_number_format_is_read(
+    tmp_path: Path, value: float, form: str, meaning: str
+) -> None:
+    book = workbook(S=[["y", "a"], [1, value], [1, 0.5]])
+    book["S"]["B2"].number_format = form
     book.save(tmp_path / "b.xlsx")
-    assert shown(loaded(tmp_path, None, A, "b.xlsx").X) == ["<0.5", "0.5"]
+    assert shown(loaded(tmp_path, None, A, "b.xlsx").X) == [meaning, "0.5"]
 
 
 @pytest.mark.parametrize("cell", ["=1+1", "#DIV/0!", datetime(2024, 1, 2)])
@@ -39,3 +57,8 @@ def test_what_is_no_number_is_not_missing(tmp_path: Path, cell: object) -> None:
 def test_a_damaged_workbook(tmp_path: Path) -> None:
     with pytest.raises(InputError, match="damaged"):
         loaded(tmp_path, b"PK\x03\x04 and no more", A, "b.xlsx")
+
+
+def test_a_numbered_sample_with_blank_cells_is_no_comment(tmp_path: Path) -> None:
+    workbook(S=[["id", "y", "a", "b"], ["#1", 1, 2], ["#2", 3, 4, 5]]).save(tmp_path / "b.xlsx")
+    assert shown(loaded(tmp_path, None, A, "b.xlsx").X) == ["2", "4"]
