@@ -1,6 +1,7 @@
 """A time column as numbers: seconds since 1970 for dates, and plain numbers as they stand."""
 
 import re
+import time
 import warnings
 
 import numpy as np
@@ -21,6 +22,7 @@ _NO_DATE = r"[-+].*|[0-9]{1,7}"
 _ISO_DATE = r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _SHORT_YEAR = r"[0-9]{2}-[0-9]{1,2}-[0-9]{2}(?:$|[^0-9])"
 _UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400}
+_YEAR = 365.25 * _UNITS["d"]
 
 
 def times_of(table: Table, name: str, time_format: str | None = None) -> Floats:
@@ -36,10 +38,14 @@ def times_of(table: Table, name: str, time_format: str | None = None) -> Floats:
         blank = np.isin(kind, (Kind.BLANK, Kind.ABSENT))
         cause = "the times around it are plain numbers, and this is not. Correct the cell."
     else:
-        texts = pd.Series(table.texts(name), dtype="str").str.replace(r"\s+", " ", regex=True)
+        texts = pd.Series(table.texts(name), table.numbers, dtype="str")
+        texts = texts.str.replace(r"\s+", " ", regex=True)
         blank = texts.str.casefold().isin(["", "-", "na", "n/a", "nan", "nat", "null"]).to_numpy()
         form = None if time_format == _SERIAL else time_format
         times = _dates(texts.mask(blank), form, f"{table.title}, column {name!r}")
+        # A year of two digits lies in the past: 63 is 1963.
+        short_year = ~texts.str.contains("[0-9]{4}").to_numpy(bool)
+        times[short_year & (times > time.time() + _YEAR)] -= 100 * _YEAR
         cause = (
             "this is not a date that we can read. Write it as in 2024-02-01 13:30, or give its "
             'form under [data], as in time_format = "%d/%m/%Y %H:%M".'
@@ -92,8 +98,8 @@ def _dates(texts: pd.Series, time_format: str | None, place: str) -> Floats:
         return seconds
     if (short := others[others.str.match(_SHORT_YEAR)]).size:
         raise InputError(
-            f"{place}: {short.iloc[0]!r} may have the year first or last. Say which under [data], "
-            'as in time_format = "%y-%m-%d".'
+            f"{place}, row {short.index[0]}: {short.iloc[0]!r} may have the year first or last. "
+            'Say which under [data], as in time_format = "%y-%m-%d".'
         )
     parts = others.str.extract(_DAY_AND_MONTH)
     first, second = parts[0].astype(float), parts[2].astype(float)
@@ -101,8 +107,9 @@ def _dates(texts: pd.Series, time_format: str | None, place: str) -> Floats:
     day_first = bool((first > 12).any() or (not month_first and (parts[1] == ".").any()))
     if day_first == month_first and (unclear := others[(first - second).abs() > 0]).size:
         raise InputError(
-            f"{place}: {unclear.iloc[0]!r} may have the day or the month first. Say which under "
-            '[data], with time_format = "%d/%m/%Y" or "%m/%d/%Y", and %H:%M:%S for a time of day.'
+            f"{place}, row {unclear.index[0]}: {unclear.iloc[0]!r} may have the day or the month "
+            'first. Say which under [data], with time_format = "%d/%m/%Y" or "%m/%d/%Y", and '
+            "%H:%M:%S for a time of day."
         )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -42,3 +42,8 @@ def test_a_format_settles_it() -> None:
     assert times(["01/02/2024", "2024-02-01 00:00:00"], "%d/%m/%Y") == [1_706_745_600] * 2
     assert times(["45323"], "spreadsheet", "t") == [1_706_745_600]
     assert times(["45323"], None, "t") == [45_323]
+
+
+@pytest.mark.parametrize("form", [None, "%m/%d/%y"])
+def test_a_year_of_two_digits_lies_in_the_past(form: str | None) -> None:
+    assert times(["1/31/63", "1/31/24"], form) == times(["1963-01-31", "2024-01-31"])
