@@ -14,9 +14,10 @@ from ..errors import CellError, CellProblem, InputError, quoted, warn
 from .categories import decode, encode, in_order
 from .cells import cells_of, class_labels, require_columns, stacked
 from .delta import with_estimated_deltas
-from .files import files_at, read_tables
+from .files import files_at, passed_over, read_tables
 from .inspection import lapsed, warnings_about
 from .layout import Layout
+from .long import with_analytes
 from .notation import tidy
 from .project import Project, load_project
 from .roles import layout_of
@@ -171,6 +172,16 @@ def load_dataset(project: Project, skip_bad_files: bool = False) -> Dataset:
     files = each(files_at(project.data_path), lambda path: read_tables(path, project.settings))
     tables = [table for file in files for table in file if len(table)]
     layout, warnings = layout_of(project, (table.names for table in tables))
+    warnings += passed_over(project.data_path)
+    if section := project.settings.data.long:
+        unheard = {name for rule in layout.rules if rule.absent for name in rule.columns}
+        names, every = [n for n in [*layout.numeric, layout.response] if n not in unheard], tables
+        tables = each(every, lambda table: with_analytes(table, every, names, section))
+    warnings += [
+        f"{table.source} has no column {layout.response!r}, so its rows have no response."
+        for table in tables
+        if not table.has(layout.response)
+    ]
     tables = each(tables, lambda table: _selected(table, layout, project))
     if not any(map(len, tables)):
         raise InputError(f"{project.path}: data.where leaves no row of {project.data_path}.")

@@ -1,17 +1,17 @@
 """Files as tables."""
 
 import glob
+import re
 from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
-
-from ..errors import InputError
+from ..errors import InputError, quoted
 from . import long
+from .decimals import decimal_mark
 from .formats import delimited, limits, typed, workbook
 from .formats.grid import Hints
-from .layout import Layout
-from .notation import Decimal
+from .layout import Layout, Rule
+from .notation import Decimal, tidy
 from .project import Settings, Source
 from .table import Table
 
@@ -27,7 +27,7 @@ SUFFIXES = (
     ".ndjson",
     ".xpt",
 )
-_CELLS_FOR_DECIMAL_MARK = 400_000
+_PERHAPS_DATA = (".txt", ".dat", ".json", ".xls", ".ods", ".zip")
 
 
 def files_at(path: Path) -> list[Path]:
@@ -49,6 +49,17 @@ def files_at(path: Path) -> list[Path]:
     return found
 
 
+def passed_over(path: Path) -> list[str]:
+    """A warning about a folder's files that may hold data, and are not read."""
+    files = sorted(path.iterdir()) if path.is_dir() else []
+    if not (names := [file.name for file in files if _format_suffix(file) in _PERHAPS_DATA]):
+        return []
+    return [
+        f"{path} also holds {quoted(names)}, which were not read. If they are data, save them as "
+        ".csv or .xlsx, or match them with a glob."
+    ]
+
+
 def read_tables(path: Path, settings: Settings, trained: Layout | None = None) -> list[Table]:
     """A project's file: one table, or one per sheet. `trained` is the model that will score it."""
     data, rules = settings.data, settings.censoring
@@ -59,13 +70,16 @@ def read_tables(path: Path, settings: Settings, trained: Layout | None = None) -
     codes = [str(code) for rule in rules for code in rule.codes] + list(map(str, data.missing))
     wanted = Hints(names, codes, data.header_row, data.skip_rows)
     if data.long is None:
-        return read_source(path, data, wanted, trained is None)
+        tables = read_source(path, data, wanted, trained is None)
+        optional = list(filter(None, [trained.id, trained.response])) if trained else []
+        return [replace(t, notes=[*t.notes, *_near_misses(t, optional)]) for t in tables]
     tables = read_source(path, data, replace(wanted, names=data.long.key_columns), trained is None)
     request = long.Request(
         wanted=wanted,
         unheard=Hints(
             [n for rule in rules if rule.absent for n in rule.columns or data.covariates]
         ),
+        codes=[(Hints(_covered(rule, data.covariates)), rule.codes) for rule in rules],
         units=(trained.units if trained else {}) | data.long.units,
         expected=trained.numeric if trained else [],
         missing=data.missing,
@@ -78,6 +92,22 @@ def read_tables(path: Path, settings: Settings, trained: Layout | None = None) -
         if trained and not any(map(table.has, analyte)) and wanted.matches(table.names)
         else long.widened(table, data.long, request)
         for table in tables
+    ]
+
+
+def _covered(rule: Rule, covariates: list[str]) -> list[str]:
+    settings = (rule.flag, rule.limit, rule.limit_column, rule.quantitation_limit)
+    in_tables = [name for setting in settings if isinstance(setting, dict) for name in setting]
+    return rule.columns or in_tables or covariates
+
+
+def _near_misses(table: Table, names: list[str]) -> list[str]:
+    """New rows may lack these columns, so a misspelt one would be dropped without a word."""
+    spellings = {re.sub(r"[\W_]", "", tidy(name)): name for name in table.names}
+    return [
+        f"{table.title} has no column {name!r}. If {other!r} is meant, rename it."
+        for name in names
+        if not table.has(name) and (other := spellings.get(re.sub(r"[\W_]", "", tidy(name))))
     ]
 
 
@@ -95,7 +125,7 @@ def read_source(path: Path, source: Source, hints: Hints, is_training: bool = Tr
     if is_training and not any(map(len, tables)):
         raise InputError(f"{path} has a header but no rows.")
     declared = {".": Decimal.POINT, ",": Decimal.COMMA}.get(source.decimal or "")
-    return [replace(table, decimal=declared or _decimal_mark(table, hints)) for table in tables]
+    return [replace(table, decimal=declared or decimal_mark(table, hints)) for table in tables]
 
 
 def format_of(path: Path) -> str:
@@ -135,30 +165,3 @@ def _by_format(path: Path, source: Source, hints: Hints, is_training: bool) -> l
 
 def _format_suffix(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
-
-
-def _decimal_mark(table: Table, hints: Hints) -> Decimal:
-    """What the file's own numbers show. If they show both marks, they show nothing."""
-    places = [j for j, name in enumerate(table.names) if hints.wants(name) or not hints.names]
-    step = max(len(table) * len(places) // _CELLS_FOR_DECIMAL_MARK, 1)
-    cells = table.frame.iloc[::step, places].to_numpy(object).ravel()
-    texts = pd.Series([cell for cell in cells if isinstance(cell, str)], dtype="str")
-    point, comma = (
-        texts.str.contains(_surely_decimal(mark, other)).any() for mark, other in (".,", ",.")
-    )
-    if point == comma:
-        return Decimal.UNKNOWN if point else table.decimal
-    return Decimal.POINT if point else Decimal.LIKELY_COMMA
-
-
-def _surely_decimal(mark: str, other: str) -> str:
-    """Matches a number which shows that `mark` is the decimal mark."""
-    forms = [
-        f"0?[{mark}][0-9]+",
-        f"[0-9]+[{mark}](?:[0-9]{{1,2}}|[0-9]{{4,}})",
-        f"[0-9]{{4,}}[{mark}][0-9]+",
-        f"[0-9]+[{other} ][0-9]{{3}}[{mark}][0-9]+",
-        f"[0-9]{{1,3}}(?:[{other}][0-9]{{3}}){{2,}}",
-    ]
-    sign = "^\\s*[<>\u2264\u2265=]*\\s*[-+\u2212]?"
-    return rf"{sign}(?:{'|'.join(forms)})(?:[eE][-+]?[0-9]+)?\s*[UJ]?\s*$"

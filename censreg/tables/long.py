@@ -2,19 +2,19 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import AnyArray, Floats, Ints
+from ..arrays import AnyArray, Floats, Ints, Mask
 from ..errors import CellError, InputError, count_of, quoted
 from .formats import limits
 from .formats.grid import Hints
 from .long_format import WQP_REJECTS, Long
 from .long_results import Results
 from .notation import ABSENT, Kind, interval_text, read_cell, tidy
-from .settings import Value, rows_where
+from .settings import Value, among, rows_where
 from .table import Table
 
 
@@ -24,6 +24,7 @@ class Request:
 
     wanted: Hints = field(default_factory=Hints)  # another analyte with a fault is left out
     unheard: Hints = field(default_factory=Hints)  # not detected in a sample that lacks them
+    codes: list[tuple[Hints, list[Value]]] = field(default_factory=list)  # by rule's columns
     units: Mapping[str, str] = field(default_factory=dict)
     expected: list[str] = field(default_factory=list)  # missing, if the whole file lacks them
     missing: list[Value] = field(default_factory=list)
@@ -40,8 +41,10 @@ def widened(table: Table, section: Long, request: Request) -> Table:
     numbers, analytes = table.numbers[first_rows], dict(_analytes(table, spec, samples))
     limits.check_shape(table.source, len(numbers), len(analytes))
 
+    if unnamed := len(table) - sum(map(len, analytes.values())):
+        notes.append(f"{table.source}: no analyte is named in {count_of(unnamed, 'row')}.")
     columns = _sample_columns(table, spec, samples, first_rows, wanted, request.time)
-    results = Results.of(table, spec, list(wanted.codes), request.missing)
+    results = Results.of(table, spec, _coded(table, spec, analytes, request), request.missing)
     targets = {tidy(name): unit for name, unit in request.units.items()}
     units, origins, errors = dict[str, str](), {}, []
     for name, rows in analytes.items():
@@ -65,9 +68,41 @@ def widened(table: Table, section: Long, request: Request) -> Table:
     for name in request.expected:
         if tidy(name) not in present and not request.unheard.wants(name):
             columns[name] = np.full(len(numbers), None, object)
-            notes.append(f"{table.source} has no result for {name!r}, so it is always missing.")
+            notes.append(_always_missing(table, name))
     frame = pd.DataFrame(columns, dtype=object)
     return Table(frame, table.source, numbers, table.decimal, notes, units=units, origins=origins)
+
+
+def with_analytes(table: Table, others: list[Table], names: list[str], section: Long) -> Table:
+    """Those of the named analytes that only other files have are missing in this one."""
+    lacking = []
+    for name in (name for name in names if not table.has(name)):
+        holders = [other for other in others if tidy(name) in map(tidy, other.origins)]
+        for other in holders:
+            own, theirs = (set(_joined(t, section.filled.sample, ", ")) for t in (table, other))
+            if shared := own & theirs:
+                raise InputError(
+                    f"{table.source} and {other.source} hold different analytes of the same "
+                    f"samples, such as {min(shared)!r}. Put each sample's results in one file."
+                )
+        lacking += [name] * bool(holders)
+    notes = [_always_missing(table, name) for name in lacking]
+    frame = table.frame.assign(**dict.fromkeys(lacking))
+    return replace(table, frame=frame, notes=[*table.notes, *notes])
+
+
+def _always_missing(table: Table, name: str) -> str:
+    return f"{table.source} has no result for {name!r}, so it is always missing."
+
+
+def _coded(table: Table, spec: Long, analytes: dict[str, Ints], request: Request) -> Mask:
+    """The results that are a code of a rule for their own analyte."""
+    coded = np.zeros(len(table), bool)
+    for columns, codes in request.codes:
+        matching = among(table, spec.value or "", codes)
+        for name in filter(columns.wants, analytes):
+            coded[analytes[name]] |= matching[analytes[name]]
+    return coded
 
 
 def _analytes(table: Table, spec: Long, samples: Ints) -> Iterator[tuple[str, Ints]]:
@@ -123,12 +158,13 @@ def _sample_columns(
 ) -> dict[str, AnyArray]:
     """The columns that hold one value per sample."""
     columns = {}
-    of_results = set(map(tidy, spec.named_columns)) - set(map(tidy, spec.sample))
+    keys = set(map(tidy, spec.sample))
+    of_results = set(map(tidy, spec.named_columns)) - keys
     for name in table.names:
         if (
             not name
             or tidy(name) in of_results
-            or (wanted.names and not wanted.wants(name) and name not in spec.sample)
+            or (wanted.names and not wanted.wants(name) and tidy(name) not in keys)
         ):
             continue
         if table.names.count(name) > 1 and not wanted.names:
@@ -154,13 +190,22 @@ def _column(
     column, origin = np.full(count, ABSENT, object), np.zeros(count, np.int64)
     column[owners], origin[owners] = cells, results.table.numbers[rows]
     repeated, combined = np.flatnonzero(np.bincount(owners)[owners] > 1), 0
+    left_out: list[int] = []
     for sample, group in pd.Series(repeated).groupby(owners[repeated]):
         given = [k for k in group if read_cell(cells[k]).kind != Kind.BLANK] or list(group)
         column[sample], origin[sample] = _combined(results, rows[given], cells[given], name, spec)
         combined += len(given) > 1
+        bounded = np.isfinite(results.lower[rows[given]]) | np.isfinite(results.upper[rows[given]])
+        if spec.repeats == "mean" and bounded.any() and not bounded.all():
+            left_out += results.table.numbers[rows[given]][~bounded].tolist()
     if combined:
         notes.append(
             f"Repeated results of {name!r} were combined in {count_of(combined, 'sample')}."
+        )
+    if left_out:
+        notes.append(
+            f"Non-detects of {name!r} that state no limit were left out of their sample's mean "
+            f"({results.table.source}, row {quoted(left_out)}). To count one, write it as in <0.5."
         )
     return column, origin
 
@@ -175,6 +220,12 @@ def _cells(results: Results, rows: Ints, name: str, spec: Long, notes: list[str]
         notes.append(
             f"Results marked {quoted(marks)} are not in `flag_values`, so count as detected."
         )
+    if (bad := rows[results.bad_limit[rows]]).size:
+        cause = (
+            "this limit is not a clear number. Correct the cell, or add it to `missing` under "
+            "[data]. For a number such as 1,234, set `decimal` there."
+        )
+        raise CellError(table.problems(spec.limit or "", bad, cause))
     no_limit = rows[np.isnan(lower[rows]) | np.isnan(upper[rows])]
     if spec.without_limit == "missing" and no_limit.size:
         notes.append(
@@ -185,6 +236,7 @@ def _cells(results: Results, rows: Ints, name: str, spec: Long, notes: list[str]
     cells = np.where(results.is_raw[rows], results.raw[rows], lower[rows].astype(object))
     for k in np.flatnonzero((lower[rows] != upper[rows]) & ~results.is_raw[rows]):
         cells[k] = _cell(lower[rows[k]], upper[rows[k]])
+    cells[np.isnan(upper[rows]) & results.unquantified[rows]] = "<LOQ"
     return cells
 
 

@@ -21,6 +21,9 @@ BELOW_MARKS = {
 }  # fmt: skip
 ABOVE_MARKS = {">", "present above quantification limit", "above operating range", "*present >ql"}
 PLAIN_MARKS = {"", "0", "=", "j", "detected", "not reported"}
+_UNQUANTIFIED_MARKS: list[Value] = [
+    "detected not quantified", "present below quantification limit", "*present <ql",
+]  # fmt: skip
 _NO_COLUMN = "\0"
 
 
@@ -36,21 +39,23 @@ class Results:
     is_raw: Mask  # the cell is a code or other text, and must reach the rules as it is
     is_stray: Mask
     odd_flag: Mask
+    bad_limit: Mask
+    unquantified: Mask
 
     @classmethod
-    def of(cls, table: Table, spec: Long, codes: list[Value], missing: list[Value]) -> "Results":
-        value = spec.value or _NO_COLUMN
+    def of(cls, table: Table, spec: Long, coded: Mask, missing: list[Value]) -> "Results":
+        value, flag = spec.value or _NO_COLUMN, spec.flag or _NO_COLUMN
         kind, lower, upper, _ = (part[:, 0] for part in table.readings([value]))
         # A code is no amount, so it must be neither converted nor averaged.
         coded, blank = (
-            among(table, value, each) & (kind != Kind.BLANK) for each in (codes, missing)
+            cells & (kind != Kind.BLANK) for cells in (coded, among(table, value, missing))
         )
         kind[coded], kind[blank] = Kind.ABSENT, Kind.BLANK
         lower[coded | blank], upper[coded | blank] = -np.inf, np.inf
         below, above, odd = _marks(table, spec)
         below |= np.isin(kind, (Kind.NOT_DETECTED, Kind.NOT_QUANTIFIED))
 
-        limit = _limits(table, spec, missing)
+        limit, bad_limit = _limits(table, spec, missing)
         unit, limit_unit = (
             table.labels(name or _NO_COLUMN) for name in (spec.unit, spec.limit_unit)
         )
@@ -69,6 +74,8 @@ class Results:
             is_raw=~hidden & (kind > Kind.BOUNDS),
             is_stray=kind >= Kind.STRAY,
             odd_flag=odd,
+            bad_limit=bad_limit & hidden,
+            unquantified=(kind == Kind.NOT_QUANTIFIED) | among(table, flag, _UNQUANTIFIED_MARKS),
         )
 
     def convert(
@@ -121,8 +128,10 @@ def _marks(table: Table, spec: Long) -> tuple[Mask, Mask, Mask]:
     return below.to_numpy(bool, copy=True), above.to_numpy(bool), odd.to_numpy(bool)
 
 
-def _limits(table: Table, spec: Long, missing: list[Value]) -> Floats:
+def _limits(table: Table, spec: Long, missing: list[Value]) -> tuple[Floats, Mask]:
+    """Each row's limit, or NaN; and where that cell is unreadable."""
     name = spec.limit or _NO_COLUMN
     kind, lower, upper, _ = (part[:, 0] for part in table.readings([name]))
-    given = (kind <= Kind.BOUNDS) & ~among(table, name, missing)
-    return np.where(given, np.where(np.isinf(upper), lower, upper), np.nan)
+    kind[among(table, name, missing)] = Kind.BLANK
+    limit = np.where(kind <= Kind.BOUNDS, np.where(np.isinf(upper), lower, upper), np.nan)
+    return limit, kind >= Kind.STRAY

@@ -38,6 +38,7 @@ class Decimal(IntEnum):
     POINT = 1
     COMMA = 2
     LIKELY_COMMA = 3
+    MIXED = 4  # the numbers show both marks
 
 
 class _Absent:
@@ -161,7 +162,7 @@ def _read_notation(text: str, decimal: Decimal) -> Reading:
 def _number(text: str, decimal: Decimal) -> float:
     if either := _EITHER_MARK.fullmatch(text):
         comma = either[1] == ","
-        if decimal == (Decimal.UNKNOWN if comma else Decimal.LIKELY_COMMA):
+        if decimal in (Decimal.MIXED, Decimal.UNKNOWN if comma else Decimal.LIKELY_COMMA):
             raise _Unreadable(Kind.AMBIGUOUS)
         if decimal == (Decimal.POINT if comma else Decimal.COMMA):
             text = text.replace(either[1], "")

@@ -228,6 +228,8 @@ def _read_column(column: pd.Series, decimal: Decimal, words: Sequence[str]) -> R
     with_point = texts
     if decimal in (Decimal.COMMA, Decimal.LIKELY_COMMA):
         with_point = texts.str.replace(".", "?", regex=False).str.replace(",", ".", regex=False)
+    elif decimal == Decimal.MIXED:
+        with_point = texts.str.replace(".", "?", regex=False)
     simple = with_point.str.fullmatch(_SIMPLE).to_numpy(dtype=bool)
     signed = with_point[simple]
     numbers = signed.str.lstrip("<>").astype("float64[pyarrow]").to_numpy(dtype=float)

@@ -7,6 +7,7 @@ from table_files import AB, A, loaded, project, shown, warned
 import censreg
 from censreg.errors import CellError, InputError
 from censreg.tables.dataset import load_dataset
+from censreg.tables.files import read_tables
 from censreg.tables.overview import overview
 
 
@@ -60,3 +61,18 @@ def test_a_flood_of_bad_cells_is_counted_and_not_listed(tmp_path: Path) -> None:
     with pytest.raises(CellError, match="first 10,000 of 10,500") as caught:
         loaded(tmp_path, "y,a\n" + "1,ND\n" * 10_500, A)
     assert len(caught.value.problems) == 10_000
+
+
+def test_what_a_folder_does_not_give_is_reported(tmp_path: Path) -> None:
+    (folder := tmp_path / "months").mkdir()
+    for name, text in {"1.csv": "y,a\n1,2\n", "2.csv": "yy,a\n3,4\n", "3.xls": ""}.items():
+        (folder / name).write_text(text)
+    data = loaded(tmp_path, None, A, "months")
+    assert warned(data, "'3.xls'") and warned(data, "2.csv has no column 'y'")
+
+
+def test_a_misspelt_id_in_new_rows_is_reported(tmp_path: Path) -> None:
+    trained = project(tmp_path, "sample_id,y,a\nA,1,2\n", A + 'id = "sample_id"')
+    (new := tmp_path / "new.csv").write_text("Sample Id,a\nB,3\n")
+    [table] = read_tables(new, trained.settings, load_dataset(trained).layout)
+    assert "If 'Sample Id' is meant" in table.notes[0]

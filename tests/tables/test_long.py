@@ -91,3 +91,36 @@ def test_new_rows_come_in_the_units_of_training(tmp_path: Path) -> None:
     (tmp_path / "new.csv").write_text("s,what,v,u\n9,a,300,ug/l\n")
     [table] = read_tables(tmp_path / "new.csv", trained.settings, layout)
     assert shown(cells_of(table, layout, True).X) == ["0.3 | "]
+
+
+def test_a_code_holds_only_for_the_analytes_of_its_rule(tmp_path: Path) -> None:
+    keys = AB + LONG + 'units = { a = "ug/l" }\n'
+    keys += '[[censoring]]\ncolumns = ["b"]\ncodes = [100]\nlimit = 1'
+    data = loaded(tmp_path, HEAD + "1,a,100,mg/l\n1,b,100,mg/l\n", keys)
+    assert shown(data.X) == ["100000 | <1"]
+
+
+def test_a_result_between_a_rule_s_two_limits(tmp_path: Path) -> None:
+    keys = A + LONG + "[[censoring]]\nlimit = 1\nquantitation_limit = 3"
+    assert shown(loaded(tmp_path, HEAD + "1,a,<LOQ,g\n2,a,ND,g\n", keys).X) == ["1 to 3", "<1"]
+
+
+def test_an_unreadable_limit_is_refused(tmp_path: Path) -> None:
+    text = 's,what,v,u,f,lod\n1,y,1,m,,\n1,a,625,g,ND,"1,250"\n'
+    with pytest.raises(InputError, match="'lod', row 2"):
+        loaded(tmp_path, text, A + LONG + 'flag = "f"\nlimit = "lod"')
+
+
+def test_what_is_left_out_is_reported(tmp_path: Path) -> None:
+    data = loaded(tmp_path, HEAD + "1,a,ND,g\n1,a,4,g\n1,,5,g\n", A + LONG + 'repeats = "mean"')
+    assert shown(data.X) == ["4"]
+    assert warned(data, "left out of their sample's mean") and warned(data, "no analyte is named")
+
+
+def test_an_analyte_that_one_file_lacks(tmp_path: Path) -> None:
+    (tmp_path / "1.csv").write_text(HEAD + "1,a,2,g\n1,b,3,g\n")
+    (tmp_path / "2.csv").write_text("s,what,v,u\n2,y,1,m\n2,a,4,g\n")
+    assert shown(loaded(tmp_path, None, AB + LONG, "*.csv").X) == ["2 | 3", "4 | "]
+    (tmp_path / "3.csv").write_text("s,what,v,u\n2,b,5,g\n")
+    with pytest.raises(InputError, match="different analytes of the same samples"):
+        loaded(tmp_path, None, AB + LONG, "*.csv")
