@@ -172,7 +172,7 @@ def _apply(
         upper, floor if rule.estimated or rule.keeps_strongest else limit
     )
     if rule.flag is not None:
-        flagged, unsure, odd = _flags(rule, table, columns, warnings)
+        flagged, unsure, odd = _flags(rule, table, layout, columns, warnings)
         own = np.where(number & flagged, upper * (rule.limit_factor or 1.0), np.nan)
         # A fill value lies within the rule's limit. A value past that is the cell's own limit.
         limit = np.where(np.isnan(own), limit, own if rule.limit_factor else np.fmax(own, limit))
@@ -230,7 +230,7 @@ def heard(rule: BoundRule, table: Table, layout: Layout) -> tuple[Floats, Mask]:
     if rule.absent:
         unheard |= peers.kind == Kind.ABSENT
     if rule.flag is not None:
-        unheard |= _flags(rule, table, rule.peers, [])[0]
+        unheard |= _flags(rule, table, layout, rule.peers, [])[0]
     elif not rule.codes and rule.limit is not None:
         floors = np.array([rule.number_for("limit", name) for name in rule.peers])
         unheard |= _at_or_below(peers.upper, floors)
@@ -258,7 +258,7 @@ def _relative_limit(rule: BoundRule, table: Table, layout: Layout, warnings: lis
 
 
 def _flags(
-    rule: BoundRule, table: Table, columns: list[str], warnings: list[str]
+    rule: BoundRule, table: Table, layout: Layout, columns: list[str], warnings: list[str]
 ) -> tuple[Mask, Mask, Mask]:
     """Which cells are flagged, which have no flag column, and which have a flag we cannot read."""
     flagged, unsure, odd = (np.zeros((len(table), len(columns)), bool) for _ in range(3))
@@ -275,11 +275,18 @@ def _flags(
             continue
         flagged[:, j] = among(table, name, rule.flag_values) & ~unsure[:, j]
         labels = table.labels(name)[~flagged[:, j]]
-        others = sorted(text for text in set(labels) if comparable(text) not in _DETECTED_FLAGS)
+        known = _DETECTED_FLAGS | {
+            comparable(mark)
+            for other in layout.rules
+            if other.side != rule.side and other.column_for("flag", column) == name
+            for mark in other.flag_values or []
+        }
+        others = sorted(text for text in set(labels) if comparable(text) not in known)
         if others and not set(map(comparable, rule.flag_values)) & _DETECTED_FLAGS:
             warnings.append(
                 f"The flag {name!r} holds {quoted(others)} in "
                 f"{count_of(int(np.isin(labels, others).sum()), 'row')}, which this rule takes as "
-                "detected. If that is wrong, add to its `flag_values`."
+                "detected. If that is wrong, add to its `flag_values`, or to those of a rule with "
+                "the other `side`."
             )
     return flagged, unsure, odd

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from censreg.tables.long_results import BELOW_MARKS
-from censreg.tables.notation import tidy
+from censreg.tables.long_results import ABOVE_MARKS, BELOW_MARKS, PLAIN_MARKS
+from censreg.tables.notation import Kind, tidy
 from censreg.tables.settings import comparable
 
 from .column import Column
@@ -32,11 +32,25 @@ def censored_marks(flag: Column) -> list[str]:
     return sorted(text for text in set(flag.labels) if comparable(text) in marks)
 
 
+def over_range_marks(flag: Column) -> list[str]:
+    return sorted(text for text in set(flag.labels) if comparable(text) in ABOVE_MARKS)
+
+
+def is_obscure(flag: Column) -> bool:
+    """Whether it has marks, and none that is known to mean censoring."""
+    marks = set(map(comparable, set(flag.labels))) - PLAIN_MARKS - _YES - _NO
+    return bool(marks) and not censored_marks(flag) and not over_range_marks(flag)
+
+
 def flag_columns(columns: list[Column]) -> dict[str, Column]:
     def is_flag(column: Column) -> bool:
-        return column.levels <= 8 and not (column.is_plain and (column.values > 2).any())
+        # Nd is also neodymium.
+        is_amount = (column.values % 1).any() or Kind.BOUNDS in column.kind
+        is_count = column.is_plain and (column.values > 2).any()
+        return column.levels <= 8 and not is_amount and not is_count
 
-    found = _companions(columns, LIMIT_NAME, _is_binary) | _companions(columns, FLAG_NAME, is_flag)
+    named = _companions(columns, LIMIT_NAME, _is_binary) | _companions(columns, FLAG_NAME, is_flag)
+    found = {name: flags[-1] for name, flags in named.items()}
     by_name = {column.name: column for column in columns}
     for before, column in pairwise(columns):
         if (match := _NHANES_FLAG.fullmatch(column.name)) and column.is_whole and is_flag(column):
@@ -46,9 +60,14 @@ def flag_columns(columns: list[Column]) -> dict[str, Column]:
     return found
 
 
-def limit_columns(columns: list[Column]) -> dict[str, Column]:
-    """A column such as lead_lod that holds only 0 and 1 is a flag."""
-    return _companions(columns, LIMIT_NAME, lambda c: c.is_numeric and not _is_binary(c))
+def limit_columns(columns: list[Column]) -> dict[str, list[Column]]:
+    """The highest limit comes first, since both ND and <LOQ are sure to lie below it."""
+    # A column such as lead_lod that holds only 0 and 1 is a flag.
+    found = _companions(columns, LIMIT_NAME, lambda c: c.is_numeric and not _is_binary(c))
+    return {
+        name: sorted(limits, key=lambda column: -column.values.max(initial=-np.inf))
+        for name, limits in found.items()
+    }
 
 
 def _is_binary(column: Column) -> bool:
@@ -57,8 +76,8 @@ def _is_binary(column: Column) -> bool:
 
 def _companions(
     columns: list[Column], suffix: str, fits: Callable[[Column], bool]
-) -> dict[str, Column]:
-    """By the name of the measurement, its column with a name such as lead_flag or "LOD (lead)"."""
+) -> dict[str, list[Column]]:
+    """By the name of the measurement, its columns with names such as lead_flag or "LOD (lead)"."""
 
     def bare(name: str) -> str:
         return re.sub(r"[\W_]+", " ", tidy(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))).strip()
@@ -68,7 +87,7 @@ def _companions(
         stem = bare(re.sub(r"\(.*\)|\[.*\]", "", column.name))
         stems[re.sub(r" (?:value|result|conc)$", "", stem)] = column
     stems |= {bare(column.name): column for column in columns}
-    found, before = {}, None
+    found, before = dict[str, list[Column]](), None
     for column in columns:
         name = bare(column.name)
         if re.fullmatch(rf"(?:{suffix})(?: [0-9]+)?", name):
@@ -79,5 +98,5 @@ def _companions(
             before = before if column.is_called(f"{FLAG_NAME}|{LIMIT_NAME}|units?") else column
             continue
         if value and value is not column and value.is_numeric and fits(column):
-            found[value.name] = column
+            found.setdefault(value.name, []).append(column)
     return found

@@ -2,6 +2,7 @@
 
 import os
 import re
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from censreg.tables.project import load_project
 from . import roles
 from .column import Column
 from .draft import Draft, shortened
-from .flags import flag_columns, limit_columns
+from .flags import flag_columns, is_obscure, limit_columns
 from .laboratory import Measurement, measurement
 from .long_shape import long_section
 from .radio import add_radio_rules, signals_among
@@ -65,7 +66,9 @@ def _guess(file: Path, wanted: str | None, draft: Draft) -> None:
     columns = columns_of(tables, draft)
     analytes = {name for table in tables for name in table.origins}
     flags, limits = flag_columns(columns), limit_columns(columns)
-    helpers = {column.name for column in [*flags.values(), *limits.values()]}
+    obscure = [flag.name for flag in flags.values() if is_obscure(flag)]
+    leave_out(obscure, "for unknown marks (if they mean censoring, add a rule with `flag`)", draft)
+    helpers = {column.name for column in chain(flags.values(), *limits.values())}
     columns = [column for column in columns if column.name not in helpers or column.name == wanted]
     response = _response(columns, wanted, file, draft)
     others = [column for column in columns if column is not response and column.given.any()]
@@ -75,7 +78,8 @@ def _guess(file: Path, wanted: str | None, draft: Draft) -> None:
     censoring = bool(flags or limits) or any(not column.is_plain for column in amounts)
 
     def measure(column: Column) -> Measurement:
-        return measurement(column, flags.get(column.name), limits.get(column.name), censoring)
+        highest = limits[column.name][0] if column.name in limits else None
+        return measurement(column, flags.get(column.name), highest, censoring)
 
     outcome = _outcome(response, measure(response), draft)
     labelled = (outcome.detected | outcome.censored) if outcome else response.given

@@ -10,7 +10,7 @@ from censreg.tables.inspection import pile, sentinel, stands_apart
 from censreg.tables.notation import Kind, number_text
 
 from .column import Column
-from .flags import censored_marks, is_nhanes
+from .flags import censored_marks, is_nhanes, over_range_marks
 
 _ROOT_2 = 1.414
 
@@ -56,7 +56,11 @@ def measurement(
     if found.detected.any():
         reason, keys = _with_codes(found, reason, keys, among_censored)
     found.rules += [(reason, keys)] * bool(keys)
-    if found.detected.any() and (words := column.texts_of(Kind.OVER_RANGE)):
+    if flag and (marks := over_range_marks(flag)):
+        found.hide(np.isin(flag.labels, marks))
+        reason = "Flag columns mark values above the range, which are taken as their limits."
+        found.rules.append((reason, {"side": "right", "flag": flag.name, "flag_values": marks}))
+    elif found.detected.any() and (words := column.texts_of(Kind.OVER_RANGE)):
         found.hide(column.kind == Kind.OVER_RANGE)
         reason = "Cells above the range state no limit, so the largest detected value stands in."
         found.rules.append((reason, {"side": "right", "codes": words, "limit": found.values.max()}))

@@ -42,6 +42,7 @@ def hidden_as(mark: object) -> np.ndarray:
         ({"a": hidden_as(0.25)}, LEAST),
         ({"a": hidden_as(0.5)}, 0.5),
         ({"a": hidden_as("ND"), "a_LOD": 0.5}, 0.5),
+        ({"a": hidden_as("<LOQ"), "a_LOQ": 0.5, "a_LOD": 0.2}, 0.5),
         ({"a": hidden_as(0.5), "a_cens": LOW}, 0.5),
         ({"a": hidden_as(0.5), "aDetected": 1 * ~LOW}, 0.5),
         ({"a_lod": 1 * LOW, "a": hidden_as(0.5)}, 0.5),
@@ -162,3 +163,20 @@ def test_refusals(tmp_path: Path) -> None:
         write_project(file, "lead", out, force=False)
     with pytest.raises(InputError, match="--force"):
         write_project(file, "lead", out, force=False)
+
+
+def test_a_flag_that_marks_both_sides(tmp_path: Path) -> None:
+    flags = np.where(LOW, "<", np.where(AMOUNT > 3, ">", ""))
+    data, _ = started(tmp_path, {"y": Y, "a": AMOUNT.clip(0.5, 3), "a_flag": flags})
+    cells = np.array(shown(data.X))
+    assert set(cells[LOW]) == {"<0.5"} and set(cells[AMOUNT > 3]) == {">3"} and not data.warnings
+
+
+def test_a_flag_with_unknown_marks_is_reported(tmp_path: Path) -> None:
+    _, said = started(tmp_path, {"y": Y, "a": AMOUNT, "a_flag": np.where(LOW, "K", "")})
+    assert "unknown marks" in said
+
+
+def test_neodymium_is_no_flag(tmp_path: Path) -> None:
+    data, _ = started(tmp_path, {"y": Y, "Pr": AMOUNT, "Nd": np.where(Y < 0, "<0.8", "1")})
+    assert data.layout.covariates == ["Pr", "Nd"] and not data.layout.rules
