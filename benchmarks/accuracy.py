@@ -44,16 +44,13 @@ def _gap(figures: dict[str, float], key: str) -> str:
 
 def paper() -> None:
     for seed in (1, 2, 3):
-        data = paper_problem(seed=seed)
-        auto, one = (
-            CensoredRegressor(n_components=size, random_state=0).fit(data.X[:1000], data.y[:1000])  # type: ignore[arg-type]
-            for size in ("auto", 1)
-        )
-        totals = [
-            model.predict_dist(data.X[1000:]).logpdf(data.y[1000:]).sum() for model in (auto, one)
-        ]
+        data, totals = paper_problem(seed=seed), []
+        for model in (CensoredRegressor(), CensoredRegressor(n_components="auto")):
+            model.set_params(random_state=0).fit(data.X[:1000], data.y[:1000])
+            totals.append(model.predict_dist(data.X[1000:]).logpdf(data.y[1000:]).sum())
+        gain = totals[1] - totals[0]
         print(
-            f"paper's problem {seed}: auto chose {auto.n_components_}, and gains {totals[0] - totals[1]:.1f} nats"
+            f"paper's problem {seed}: auto chose {model.n_components_}, and gains {gain:.1f} nats"
         )
 
 

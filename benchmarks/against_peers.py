@@ -14,11 +14,13 @@ from censreg.arrays import Floats
 from censreg.evaluation.plots import BLUE, GREY, figure
 from censreg.paper.traces import bulk_ess, standardised, trace
 from censreg.sampler.state import Problem
+from censreg.sampler.sweep import Update
 from censreg.simulate import paper_problem
 
 HERE = Path(__file__).parent
 _SD = 1.0
 _FEWEST_DRAWS = 20
+_DRAWS: dict[Update, int] = {"auto": 6000, "univariate": 3000, "joint": 1000}
 
 
 def run_peer(
@@ -28,7 +30,8 @@ def run_peer(
         source, out = Path(folder) / "problem.npz", Path(folder) / "draws.npz"
         np.savez(
             source, lower=problem.lower, upper=problem.upper, known=problem.shape.known, sd=_SD,
-            regressors=problem.regressors, sigma2=np.array(prior.sigma2), omega=np.array(prior.omega),
+            regressors=problem.regressors, sigma2=np.array(prior.sigma2),
+            omega=np.array(prior.omega),
         )  # fmt: skip
         subprocess.run([python, HERE / "peers" / script, source, out, str(seconds)], check=True)
         with np.load(out) as found:
@@ -43,13 +46,13 @@ def compare(name: str, peers_python: str | None, seconds: float) -> dict[str, fl
         problem = real_problem(name)
     prior = Prior(_SD, _SD, _SD, _SD, sigma2=(2, 1), omega=(1, problem.shape.modelled + 2))
     runs = {}
-    for update, draws in {"auto": 4000, "univariate": 4000, "joint": 600}.items():
+    for update, draws in _DRAWS.items():
         found = trace(problem, update, draws, draws // 5, cells=1, prior=prior)
         runs[f"censreg, {update}"] = found.coefficients, found.seconds
     if peers_python:
         runs["NumPyro NUTS"] = run_peer(peers_python, "nuts.py", problem, prior, seconds)
     if shutil.which("jags") and name == "paper":
-        runs["JAGS"] = run_peer(sys.executable, "jags.py", problem, prior, seconds / 6)
+        runs["JAGS"] = run_peer(sys.executable, "jags.py", problem, prior, seconds / 10)
 
     rates = {}
     for method, (draws_made, spent) in runs.items():
@@ -60,7 +63,8 @@ def compare(name: str, peers_python: str | None, seconds: float) -> dict[str, fl
         ratio = rates["censreg, auto"] / rates[method]
         each = 1000 * spent / len(draws_made)
         print(
-            f"{name}: {method:20}{each:8.2f} ms a draw {rates[method]:9.2f} ESS/s, auto is {ratio:.1f} times that"
+            f"{name}: {method:20}{each:8.2f} ms a draw {rates[method]:9.2f} ESS/s, "
+            f"auto is {ratio:.1f} times that"
         )
     if "NumPyro NUTS" in rates:
         _print_agreement(runs["censreg, auto"][0], runs["NumPyro NUTS"][0])
@@ -75,7 +79,8 @@ def _print_agreement(ours: Floats, theirs: Floats) -> None:
     )
     print(
         f"  means differ from NUTS's by {np.sqrt(np.mean(gaps**2)):.2f} Monte Carlo errors (root "
-        f"mean square), at most {np.abs(gaps).max():.1f}; the ratio of sds averages {ratios.mean():.3f}"
+        f"mean square), at most {np.abs(gaps).max():.1f}; "
+        f"the ratio of sds averages {ratios.mean():.3f}"
     )
 
 

@@ -1,4 +1,4 @@
-"""Speed and memory. Name the parts to run, or none for all: python benchmarks/speed.py cells rows"""
+"""Speed and memory. Name the parts to run, or none for all."""
 
 import argparse
 import subprocess
@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import get_args
 
 import against_peers
 import numpy as np
@@ -16,6 +17,7 @@ from sklearn.ensemble import GradientBoostingRegressor, HistGradientBoostingRegr
 from censreg import Censored, CensoredRegressor
 from censreg.paper.traces import bulk_ess, standardised, trace
 from censreg.sampler.state import Problem
+from censreg.sampler.sweep import Update
 from censreg.simulate import censored_below_strongest, paper_problem
 
 _FIRST_SWEEP = """
@@ -44,14 +46,10 @@ def seconds(work: Callable[[], object]) -> float:
 def cells() -> None:
     data = paper_problem(1000, seed=1)
     problem = standardised(data.X, data.y)
-    found = {
-        update: trace(problem, update, 1000, cells=3000)
-        for update in ("joint", "auto", "univariate")
-    }
-    for update, run in found.items():
-        print(
-            f"{update:11} {run.seconds:.2f} ms a sweep; worst cell's ESS a sweep {bulk_ess(run.cells).min() / 1000:.3f}"
-        )
+    for update in get_args(Update):
+        run = trace(problem, update, 1000, cells=3000)
+        worst = bulk_ess(run.cells).min() / 1000
+        print(f"{update:11} {run.seconds:.2f} ms a sweep; worst cell's ESS a sweep {worst:.3f}")
 
 
 def _with_covariance(cov: np.ndarray, share: float) -> Problem:
@@ -77,17 +75,16 @@ def hard() -> None:
         "nhanes_voc_smoking": real_problem("nhanes_voc_smoking"),
     }
     for name, problem in problems.items():
-        auto, joint = (
+        runs = (
             trace(problem, "auto", 5000, 500, cells=200),
-            trace(problem, "joint", 1000, 200, cells=200),
+            trace(problem, "joint", 1000, cells=200),
         )
-        ratios = [
-            bulk_ess(auto[k]).min() / auto.seconds / (bulk_ess(joint[k]).min() / joint.seconds)
-            for k in (0, 1)
-        ]
-        print(
-            f"{name}: auto's worst ESS/s over joint's: coefficients {ratios[0]:.1f}, cells {ratios[1]:.1f}"
+        auto, joint = (
+            np.array([bulk_ess(run.coefficients).min(), bulk_ess(run.cells).min()]) / run.seconds
+            for run in runs
         )
+        beta, cell = auto / joint
+        print(f"{name}: auto's worst ESS/s over joint's: coefficients {beta:.1f}, cells {cell:.1f}")
 
 
 def fit() -> None:
@@ -127,7 +124,8 @@ def rows() -> None:
     slow = model._model.predictive(new, effort=20).logpdf(data.y[1000:])
     losses = slow - model.predict_dist(new).logpdf(data.y[1000:])
     print(
-        f"lost against 20 times the effort: {losses.sum():.1f} nats per 1000 rows (se {losses.std() * 1000**0.5:.1f})"
+        f"lost against 20 times the effort: {losses.sum():.1f} nats per 1000 rows "
+        f"(se {losses.std() * 1000**0.5:.1f})"
     )
 
 
@@ -153,8 +151,11 @@ def _converge(name: str, X: Censored, y: object) -> None:
     model = CensoredRegressor(random_state=0)
     spent = seconds(lambda: model.fit(X, y))
     record = model._model.record
+    sigma = record.rhat["(sigma)"]
+    worst = max(rhat or np.inf for term, rhat in record.rhat.items() if term != "(sigma)")
     print(
-        f"{name}: {spent:.0f} s, {record.sweeps:,} sweeps, worst R-hat {record.rhat_max:.3f}, least ESS {record.ess_min:.0f}"
+        f"{name}: {spent:.0f} s, {record.sweeps:,} sweeps, worst coefficient's R-hat {worst:.3f}, "
+        f"sigma's {sigma:.3f}, least ESS {record.ess_min:.0f}"
     )
 
 
@@ -164,7 +165,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join([*parts, *sets])}")
     parser.add_argument("--peers", metavar="PYTHON", help="an interpreter that has NumPyro")
-    parser.add_argument("--seconds", type=float, default=300, help="of CPU, for each run of NUTS")
+    parser.add_argument("--seconds", type=float, default=600, help="of CPU, for each run of NUTS")
     parser.add_argument("--plot", type=Path, help="where to draw the paper's problem's result")
     arguments = parser.parse_args()
     for name in arguments.parts or [*parts, *sets]:

@@ -141,7 +141,7 @@ def _numbers(name: str, values: Any) -> Floats:
         if hasattr(values, "to_numpy") and hasattr(values, "index"):
             values = values.to_numpy(dtype=float, na_value=np.nan)
         if np.ma.isMaskedArray(values):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         return np.array(values, dtype=float, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(

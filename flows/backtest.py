@@ -99,7 +99,9 @@ def _on_dask(address: str, jobs: list[tuple[Any, ...]]) -> list[FoldResult]:
     try:
         from prefect_dask import DaskTaskRunner
     except ImportError:
-        raise InputError('--dask needs the extra: pip install "censreg[dask]".') from None
+        raise InputError(
+            '--dask needs an extra. In your clone, run: pip install ".[dask]"'
+        ) from None
     cluster = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     runner = (
         DaskTaskRunner(cluster_kwargs=cluster)

@@ -11,7 +11,7 @@ from censreg.model import scoring
 from censreg.model.design import Origins
 from censreg.model.fitted import Fitted
 from censreg.tables.cells import require_columns
-from censreg.tables.files import files_at, read_tables
+from censreg.tables.files import files_at, passed_over, read_tables
 from censreg.tables.project import load_project
 from censreg.tables.schema import validated
 from censreg.tables.table import Table
@@ -44,7 +44,7 @@ def impute(
             raise InputError(f"{paths[0]} has a header but no rows.")
         frame = step(long_layout)(served.model, tables, size)
     write_table(frame, Path(out))
-    rows = sum(map(len, tables))
+    rows, warnings = sum(map(len, tables)), warnings + passed_over(Path(file))
     return {"rows": rows, "size": size, "version": served.version, "out": out, "warnings": warnings}
 
 

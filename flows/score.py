@@ -13,7 +13,7 @@ from censreg.model.design import Origins
 from censreg.model.fitted import Fitted
 from censreg.model.fitting import refit_with
 from censreg.tables.cells import Cells, require_columns, stacked
-from censreg.tables.files import files_at, read_tables
+from censreg.tables.files import files_at, passed_over, read_tables
 from censreg.tables.project import Project, load_project
 from censreg.tables.schema import validated
 from censreg.tables.table import Table
@@ -49,7 +49,7 @@ def score(
         result = step(score_files)(
             loaded, served, paths, Path(out), book if journal else None, exact
         )
-    return result | {"warnings": warnings}
+    return result | {"warnings": warnings + passed_over(Path(file))}
 
 
 @flow

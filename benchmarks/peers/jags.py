@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike
 
 MODEL = """
 model {
@@ -29,7 +29,7 @@ model {
 WARMUP = 20
 
 
-def dump(**values: NDArray[np.float64] | int) -> str:
+def dump(**values: ArrayLike) -> str:
     lines = []
     for name, value in values.items():
         array = np.atleast_1d(value)
@@ -72,7 +72,7 @@ def main(source: str, out: str, seconds: float) -> None:
         draws = max(int(seconds / overhead * WARMUP), 20)
         spent = run(folder, size, draws) - overhead
         values = np.loadtxt(folder / "CODAchain1.txt")[:, 1].reshape(size - 1, -1).T
-    np.savez(out, coefficients=values, seconds=spent, steps=0)
+    np.savez(out, coefficients=values, seconds=spent)
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -21,7 +22,7 @@ from .scores import RowScores
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#888888"
 _STATUS_COLOURS = ("#E8E8E8", BLUE, ORANGE, "#009E73", "#000000")
 _MOST_NAMES = 60
-_STYLE = {
+_STYLE: Any = {
     "text.parse_math": False,  # a column may be called "$ per kg"
     "axes.formatter.use_mathtext": False,
     "axes.spines.top": False,

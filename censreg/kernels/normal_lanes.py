@@ -22,7 +22,7 @@ _SMALLEST = 1e-300
 _LOG_TWO = math.log(2)
 
 
-def _interpolated(function: Callable[[Floats], Floats], degree: int) -> Any:
+def _interpolated(function: Callable[[Any], Any], degree: int) -> Any:
     """On [-1, 1]."""
     return simd.polynomial(chebyshev.cheb2poly(chebyshev.chebinterpolate(function, degree)))
 

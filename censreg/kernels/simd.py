@@ -13,7 +13,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, models, overload, register_model
 
-from ..arrays import Floats
+from ..arrays import AnyArray
 
 WIDTH = 8
 Lanes = Any  # exists only in compiled code
@@ -266,7 +266,7 @@ def exponent(_: Any, positive: Any) -> Any:
     return _lanewise(_lanes, emit, positive)
 
 
-def polynomial(coefficients: Floats) -> Any:
+def polynomial(coefficients: AnyArray) -> Any:
     """A function of `Lanes`, by Estrin's scheme, whose products do not wait for one another."""
 
     def emit(builder: Any, x: Any) -> Any:

@@ -52,7 +52,8 @@ def by_slices(
     tiles = aligned_zeros(4 * _BATCH * width).reshape(4, _TILES, width, WIDTH)
     each = aligned_zeros(10 * _BATCH).reshape(10, _BATCH)
     batch = Batch(
-        tiles[0], tiles[1], tiles[2], tiles[3], each[0], each[1], each[2], each[3], each[4], each[5:]
+        tiles[0], tiles[1], tiles[2], tiles[3],
+        each[0], each[1], each[2], each[3], each[4], each[5:],
     )  # fmt: skip
     lines = [np.flatnonzero(direction) for direction in directions]
     state, labels, everything = streams(rng), rows.labels, np.arange(size)
@@ -185,7 +186,7 @@ def _across_limit(
         where(upper < cell, below + cell - restart, cell - start), below + above, shift
     )
     within = least(most(start + place, lower), upper)
-    return where(0.0 < above, where(below < place, restart + place - below, within), within)
+    return where(above > 0.0, where(below < place, restart + place - below, within), within)
 
 
 @lean

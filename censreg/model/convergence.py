@@ -151,11 +151,12 @@ def _dependence_on_one_chain(scores: Floats, allowed: float) -> str:
     if chains < 2 or rows < 2:
         return ""
     pooled = logsumexp(scores, axis=0) - np.log(chains)
-    for chain in range(chains):
-        shift = logsumexp(np.delete(scores, chain, axis=0), axis=0) - np.log(chains - 1) - pooled
-        if abs(shift.mean()) > allowed + 3 * shift.std(ddof=1) / np.sqrt(rows):
-            return (
-                f"the score moves by {shift.mean():+.3f} a row when chain {chain} is dropped. "
-                "Raise `warmup`, or run more `chains`."
-            )
-    return ""
+    without = [logsumexp(np.delete(scores, chain, axis=0), axis=0) for chain in range(chains)]
+    shifts = np.array(without) - np.log(chains - 1) - pooled
+    excess = np.abs(shifts.mean(axis=1)) - 3 * shifts.std(axis=1, ddof=1) / np.sqrt(rows)
+    if excess[chain := excess.argmax()] <= allowed:
+        return ""
+    return (
+        f"the score moves by {shifts[chain].mean():+.3f} a row when chain {chain} is dropped. "
+        "Raise `warmup`, or run more `chains`."
+    )

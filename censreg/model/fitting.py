@@ -61,7 +61,7 @@ def fit(
     problem = replace(problem, structure=structure)
 
     rng = np.random.default_rng(start_seed)
-    starts = earlier and _warm_starts(rng, earlier, design, structure, X, y, len(seeds))
+    starts = _warm_starts(rng, earlier, design, structure, X, y, len(seeds)) if earlier else None
     chains = Chains(
         problem, prior, options.update, options.scan_probability, seeds, options.n_jobs, starts
     )

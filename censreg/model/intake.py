@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..censored import Censored
-from ..errors import CellError, InputError, nearest, quoted, warn
+from ..errors import CellError, InputError, count_of, nearest, quoted, warn
 from ..tables.cells import cells_of, require_columns
 from ..tables.layout import Layout
 from ..tables.marking import CAUSES, Fault, check_roles, mark, problems
@@ -23,8 +23,12 @@ ROLES = ("auxiliary", "controls", "categorical", "log")
 def layout_for(X: Any, y: Any, roles: Mapping[str, Any]) -> Layout:
     """The estimator's roles, on top of those that X brings from a project."""
     X = X if isinstance(X, Censored) else _frame(X)
-    if X.ndim != 2 or 0 in X.shape:
-        raise InputError(f"X must have rows and columns, but its shape is {X.shape}.")
+    if X.ndim != 2:
+        raise InputError(f"X must have the shape (rows, columns), but it has {X.shape}.")
+    if X.shape[0] < 2 or X.shape[1] < 1:  # in the words that scikit-learn's checks look for
+        lack = "0 feature(s)" if X.shape[1] < 1 else count_of(len(X), "sample")
+        least = 1 if X.shape[1] < 1 else 2
+        raise InputError(f"X has {lack} (shape={X.shape}) while a minimum of {least} is required.")
     if isinstance(X, Censored) and X._layout is not None:
         layout: Layout = X._layout
     else:
@@ -128,6 +132,8 @@ def _frame(X: Any) -> pd.DataFrame:
             f"X must have the shape (rows, columns), but it has {cells.shape}. Reshape your data: "
             "X.reshape(-1, 1) for one column, or X.reshape(1, -1) for one row."
         )
+    if cells.dtype.kind == "c":
+        raise InputError("Complex data not supported. Pass the real part, or the magnitude.")
     return pd.DataFrame(cells, dtype=cells.dtype if cells.dtype.kind in "fO" else None)
 
 
@@ -140,7 +146,7 @@ def _names(X: Censored | pd.DataFrame) -> list[str] | None:
 def _check_width(width: int, layout: Layout) -> None:
     if width != len(layout.columns):
         raise InputError(
-            f"X has {width} features, but the model is expecting {len(layout.columns)} features "
+            f"X has {width} features, but censreg is expecting {len(layout.columns)} features "
             f"as input: {quoted(layout.columns)}."
         )
 

@@ -20,7 +20,8 @@ class Findings(NamedTuple):
 
 
 def densities(samples: Mapping[str, Floats]) -> Curves:
-    grid = np.linspace(*np.quantile(np.concatenate(list(samples.values())), [0.002, 0.998]), 200)
+    start, end = np.quantile(np.concatenate(list(samples.values())), [0.002, 0.998])
+    grid = np.linspace(start, end, 200)
     return {name: (grid, gaussian_kde(values)(grid)) for name, values in samples.items()}
 
 

@@ -54,7 +54,7 @@ def _scores(
             models[method] = _fitted(X, data.y, quick, **arguments)
             predictives[method] = found = models[method].predict_dist(X[_ROWS:])
             totals.setdefault(method, {})[f"set {number}"] = found.logpdf(y).sum()
-            covered.setdefault(method, []).append(np.mean(np.abs(found.cdf(y) - 0.5) <= 0.45))
+            covered.setdefault(method, []).append((np.abs(found.cdf(y) - 0.5) <= 0.45).mean())
         if number == 1:
             _draw_first_set(folder / name, data, models, predictives)
     table = pd.DataFrame(totals).T
@@ -95,9 +95,8 @@ def artificial(folder: Path, quick: bool) -> Findings:
 
 def auxiliary(folder: Path, quick: bool) -> Findings:
     def methods(data: Simulation) -> Methods:
-        both = Censored(
-            *(np.hstack([side, data.auxiliary]) for side in (data.X.lower, data.X.upper))
-        )
+        lower, upper = (np.hstack([side, data.auxiliary]) for side in (data.X.lower, data.X.upper))
+        both = Censored(lower, upper)
         return {
             "complete": (data.complete, {}),
             "Bayesian, with W": (both, {"auxiliary": range(data.X.shape[1], both.shape[1])}),

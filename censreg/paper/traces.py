@@ -12,6 +12,7 @@ from ..model.fitted import row_bounds
 from ..sampler.chains import Chains
 from ..sampler.prior import Prior
 from ..sampler.state import Problem, Structure
+from ..sampler.sweep import Update
 from ..tables.layout import Layout
 
 
@@ -31,7 +32,7 @@ def standardised(X: Censored, y: Floats | Censored) -> Problem:
 
 def trace(
     problem: Problem,
-    update: str,
+    update: Update,
     draws: int,
     warmup: int = 200,
     scan_probability: float = 1.0,

@@ -80,7 +80,7 @@ class Problem:
         closed, last = ~self.labelled | (self.structure.link == "logit"), self.shape.size - 1
         lower[closed, last] = upper[closed, last] = 0.0
         is_open = lower < upper
-        return Bounds(lower, upper, is_open.any(axis=1), np.flatnonzero(is_open.any(axis=0)))
+        return Bounds(lower, upper, is_open.sum(axis=1) > 0, np.flatnonzero(is_open.any(axis=0)))
 
     @cached_property
     def cells(self) -> OpenCells:

@@ -112,7 +112,7 @@ def _signs(lower: Floats, upper: Floats, is_control: bool) -> list[str]:
         )
     # Noise about zero: amounts that dip below it by little, with a long tail above.
     dips = 0 < -values.min() < 0.3 * values.max() and 5 * np.median(values) < values.max()
-    if code is None and len(values) > 20 and dips:
+    if code is None and len(values) > 20 and dips and not (limits < 0).any():
         texts.append(
             "some values are negative, though the rest look like amounts. If they stand for "
             "non-detects, add a [[censoring]] rule with their `limit`."

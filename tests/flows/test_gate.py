@@ -7,9 +7,9 @@ from censreg.flows.gate import judge
 from censreg.flows.tracking.decisions import Decision, as_code, earlier_champions
 
 from censreg.evaluation.scores import RowScores
-from censreg.standard_errors import Mean
 from censreg.evaluation.trial import Trial
 from censreg.model.convergence import Verdict
+from censreg.standard_errors import Mean
 
 SOUND = Trial(
     held_out=np.ones(0, bool),
