@@ -3,15 +3,17 @@ BIN := .venv/bin
 READY := .venv/.ready
 DEMO := data/blood_metals
 
-.PHONY: setup demo test lint
+install = @$(1) -m pip install --quiet $(2) >> .venv/install.log 2>&1 \
+	|| { tail -n 30 .venv/install.log; exit 1; }
+
+.PHONY: setup demo test lint calibrate test-cluster test-install speed accuracy
 
 setup: $(READY)
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
 	@echo "Installing censreg and its dependencies into .venv, which takes a few minutes."
-	@$(BIN)/python -m pip install --quiet --editable '.[dev,dask]' > .venv/install.log 2>&1 \
-		|| { tail -n 30 .venv/install.log; exit 1; }
+	$(call install,$(BIN)/python,--editable '.[dev,dask]')
 	@touch $@
 
 demo: setup
@@ -21,7 +23,7 @@ demo: setup
 	@head -n 4 mlruns/scores.csv
 
 test: setup
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: setup
 	$(BIN)/ruff check .
@@ -29,8 +31,22 @@ lint: setup
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-.PHONY: test-cluster
+calibrate: setup
+	CALIBRATION_STARTS=10000 $(BIN)/pytest --numprocesses 2 tests/sampler
+
 test-cluster: setup
-	@$(BIN)/python -m pip install --quiet psycopg2-binary >> .venv/install.log 2>&1 \
-		|| { tail -n 30 .venv/install.log; exit 1; }
-	$(BIN)/python -m pytest tests_cluster
+	$(call install,$(BIN)/python,psycopg2-binary)
+	$(BIN)/pytest tests/slow/cluster
+
+test-install: setup
+	$(call install,$(BIN)/python,build)
+	$(BIN)/pytest tests/slow/install
+
+# NumPyro gets an environment of its own, since it is no dependency.
+speed: setup
+	$(PYTHON) -m venv .venv/peers
+	$(call install,.venv/peers/bin/python,numpyro)
+	$(BIN)/python benchmarks/speed.py --peers .venv/peers/bin/python $(PARTS)
+
+accuracy: setup
+	$(BIN)/python benchmarks/accuracy.py $(PARTS)

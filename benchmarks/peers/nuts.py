@@ -68,9 +68,7 @@ def main(source: str, out: str, seconds: float) -> None:
         if time.process_time() > deadline:
             break
     np.savez(out, coefficients=np.array(draws), seconds=time.process_time() - started)
-    print(
-        f"  NUTS made {iteration + 1} iterations, with {steps / max(len(draws), 1):.0f} steps a draw"
-    )
+    print(f"  NUTS: {iteration + 1} iterations, {steps / max(len(draws), 1):.0f} steps a draw")
 
 
 if __name__ == "__main__":

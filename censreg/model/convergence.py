@@ -22,7 +22,7 @@ MOST_SHIFT = 0.02
 MOST_MIXTURE_SHIFT = 0.4
 # A log scale drifts if it moves by this much, and by three times its late sd, along a chain.
 MOST_DRIFT = 0.03
-MOST_MIXTURE_DRIFT = 0.15
+MOST_MIXTURE_DRIFT = 0.5
 _FEWEST_FOR_DIAGNOSTICS = 8
 
 

@@ -17,7 +17,7 @@ _MIXTURE_DRAWS = 200
 _MIXTURE_WARMUP = 300
 # With `draws` unset, chains that mix badly run on, within this much nominal CPU time in all.
 # It is counted from the problem's size and never from a clock, so a seed fixes the result.
-_BUDGET_SECONDS = 300.0
+_BUDGET_SECONDS = 250.0
 _MOST_THINNING = 32
 _FAR_FROM_CONVERGED = 1.3
 

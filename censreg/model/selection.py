@@ -16,7 +16,7 @@ from .options import Options
 from .tails import Tail
 
 _SIZES = (4, 8, 16)
-_ROWS_PER_COMPONENT = 12
+_ROWS_PER_COMPONENT = 5
 _FOLDS = 3
 _MOST_ROWS = (4000, 1000)  # to fit and to score, in one fold
 # Further folds are scored while this many groups or rows have not been, and the time allows.
@@ -24,7 +24,7 @@ _ENOUGH_UNITS = 1500
 _BUDGET_SECONDS = 15.0  # nominal CPU time for one candidate
 # Short runs of two chains rank the candidates much as long runs of four do.
 _CHAINS, _WARMUP, _DRAWS = 2, 150, 60
-# The paper's model can be interpreted, so it stays unless it loses by this and half an error.
+# The simpler model is easier to interpret, so it stays unless it loses by this and half an error.
 _LEAST_GAIN = 0.005
 
 
@@ -65,6 +65,12 @@ class _Contest:
             self.results[structure] = by_tail[best], tails[best]
         return float(np.nan_to_num(self.results[structure][0].mean(), nan=-np.inf))
 
+    def clearly_beats(self, richer: Structure, simpler: Structure) -> bool:
+        if self.score(richer) - self.score(simpler) <= _LEAST_GAIN:
+            return False
+        gain = mean_of(self.results[richer][0] - self.results[simpler][0], self.units)
+        return not gain.value <= gain.se / 2
+
     def _chains(self, structure: Structure, rows: Mask) -> Chains:
         lower, upper = self.problem.lower[rows], self.problem.upper[rows]
         part = replace(self.problem, structure=structure, lower=lower, upper=upper)
@@ -88,23 +94,27 @@ def choose(
     tails: list[Tail],
     seed: np.random.SeedSequence,
 ) -> Choice:
-    """Two sizes are tried with and without dropout. Then the size grows while it gains."""
+    """The paper's model meets a mixture, each with and without dropout."""
     given, rows = problem.structure, problem.labelled.sum()
     sizes = [size for size in _SIZES if size * _ROWS_PER_COMPONENT <= rows]
     if options.n_components != "auto" or not sizes or not problem.shape.modelled:
         return Choice(given, Tail(), {})
+    # Spare components shrink towards the others and cost little, unless they can learn groups by
+    # heart. So only with groups does a mixture start small, and grow while it gains.
+    sizes = sizes[-1:] if groups is None else sizes
     contest = _Contest(problem, options, groups, tails, seed)
-    may_drop = options.dropout == "auto" and problem.can_drop.any()
-    dropouts = (False, True) if may_drop else (given.dropout,)
-    first = [Structure(given.link, size, drop) for size in (1, sizes[0]) for drop in dropouts]
-    best = max(first, key=contest.score)
-    for size in sizes[1:] if best.components > 1 else ():
-        if contest.score(larger := best._replace(components=size)) < contest.score(best):
-            break
-        best = larger
 
-    gain = mean_of(contest.results[best][0] - contest.results[given][0], contest.units)
-    best = given if gain.value <= max(gain.se / 2, _LEAST_GAIN) else best
+    def with_best_dropout(plain: Structure) -> Structure:
+        leaky = plain._replace(dropout=True)
+        may_drop = options.dropout == "auto" and problem.can_drop.any()
+        return leaky if may_drop and contest.clearly_beats(leaky, plain) else plain
+
+    single, mixture = (with_best_dropout(given._replace(components=k)) for k in (1, sizes[0]))
+    for size in sizes[1:] if contest.score(mixture) > contest.score(single) else ():
+        if contest.score(larger := mixture._replace(components=size)) < contest.score(mixture):
+            break
+        mixture = larger
+    best = mixture if contest.clearly_beats(mixture, single) else single
     table = {_name(structure): contest.score(structure) for structure in contest.results}
     return Choice(best, contest.results[best][1], table)
 

@@ -1,0 +1,108 @@
+"""Programs are written against these. A name may be added here, but never removed or renamed."""
+
+import inspect
+import subprocess
+import sys
+
+from censreg.flows.cli import app
+from model_rows import linear_rows, quick
+from sklearn.base import BaseEstimator
+from typer.main import get_command
+
+import censreg
+
+ESTIMATOR = (
+    "auxiliary controls categorical log n_components update scan_probability prior chains draws "
+    "warmup n_jobs random_state dropout"
+)
+CALLS = {
+    "Censored": "lower upper columns",
+    "Censored.below": "values censored",
+    "CensoredRegressor": ESTIMATOR,
+    "CensoredRegressor.fit": "self X y groups",
+    "CensoredRegressor.predict": "self X",
+    "CensoredRegressor.predict_dist": "self X strategy",
+    "CensoredRegressor.score": "self X y sample_weight",
+    "CensoredRegressor.impute": "self X y size",
+    "CensoredRegressor.summary": "self level",
+    "CensoredRegressor.save": "self path",
+    "CensoredClassifier": f"link {ESTIMATOR}",
+    "CensoredClassifier.predict_proba": "self X strategy",
+    "Prior": "intercept_sd control_sd beta_sd gamma_sd sigma2 omega",
+    "Prior.paper": "",
+    "load": "path",
+    "posterior_correlation": "omega beta sigma censored",
+    "read": "project",
+    "truncated_mvn": "mean cov lower upper size rng",
+}
+ERRORS = {"CensregError", "CensregWarning", "InputError", "SamplingError"}
+PROJECT = "--data --set --home --json"
+COMMANDS = {
+    "backtest": f"--folds --retrain-every --dask {PROJECT}",
+    "history": PROJECT,
+    "impute": f"--out --size {PROJECT}",
+    "inbox": PROJECT,
+    "init": "--response --example --out --force --json",
+    "promote": f"--reason {PROJECT}",
+    "reproduce": "--quick --radio --home --json",
+    "resume": f"--reason {PROJECT}",
+    "retrain": PROJECT,
+    "rollback": f"--reason {PROJECT}",
+    "score": f"--out --exact --no-journal {PROJECT}",
+    "simulate": "--out --rows --groups --correlation --censored --auxiliary --seed --force --json",
+    "status": f"--check {PROJECT}",
+    "summary": f"--version --out --plot {PROJECT}",
+    "train": f"--no-promote {PROJECT}",
+    "ui": "--port --home --json",
+    "up": f"--port --host {PROJECT}",
+    "validate": f"--cells {PROJECT}",
+}
+
+
+def public(thing):
+    return {name for name in dir(thing) if not name.startswith("_")}
+
+
+def test_names_and_arguments():
+    assert set(censreg.__all__) == {name.partition(".")[0] for name in CALLS} | ERRORS
+    for name, arguments in CALLS.items():
+        thing = censreg
+        for part in name.split("."):
+            thing = getattr(thing, part)
+        assert " ".join(inspect.signature(thing).parameters) == arguments, name
+
+
+def test_attributes():
+    X, y, _ = linear_rows(50)
+    model = quick().fit(X, y)
+    assert public(model) - public(BaseEstimator) - set(model.get_params()) == {
+        "fit", "predict", "predict_dist", "score", "impute", "summary", "save", "posterior_",
+        "n_components_", "dropout_", "n_features_in_",
+        "set_fit_request", "set_score_request",
+    }  # fmt: skip
+    assert public(model.predict_dist(X[:1])) == {
+        "mean", "std", "quantile", "cdf", "sf", "logpdf", "sample",
+    }  # fmt: skip
+    assert public(X) == {
+        "lower", "upper", "columns", "shape", "ndim", "observed", "censored", "missing", "below",
+    }  # fmt: skip
+    assert {name: part.dims[2:] for name, part in model.posterior_.items()} == {
+        "beta": ("covariate",),
+        "intercept": (),
+        "sigma": (),
+        "gamma": ("r", "p"),
+        "omega": ("p", "p_other"),
+    }
+
+
+def test_commands_and_flags():
+    flags = {
+        name: " ".join(flag for option in command.params for flag in option.opts if "--" in flag)
+        for name, command in get_command(app).commands.items()
+    }
+    assert flags == COMMANDS
+
+
+def test_the_library_loads_neither_prefect_nor_mlflow():
+    script = "import sys; from censreg import *; print({'prefect', 'mlflow'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-P", "-c", script], text=True) == "set()\n"
