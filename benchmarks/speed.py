@@ -6,6 +6,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import get_args
 
@@ -13,6 +14,7 @@ import against_peers
 import numpy as np
 from problems import WIFI, real_problem, real_rows
 from sklearn.ensemble import GradientBoostingRegressor, HistGradientBoostingRegressor
+from threadpoolctl import threadpool_limits
 
 from censreg import Censored, CensoredRegressor
 from censreg.paper.traces import bulk_ess, standardised, trace
@@ -106,7 +108,7 @@ def fit() -> None:
 
 
 def rows() -> None:
-    data = paper_problem(seed=1)
+    data = paper_problem(6000, seed=1)
     X, y, new = data.X[:1000], data.y[:1000], data.X[1000:]
     model = CensoredRegressor(random_state=0).fit(X, y)
     mixture = CensoredRegressor(n_components=8, random_state=0).fit(X, y)
@@ -119,13 +121,14 @@ def rows() -> None:
         "200 trees, GradientBoostingRegressor": lambda row: classic.predict(row.upper),
     }
     for name, score in scorers.items():
-        times = [seconds(lambda: score(new[k])) for k in range(300)]  # noqa: B023
+        with threadpool_limits(1):  # for one row, threads only slow the trees down
+            times = [seconds(partial(score, new[k])) for k in range(300)]
         print(f"one row, {name}: median {1000 * np.median(times):.2f} ms")
     slow = model._model.predictive(new, effort=20).logpdf(data.y[1000:])
     losses = slow - model.predict_dist(new).logpdf(data.y[1000:])
     print(
-        f"lost against 20 times the effort: {losses.sum():.1f} nats per 1000 rows "
-        f"(se {losses.std() * 1000**0.5:.1f})"
+        f"lost against 20 times the effort: {1000 * losses.mean():.1f} nats per 1000 rows "
+        f"(se {1000 * losses.std() / len(losses) ** 0.5:.1f})"
     )
 
 

@@ -16,13 +16,13 @@ from .joint import PROPOSAL_CAP, SADDLE_TOLERANCE
 from .rows import conditional
 
 # A mixture of S normals loses about R / 2S nats a row, where R is the variance of their means
-# over their own variance. So a row gets this many normals per unit of R: 1.2 nats in 1000 rows.
-_NORMALS_PER_UNIT_SPREAD = 400
+# over their own variance. So a row gets this many normals per unit of R: 1.6 nats in 1000 rows.
+_NORMALS_PER_UNIT_SPREAD = 320
 _MOST_NORMALS = 8_000
 _PILOT_DRAWS = 24
 # Set-up takes time in proportion to 50 + m^2 for m open cells. This much is spent on a row.
-_SETUP_BUDGET = 10_000
-_FEWEST_PARAMETER_DRAWS = 32
+_SETUP_BUDGET = 6_000
+_FEWEST_PARAMETER_DRAWS = 24
 _REPAIR_SWEEPS = 50
 
 

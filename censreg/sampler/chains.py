@@ -28,8 +28,8 @@ _LINE_PROBABILITY = 0.25
 # A stretch costs more than a sweep, and pays only where most of some column is censored.
 _STRETCH_PROBABILITY = 0.1
 _SHARE_TO_STRETCH = 0.5
-# A row's label move costs as much as ten updates of its cells.
-_LABEL_PROBABILITY = 0.15
+# A row's label move costs more the wider the row, so a sweep moves this many over the width.
+_LABEL_EFFORT, _LEAST_LABEL_PROBABILITY = 6.0, 0.15
 _KEPT_DRAWS = 400
 _FEWEST_KEPT_DRAWS = 40
 _KEPT_BYTES = 16_000_000
@@ -207,7 +207,8 @@ class Chains:
 
 
 def _first_moves(problem: Problem, update: Update, scan_probability: float) -> Moves:
-    moves = Moves(update, scan_probability, _LABEL_PROBABILITY, line_probability=_LINE_PROBABILITY)
+    labels = min(max(_LABEL_EFFORT / problem.shape.size, _LEAST_LABEL_PROBABILITY), 1.0)
+    moves = Moves(update, scan_probability, labels, line_probability=_LINE_PROBABILITY)
     half_open = np.isinf(problem.lower[:, :-1]) != np.isinf(problem.upper[:, :-1])
     is_heavy = half_open.mean(axis=0).max() > _SHARE_TO_STRETCH
     if update == "auto" and problem.structure.components == 1 and is_heavy:

@@ -22,7 +22,7 @@ DROPOUT_BETA = (1.0, 9.0)
 SHARE_CONCENTRATION = 2.0
 INTERCEPT_SPREAD_HALF_T = (3.0, 1.0)
 SLOPE_SPREAD_HALF_T = (3.0, 0.15)  # each regressor has a spread of its own
-GATE_PRIOR = (2.0, 0.5, 4.0)  # (a, b, c) in w_j ~ N(m, v), v ~ IG(a, b), m ~ N(0, c v)
+GATE_PRIOR = (2.0, 0.15, 15.0)  # (a, b, c) in w_j ~ N(m, v), v ~ IG(a, b), m ~ N(0, c v)
 NOISE_SHAPE = 2.0  # sigma_k^2 ~ IG(NOISE_SHAPE, s), with s ~ Exponential(1)
 OMEGA_EXTRA_DF = np.geomspace(2, 2000, 60)  # equally likely values of df - p
 # A normal this wide, in units of the spacing, peaks at the density of a uniform on one step.

@@ -39,7 +39,9 @@ def test_the_example_trains_and_scores(place, tmp_path, source):
     settings = os.environ | {"HOME": str(tmp_path), "PYTHONPATH": str(tmp_path)}
 
     def censreg(*words):
-        return run(*UNPRIVILEGED * read_only, programs / "censreg", *words, cwd=tmp_path, env=settings)
+        return run(
+            *UNPRIVILEGED * read_only, programs / "censreg", *words, cwd=tmp_path, env=settings
+        )
 
     run("chmod", "-R", "a-w" if read_only else "u+w", place / "env")
     try:
