@@ -2,18 +2,19 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 DEMO := data/blood_metals
+PACKAGE := .[dev,dask]
 
 install = @$(1) -m pip install --quiet $(2) >> .venv/install.log 2>&1 \
 	|| { tail -n 30 .venv/install.log; exit 1; }
 
-.PHONY: setup demo test lint calibrate test-cluster test-install speed accuracy
+.PHONY: setup demo test lint calibrate test-docs test-cluster test-install speed accuracy
 
 setup: $(READY)
 
 $(READY): pyproject.toml
 	$(PYTHON) -m venv .venv
 	@echo "Installing censreg and its dependencies into .venv, which takes a few minutes."
-	$(call install,$(BIN)/python,--editable '.[dev,dask]')
+	$(call install,$(BIN)/python,--editable '$(PACKAGE)')
 	@touch $@
 
 demo: setup
@@ -33,6 +34,9 @@ lint: setup
 
 calibrate: setup
 	CALIBRATION_STARTS=10000 $(BIN)/pytest --numprocesses 2 tests/sampler
+
+test-docs: setup
+	$(BIN)/pytest tests/slow/docs
 
 test-cluster: setup
 	$(call install,$(BIN)/python,psycopg2-binary)

@@ -2,11 +2,15 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from numba import njit
+from numba.core import event
+
+from ..progress import progress_bar
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -40,6 +44,26 @@ def _cached(function: F, **options: Any) -> F:
         return cast(F, njit(cache=True, **options)(function))
     except RuntimeError:  # no folder can be written, so each process compiles for itself
         return cast(F, njit(**options)(function))
+
+
+class _Compilations(event.Listener):
+    """Shows a bar while a kernel compiles. They nest, and numba runs one at a time."""
+
+    def __init__(self) -> None:
+        self.bars: list[ExitStack] = []
+
+    def on_start(self, started: Any) -> None:
+        self.bars.append(bar := ExitStack())
+        if len(self.bars) == 1 and started.data["dispatcher"].py_func.__module__.startswith(
+            "censreg"
+        ):
+            bar.enter_context(progress_bar("Compiling, once only"))
+
+    def on_end(self, ended: Any) -> None:
+        self.bars.pop().close()
+
+
+event.register("numba:compile", _Compilations())
 
 
 @cache

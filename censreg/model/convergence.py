@@ -64,17 +64,13 @@ def fit_to_interpret(names: list[str], series: Floats, mixing: Mixing, is_mixtur
         return Verdict(passed=True, text=f"Fit to interpret: {figures}.")
     worst = [names[k] for k in np.argsort(mixing.ess) if not mixing.good[k]]
     cure = (
-        "A mixture's chains settle in different modes, and pooled modes are not the exact "
-        "posterior. For effects to report, set n_components = 1."
+        "A mixture's chains settle in different modes. For effects to report, set n_components = 1."
         if is_mixture
-        else "Raise `draws` and `warmup`, or drop covariates that are nearly all censored or "
-        "nearly copies of others."
+        else f"Estimates and intervals of {quoted(worst, 4)} are unreliable. Raise `draws` and "
+        "`warmup`, or drop covariates that are nearly all censored or nearly copies of others."
     )
-    return Verdict(
-        passed=False,
-        text=f"Not fit to interpret: {figures}, where the standards are {MOST_RHAT} and "
-        f"{LEAST_ESS}. Estimates and intervals of {quoted(worst, 4)} are unreliable. {cure}",
-    )
+    standards = f"the standards are {MOST_RHAT} and {LEAST_ESS}"
+    return Verdict(passed=False, text=f"Not fit to interpret: {figures} ({standards}). {cure}")
 
 
 def fit_to_predict(draws: Draws, series: Floats, chain_scores: Floats) -> Verdict:

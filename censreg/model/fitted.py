@@ -94,7 +94,7 @@ class Fitted:
         normals = Normals(starts, weights, centre + scale * means, scale * sds)
         if self.record.link != "identity":
             return Chances(normals, self.record.link)
-        return Predictive(normals, self.design.logs_response)
+        return Predictive(normals, self.design.logs_response, capped=self.record.components > 1)
 
     def predictives(
         self, X: Censored, n_jobs: int | None = None, origins: Origins | None = None

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import ndtri
+from scipy.special import log_ndtr, ndtr, ndtri
 
 from ..arrays import AnyArray, Floats, Ints
 from ..censored import Censored
@@ -12,16 +12,21 @@ from ..errors import InputError
 from ..kernels import mixtures
 from .terms import on_model_scale
 
+_CAP_LEVEL = 0.999
+
 
 class Predictive:
     """One distribution per row, in the response's own units.
 
     Each is a mixture of normals over the posterior draws, or of log-normals if the response is on
     the log scale. Values of y broadcast against the rows, which lie along the last axis.
+
+    Under a mixture on the log scale, one nearly empty and very wide component could swamp `mean`
+    and `std`. There they count any value above the 99.9% quantile as that quantile.
     """
 
-    def __init__(self, normals: mixtures.Normals, logged: bool) -> None:
-        self._normals, self._logged = normals, logged
+    def __init__(self, normals: mixtures.Normals, logged: bool, capped: bool = False) -> None:
+        self._normals, self._logged, self._capped = normals, logged, capped
 
     def _on_model_scale(self) -> "Predictive":
         return Predictive(self._normals, logged=False)
@@ -82,11 +87,20 @@ class Predictive:
         draws = rng.normal(means[parts], sds[parts])
         return np.exp(draws) if self._logged else draws
 
-    @property
+    @cached_property
     def _moments(self) -> tuple[Floats, Floats]:
-        _, _, means, sds = self._normals
+        starts, _, means, sds = self._normals
         if not self._logged:
             return means, sds**2
+        if self._capped:
+            cap = self.quantile(_CAP_LEVEL).repeat(np.diff(starts))
+            gap = (np.log(cap) - means) / sds
+            first, second = (
+                np.exp(k * means + (k * sds) ** 2 / 2 + log_ndtr(gap - k * sds))
+                + cap**k * ndtr(-gap)
+                for k in (1, 2)
+            )
+            return first, np.maximum(second - first**2, 0)
         expected = np.exp(means + sds**2 / 2)
         return expected, expected**2 * np.expm1(sds**2)
 

@@ -21,8 +21,7 @@ from .stretch import Anchors
 from .sweep import Moves, Report, State, Update, sweep
 
 # Stronger over-relaxation than this speeds up means no further, and slows variances down.
-PERSISTENCE = -0.9
-JITTER = 0.2
+_MOST_RELAXATION, _JITTER = 0.9, 0.2
 # A line move turns back the momentum that over-relaxation has built up, so most sweeps have none.
 _LINE_PROBABILITY = 0.25
 # A stretch costs more than a sweep, and pays only where most of some column is censored.
@@ -91,7 +90,9 @@ class Chain:
             self.moves = self.moves._replace(directions=directions.slow_directions(matrix, columns))
             # A row that changes component jolts the parameters, which over-relaxation would echo.
             if len(matrices) == 1:
-                self.moves = self.moves._replace(persistence=PERSISTENCE, jitter=JITTER)
+                self.moves = self.moves._replace(
+                    persistence=-_relaxation(self.problem), jitter=_JITTER
+                )
         elif self.moves.update == "joint" and len(columns) > LARGEST_BLOCK:
             self.moves = self.moves._replace(
                 blocks=directions.blocks(matrix, columns, LARGEST_BLOCK)
@@ -214,6 +215,13 @@ def _first_moves(problem: Problem, update: Update, scan_probability: float) -> M
     if update == "auto" and problem.structure.components == 1 and is_heavy:
         return moves._replace(anchors=Anchors.of(problem), stretch_probability=_STRETCH_PROBABILITY)
     return moves
+
+
+def _relaxation(problem: Problem) -> float:
+    """With few open cells the draws are nearly independent, and it would only slow the tails."""
+    is_open = (problem.lower < problem.upper)[:, problem.shape.known :]
+    share = max(is_open.mean(), is_open[problem.labelled, -1].mean() / 2)
+    return min(2 * float(share), _MOST_RELAXATION)
 
 
 def _kept_draws(draws: int, chains: int, numbers_each: int) -> Ints:

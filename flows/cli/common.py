@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from censreg.errors import CellError
+from censreg.progress import progress_bar
 
 if TYPE_CHECKING:
     from censreg.tables.project import Project
@@ -86,7 +87,10 @@ def run_flow(name: str, home: Path | None, **arguments: Any) -> Result:
         arguments["overrides"] = arguments["overrides"] or []
     place = Home.at(home)
     values = {key: str(v) if isinstance(v, Path) else v for key, v in arguments.items()}
-    with for_one_command(place, lambda: import_module(f"...{module}", __name__)):
+    with (
+        progress_bar(f"censreg {function.replace('score_', '')}"),
+        for_one_command(place, lambda: import_module(f"...{module}", __name__)),
+    ):
         flow = getattr(import_module(f"...{module}", __name__), function)
         if "home" in flow.parameters.properties:
             values["home"] = str(place.path)

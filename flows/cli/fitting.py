@@ -1,5 +1,6 @@
 """Commands that fit and use a model: train, retrain, summary, score, impute and inbox."""
 
+import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
@@ -73,7 +74,7 @@ def _training(result: Result, project: Path, home: Path | None) -> Iterator[str]
     metrics, version = result["metrics"], result["version"]
     dropout = ", with random dropouts" if metrics["dropout"] else ""
     yield f"Fitted {count_of(metrics['components'], 'component')}{dropout}."
-    yield from result["verdicts"]
+    yield from (textwrap.fill(text, 100, subsequent_indent="  ") for text in result["verdicts"])
     yield f"Log score per row on {metrics['rows_held_out']:,} held-out rows (higher is better):"
     yield f"  censreg             {number(metrics['log_score'])}"
     yield (

@@ -2,6 +2,8 @@
 
 import os
 import sqlite3
+import subprocess
+import sys
 from collections.abc import Iterator
 from contextlib import closing
 from functools import cache
@@ -10,6 +12,7 @@ from typing import Any
 
 from mlflow import MlflowClient
 from mlflow.exceptions import MlflowException
+from mlflow.version import VERSION
 
 from censreg.errors import CensregError
 
@@ -75,15 +78,21 @@ def is_absent(error: MlflowException) -> bool:
 
 @cache
 def prepared_uri(home: Home) -> str:
-    """Create the home's database if there is none, and follow the folder if it was moved."""
-    place = home.path / "location.json"
+    """Create the home's database if there is none, and follow a move or an upgrade of MLflow."""
+    note, now = (
+        home.path / "location.json",
+        {"artifacts": home.artifacts.as_uri(), "mlflow": VERSION},
+    )
     with home.lock("mlflow"):
         if not home.mlflow_database.exists():
             _create(home)
+            write_json(note, now)
         _check(home.mlflow_database)
-        if read_json(place).get("artifacts") != home.artifacts.as_uri():
+        if (last := read_json(note)) != now:
+            if last.get("mlflow") != VERSION:
+                _migrate(home)
             _relocate(home)
-            write_json(place, {"artifacts": home.artifacts.as_uri()})
+            write_json(note, now)
     return _local_uri(home.mlflow_database)
 
 
@@ -99,15 +108,40 @@ def _check(path: Path) -> None:
         ) from None
 
 
-def _create(home: Home) -> None:
-    """Under another name, since a migration that is killed midway cannot be resumed."""
-    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
-
+def _new_draft(home: Home) -> Path:
+    """Migrations run under another name, since one that is killed midway cannot be resumed."""
     for stale in home.path.glob(".new-mlflow.db*"):
         stale.unlink()
-    draft = home.path / ".new-mlflow.db"
+    return home.path / ".new-mlflow.db"
+
+
+def _create(home: Home) -> None:
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    draft = _new_draft(home)
     SqlAlchemyStore(_local_uri(draft), home.artifacts.as_uri()).engine.dispose()
     draft.replace(home.mlflow_database)
+
+
+def _migrate(home: Home) -> None:
+    """MLflow refuses a database of an older schema until it has been upgraded."""
+    draft = _new_draft(home)
+    with closing(sqlite3.connect(draft)) as copy:
+        with closing(sqlite3.connect(home.mlflow_database, timeout=60)) as database:
+            database.backup(copy)
+        before = copy.execute("SELECT * FROM alembic_version").fetchall()
+        words = [sys.executable, "-P", "-m", "mlflow", "db", "upgrade", _local_uri(draft)]
+        ended = subprocess.run(words, capture_output=True, text=True)
+        changed = copy.execute("SELECT * FROM alembic_version").fetchall() != before
+    if changed and not ended.returncode:
+        draft.replace(home.mlflow_database)
+    draft.unlink(missing_ok=True)
+    if ended.returncode:
+        cause = ended.stderr.strip().rpartition("\n")[2]
+        raise CensregError(
+            f"MLflow {VERSION} cannot upgrade {home.mlflow_database}, which is left as it was "
+            f"({cause}). If a newer MLflow wrote it, install that one."
+        )
 
 
 def _relocate(home: Home) -> None:

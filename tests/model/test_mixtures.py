@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 from model_rows import LIMIT_OF_DETECTION, linear_rows, quick, two_lines
+from monte_carlo import LIMIT, errors
 
 from censreg import Censored
+from censreg.model.predictive import Predictive
 
 
 def score(model, X, y):
@@ -47,3 +49,15 @@ def test_dropout_rates_are_learnt():
     X = Censored.below(np.where(hidden, LIMIT_OF_DETECTION, x), hidden)
     rates = quick(dropout=True).fit(X, y).posterior_["dropout"].mean(["chain", "kept"])
     assert rates.data == pytest.approx([0.3, 0.1, 0], abs=0.05)
+
+
+def test_spare_components_do_not_swamp_the_moments_of_a_logged_response():
+    X, y, _ = linear_rows(300, noise=0.8)
+    one, many = (quick(n_components=k, log=["y"]).fit(X, np.exp(y)) for k in (1, 32))
+    truth, found = one.predict_dist(X[:50]), many.predict_dist(X[:50])
+    assert np.median(found.mean / truth.mean) == pytest.approx(1, abs=0.1)
+    uncapped = Predictive(found._normals, logged=True)
+    assert np.median(found.std / truth.std) < 1.5 < np.median(uncapped.std / truth.std)
+    capped = np.minimum(found.sample(20_000, rng=0), found.quantile(0.999))
+    assert errors(capped, found.mean) < LIMIT
+    assert errors((capped - found.mean) ** 2, found.std**2) < LIMIT

@@ -1,0 +1,77 @@
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from model_rows import as_text, linear_rows, quick
+
+import censreg
+from censreg import InputError
+
+FIXTURES = Path(__file__).parent / "fixtures"
+
+
+@pytest.fixture
+def saved(tmp_path):
+    _, y, x = linear_rows(100)
+    model = quick(draws=100, log=["y"]).fit(as_text(x), np.exp(y))
+    model.save(tmp_path / "model")
+    return model, tmp_path / "model", as_text(x)
+
+
+def test_a_loaded_model_answers_alike_and_holds_no_rows(saved):
+    model, path, rows = saved
+    loaded = censreg.load(path)
+    assert loaded.predict(rows).tolist() == model.predict(rows).tolist()
+    assert loaded.posterior_.equals(model.posterior_)
+    with pytest.raises(InputError, match="Refit"):
+        loaded.predict_dist(rows, "exact")
+
+
+@pytest.mark.parametrize("name", ["plain", "mixture", "logit"])
+def test_format_1_opens_whole_and_scores_alike(name):
+    """The fixtures were written by format 1, and must never be written again."""
+    model, rows = censreg.load(FIXTURES / f"{name}-1.npz"), pd.read_csv(FIXTURES / "rows-1.csv")
+    recorded = json.loads((FIXTURES / "answers-1.json").read_text())[name]
+    assert model.posterior_["beta"].mean(["chain", "draw"]).data == pytest.approx(recorded["beta"])
+    # Monte Carlo error is allowed, since a later release may draw a row's cells otherwise.
+    if name == "logit":
+        assert model.predict_proba(rows)[:, 1] == pytest.approx(recorded["chance"], abs=0.04)
+    else:
+        found = model.predict_dist(rows)
+        assert found.cdf(recorded["median"]) == pytest.approx(0.5, abs=0.06)
+        assert found.cdf(recorded["q95"]) == pytest.approx(0.95, abs=0.025)
+
+
+def rewritten(path, change):
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    change(members)
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+
+
+def newer(members):
+    members["model.json"] = json.dumps(json.loads(members["model.json"]) | {"format_version": 2})
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda path: rewritten(path, newer), "format version 2.*Upgrade"),
+        (lambda path: rewritten(path, lambda members: members.pop("sigma.npy")), "damaged"),
+        (
+            lambda path: rewritten(path, lambda m: m.update({"gamma.npy": m["sigma.npy"]})),
+            "damaged",
+        ),
+        (lambda path: path.write_bytes(path.read_bytes()[:5000]), "damaged"),
+        (Path.unlink, "Cannot read"),
+    ],
+)
+def test_a_newer_or_damaged_file_gets_a_clear_error(saved, damage, message):
+    damage(saved[1])
+    with pytest.raises(InputError, match=message):
+        censreg.load(saved[1])
