@@ -61,8 +61,12 @@ class _Contest:
         if structure not in self.results:
             tails = self.tails if structure.components > 1 else [Tail()]
             by_tail = np.hstack([self._scores(structure, tails, *fold) for fold in self.folds])
-            best = np.nan_to_num(by_tail.mean(axis=1), nan=-np.inf).argmax()
-            self.results[structure] = by_tail[best], tails[best]
+            best = by_tail[np.nan_to_num(by_tail.mean(axis=1), nan=-np.inf).argmax()]
+            # The final fit sees more groups and errs less, so the narrowest tail that is within a
+            # standard error of the best will do.
+            losses = [mean_of(best - scores, self.units) for scores in by_tail]
+            chosen = int(np.argmax([loss.value <= loss.se for loss in losses]))
+            self.results[structure] = by_tail[chosen], tails[chosen]
         return float(np.nan_to_num(self.results[structure][0].mean(), nan=-np.inf))
 
     def clearly_beats(self, richer: Structure, simpler: Structure) -> bool:
