@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
@@ -10,6 +11,8 @@ from typing import Any
 import censreg
 from censreg.errors import InputError
 from censreg.model.options import Options
+from censreg.tables.files import files_at
+from censreg.tables.notation import ABSENT
 from censreg.tables.project import Project
 
 Result = dict[str, Any]
@@ -24,6 +27,14 @@ def options_of(project: Project) -> Options:
         raise InputError(f"{project.path}: model.{error}") from None
 
 
+def files_of(project: Project) -> list[Path]:
+    """Those that no output may overwrite."""
+    files = [project.path]
+    with suppress(InputError):  # a machine that only scores need not have the data
+        files += files_at(project.data_path)
+    return files
+
+
 def plain(value: Any) -> Any:
     """What strict JSON can hold: NumPy's numbers become Python's, and non-finite ones None."""
     if isinstance(value, dict):
@@ -34,7 +45,9 @@ def plain(value: Any) -> Any:
         return plain(value.tolist())
     if isinstance(value, float):
         return value if math.isfinite(value) else None
-    return value if value is None or isinstance(value, bool | int | str) else str(value)
+    if value is None or value is ABSENT:
+        return None
+    return value if isinstance(value, bool | int | str) else str(value)
 
 
 def timestamp(seconds: float) -> str:

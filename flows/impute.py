@@ -17,7 +17,7 @@ from censreg.tables.schema import validated
 from censreg.tables.table import Table
 from censreg.tables.writing import check_output, write_table
 
-from .common import Result
+from .common import Result, files_of
 from .home import Home
 from .tasks import flow, step
 from .tracking import serving
@@ -35,7 +35,7 @@ def impute(
 ) -> Result:
     """Write the incomplete rows as copy 0, and then `size` completed copies."""
     loaded, paths = load_project(project, data, overrides), files_at(Path(file))
-    check_output(Path(out), loaded.path, loaded.data_path, *paths)
+    check_output(Path(out), *files_of(loaded), *paths)
     with heard_warnings() as warnings:
         served = step(serving.champion)(Home.at(home), loaded.name)
         layout = served.model.design.layout

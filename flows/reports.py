@@ -8,7 +8,7 @@ from censreg.model.summary import summarise
 from censreg.tables.project import Project
 from censreg.tables.writing import check_output, write_table
 
-from .common import Result, plain
+from .common import Result, files_of, plain
 from .tracking import registry
 from .tracking.serving import NoChampion
 from .tracking.store import Store
@@ -20,7 +20,7 @@ def effects(
     project: Project, store: Store, number: int | None, out: Path | None, plot: Path | None
 ) -> Result:
     if out:
-        check_output(out, project.path, project.data_path)
+        check_output(out, *files_of(project))
     if plot and plot.suffix.lower() not in _FIGURES:
         raise InputError(f"{plot}: a figure's name must end in {', '.join(_FIGURES)}.")
     version = registry.champion(store) if number is None else registry.usable_version(store, number)

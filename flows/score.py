@@ -20,7 +20,7 @@ from censreg.tables.table import Table
 from censreg.tables.writing import check_output, write_table
 
 from . import training_rows
-from .common import Result, plain
+from .common import Result, files_of, plain
 from .home import Home
 from .inbox import Inbox
 from .journal import Journal, JournalError
@@ -43,7 +43,7 @@ def score(
     """Score a file, or the files of a folder or glob. `exact` first refits with their rows."""
     loaded, place = load_project(project, data, overrides), Home.at(home)
     paths = files_at(Path(file))
-    check_output(Path(out), loaded.path, loaded.data_path, *paths)
+    check_output(Path(out), *files_of(loaded), *paths)
     with heard_warnings() as warnings, Journal(place, loaded.name) as book:
         served = step(serving.champion)(place, loaded.name)
         result = step(score_files)(
@@ -111,15 +111,14 @@ def score_files(
     cells = [scoring.read_rows(model, table, validated) for table in tables]
     if exact:
         model = _exact_model(project, served, tables, cells)
-    frames = []
-    for source, table, marked in zip(sources, tables, cells, strict=True):
-        answers = scoring.answers(
-            model, table, marked, settings.output.thresholds, settings.model.n_jobs
-        )
-        if journal is not None:
-            journal.record(table, marked, answers, served.version, source)
-        frames.append(pd.DataFrame(answers))
-    frame = pd.concat(frames, ignore_index=True)
+    answers = [
+        scoring.answers(model, table, marked, settings.output.thresholds, settings.model.n_jobs)
+        for table, marked in zip(tables, cells, strict=True)
+    ]
+    if journal is not None:  # only now, since a later table may have been refused
+        for source, table, marked, own in zip(sources, tables, cells, answers, strict=True):
+            journal.record(table, marked, own, served.version, source)
+    frame = pd.concat(map(pd.DataFrame, answers), ignore_index=True)
     write_table(frame, out)
     known = frame["log_score"].dropna() if "log_score" in frame else pd.Series(dtype=float)
     return plain(

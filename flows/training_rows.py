@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from collections import Counter
 from dataclasses import replace
 from itertools import groupby
@@ -26,6 +27,7 @@ from .journal import REQUEST, Entry, Journal
 _JOURNAL = "the journal"
 # A scored file that repeats the training data to this degree is those data, not new rows.
 _SAME_FILE_SHARE = 0.9
+_DATE_IN_EITHER_ORDER = re.compile(r"\D*\d{1,2} ?[./-] ?\d{1,2} ?[./-]")
 
 
 def from_files(project: Project) -> Dataset:
@@ -104,9 +106,16 @@ def _marked_entries(
             except CellError as error:
                 bad = np.isin(table.numbers, [problem.row for problem in error.problems])
             except InputError:
-                bad = np.ones(len(table), bool)
+                bad = _suspects(table, layout)
             left_out, table = left_out + int(bad.sum()), table[~bad]
     return parts, left_out
+
+
+def _suspects(table: Table, layout: Layout) -> Mask:
+    """After an error that names no rows. Scoring reads no time, so 01/02/2024 can get in."""
+    times = table.texts(layout.time) if layout.time else ()
+    unclear = np.array([bool(_DATE_IN_EITHER_ORDER.match(text)) for text in times], bool)
+    return unclear if unclear.any() else np.ones(len(table), bool)
 
 
 def _scored_training_rows(data: Dataset, sources: AnyArray) -> Mask:

@@ -8,12 +8,11 @@ import pandas as pd
 
 from censreg.censored import STATUSES
 from censreg.tables.dataset import Dataset, load_dataset
-from censreg.tables.files import files_at
 from censreg.tables.overview import overview
 from censreg.tables.project import load_project
 from censreg.tables.writing import check_output, write_table
 
-from .common import Result, options_of
+from .common import Result, files_of, options_of
 from .tasks import flow, step
 
 
@@ -25,7 +24,7 @@ def validate(
     loaded = load_project(project, data, overrides)
     options_of(loaded)
     if cells:
-        check_output(Path(cells), loaded.path, *files_at(loaded.data_path))
+        check_output(Path(cells), *files_of(loaded))
     rows = step(load_dataset)(loaded)
     if cells:
         step(write_cells)(rows, Path(cells))

@@ -39,9 +39,16 @@ def up(
     from ..services import supervisor
 
     loaded = [open_project(path, data, overrides) for path in projects]
-    supervisor.up(
-        Home.at(home), loaded, overrides or [], host, port, lambda r: finish(r, as_json, _links)
-    )
+    warnings = [
+        f'{p.name!r} will not be retrained. Add cron = "0 2 * * *" under [schedule] in {p.path}.'
+        for p in loaded
+        if not (p.settings.schedule.cron or p.settings.schedule.every)
+    ]
+
+    def announce(result: Result) -> None:
+        finish(result | {"warnings": warnings}, as_json, _links)
+
+    supervisor.up(Home.at(home), loaded, overrides or [], host, port, announce)
 
 
 @command("ui")

@@ -5,6 +5,7 @@ import sys
 import pytest
 from censreg.flows.cli import app
 from censreg.flows.cli.common import printable
+from censreg.flows.services import supervisor
 from flow_lab import made_rows
 from typer.testing import CliRunner
 
@@ -42,6 +43,12 @@ def test_status_check_exits_1_on_an_alarm(lab):
         0,
         1,
     ]
+
+
+def test_up_warns_of_a_project_without_a_schedule(new_lab, monkeypatch):
+    monkeypatch.setattr(supervisor, "up", lambda *given: given[-1]({"projects": {}}))
+    assert "'lab' will not be retrained" in invoke(new_lab, "up").stderr
+    assert not invoke(new_lab, "up", "--set", "schedule.every=1d").stderr
 
 
 def test_bad_input_exits_2_with_one_message(lab):

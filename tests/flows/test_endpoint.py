@@ -51,6 +51,12 @@ def test_each_request_is_journalled_once_unless_the_caller_opts_out(lab):
     assert lab.status()["waiting"]["unlabelled"] == 6
 
 
+def test_a_row_that_leaves_out_its_id_gets_null(lab):
+    with client_of(lab) as client:
+        reply = client.post("/score", json={"rows": [ROW | {"id": 7}, ROW]})
+    assert [row["id"] for row in reply.json()["predictions"]] == [7, None]
+
+
 def test_a_token_is_required_once_it_is_set(lab):
     with client_of(lab, "secret") as client:
         codes = [

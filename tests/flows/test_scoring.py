@@ -4,6 +4,8 @@ import mlflow
 import numpy as np
 import pandas as pd
 import pytest
+from censreg.flows.impute import impute
+from censreg.flows.reports import effects
 from censreg.flows.score import score, score_inbox
 from censreg.flows.services.desk import Desk
 from censreg.flows.services.endpoint import create_app
@@ -96,3 +98,20 @@ def test_scoring_does_not_overwrite_its_input(lab):
     path = lab.write("new.csv", made_rows(3))
     with pytest.raises(InputError, match="is an input"):
         score(lab.project, path, path, lab.home.path)
+
+
+def test_no_output_overwrites_a_file_of_the_data_folder(lab):
+    new, training = lab.write("new.csv", made_rows(3)), lab.folder / "rows" / "first.csv"
+    for flow in (score, impute):
+        with pytest.raises(InputError, match="is an input"):
+            flow(lab.project, new, training, lab.home.path)
+    with pytest.raises(InputError, match="is an input"):
+        effects(load_project(lab.project), lab.store, None, training, None)
+
+
+def test_a_refused_batch_of_files_leaves_no_row_in_the_journal(lab):
+    lab.write("new1.csv", made_rows(3, 1000))
+    lab.write("new2.csv", made_rows(3, 2000).assign(x1=1e12))
+    with pytest.raises(InputError, match="a million sd"):
+        score(lab.project, lab.folder / "new*.csv", lab.folder / "out.csv", lab.home.path)
+    assert lab.journal_counts() == (0, 0)

@@ -129,6 +129,13 @@ def test_the_window_and_the_caps_keep_the_latest_rows(lab):
     assert list(rows.ids) == [f"r{n}" for n in (*range(150, 200), 1008, 1009)]
 
 
+def test_one_ambiguous_date_does_not_cost_the_other_scored_rows(lab):
+    lab.write("rows/first.csv", made_rows(200).assign(day="2024-01-01"))
+    lab.score(made_rows(10, 1000).assign(day=["2024-02-01"] * 9 + ["01/02/2024"]))
+    rows = rows_for_retraining(lab, "data.time=day")
+    assert counts(rows) == (209, 0) and "1 row of the journal" in rows.warnings[-1]
+
+
 def test_drift_shows_even_for_rows_that_training_leaves_out(lab):
     lab.score(made_rows(80, 1000, labelled=False))
     assert lab.status()["alarms"] == []
