@@ -12,7 +12,8 @@ from censreg.model import scoring
 from censreg.model.design import Origins
 from censreg.model.fitted import Fitted
 from censreg.model.fitting import refit_with
-from censreg.tables.cells import Cells, require_columns, stacked
+from censreg.tables.cells import Cells, require_columns
+from censreg.tables.dataset import joined, marked
 from censreg.tables.files import files_at, passed_over, read_tables
 from censreg.tables.project import Project, load_project
 from censreg.tables.schema import validated
@@ -46,9 +47,7 @@ def score(
     check_output(Path(out), *files_of(loaded), *paths)
     with heard_warnings() as warnings, Journal(place, loaded.name) as book:
         served = step(serving.champion)(place, loaded.name)
-        result = step(score_files)(
-            loaded, served, paths, Path(out), book if journal else None, exact
-        )
+        result = step(score_files)(loaded, served, paths, Path(out), book, journal, exact)
     return result | {"warnings": warnings + passed_over(Path(file))}
 
 
@@ -69,7 +68,7 @@ def score_inbox(
         for path in inbox.waiting():
             state, out = inbox.state_of(path), inbox.output_for(path)
             try:
-                rows = score_files(loaded, served, [path], out, book, exact=False)["rows"]
+                rows = score_files(loaded, served, [path], out, book)["rows"]
             except (OSError, JournalError):
                 raise  # the fault is ours, so the file waits for the next run
             except Exception as error:
@@ -96,8 +95,9 @@ def score_files(
     served: Served,
     paths: list[Path],
     out: Path,
-    journal: Journal | None,
-    exact: bool,
+    journal: Journal,
+    record: bool = True,
+    exact: bool = False,
 ) -> Result:
     model, settings = served.model, project.settings
     tables, sources = [], []
@@ -110,14 +110,14 @@ def score_files(
         raise InputError(f"{paths[0]} has a header but no rows.")
     cells = [scoring.read_rows(model, table, validated) for table in tables]
     if exact:
-        model = _exact_model(project, served, tables, cells)
+        model = _exact_model(project, journal, served, tables, cells)
     answers = [
-        scoring.answers(model, table, marked, settings.output.thresholds, settings.model.n_jobs)
-        for table, marked in zip(tables, cells, strict=True)
+        scoring.answers(model, table, own, settings.output.thresholds, settings.model.n_jobs)
+        for table, own in zip(tables, cells, strict=True)
     ]
-    if journal is not None:  # only now, since a later table may have been refused
-        for source, table, marked, own in zip(sources, tables, cells, answers, strict=True):
-            journal.record(table, marked, own, served.version, source)
+    if record:  # only now, since a later table may have been refused
+        for source, table, own, given in zip(sources, tables, cells, answers, strict=True):
+            journal.record(table, own, given, served.version, source)
     frame = pd.concat(map(pd.DataFrame, answers), ignore_index=True)
     write_table(frame, out)
     known = frame["log_score"].dropna() if "log_score" in frame else pd.Series(dtype=float)
@@ -133,19 +133,22 @@ def score_files(
 
 
 def _exact_model(
-    project: Project, served: Served, tables: list[Table], cells: list[Cells]
+    project: Project, journal: Journal, served: Served, tables: list[Table], cells: list[Cells]
 ) -> Fitted:
     model, layout = served.model, served.model.design.layout
-    for table, marked in zip(tables, cells, strict=True):
-        model.design.bounds(marked.X, Origins(table.source, table.numbers))
-    rows = training_rows.from_files(project).remarked(layout)
-    # A row's own response must not shape its prediction.
-    ids = np.concatenate([table.ids(layout.id) for table in tables])
-    others = ~np.isin(rows.ids, ids[ids != ""])
+    for table, own in zip(tables, cells, strict=True):
+        model.design.bounds(own.X, Origins(table.source, table.numbers))
+    rows = training_rows.with_journal(project, journal, None).remarked(layout)
+    # A row's own response must not shape its prediction, nor may the row count twice.
+    asked = joined([marked(table, layout.changed(group=[], time=None)) for table in tables])
+    alike = np.isin(rows.contents(with_response=False), asked.contents(with_response=False))
+    others = ~np.where(
+        rows.ids == "", alike & training_rows.are_scored(rows), np.isin(rows.ids, asked.ids)
+    )
     if (others & rows.labelled).sum() < rows.labelled.sum() / 2:
         raise InputError(
             f"Most training rows have an id ({layout.id!r}) that is also in the file to score, so "
             "--exact would fit to the responses that it predicts. Give new rows new ids."
         )
-    rows, new = rows[others], stacked([marked.X for marked in cells])
-    return refit_with(model, rows.X, rows.y, new, served.options)
+    rows = rows[others]
+    return refit_with(model, rows.X, rows.y, asked.X, served.options)

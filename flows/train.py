@@ -80,7 +80,12 @@ class _Training:
         self.started, self.journal_mark = time.time(), journal.last_number()
         self.options, self.settings = options_of(project), runs.flat_settings(project)
         self.serving = registry.champion(store)
-        self.champion = registry.load_contender(store, self.serving) if self.serving else None
+        self.champion: Contender | None = None
+        self.damage = ""
+        try:
+            self.champion = registry.load_contender(store, self.serving) if self.serving else None
+        except InputError:
+            self.damage = "that version's files cannot be read, so the two cannot be compared"
         self.drift: Drift | None = None
         runs.close_abandoned(store)
 
@@ -98,7 +103,7 @@ class _Training:
         version = step(self.log_and_register)(rows, challenger, trial, metrics, warnings)
 
         champion = self.serving.number if self.serving else None
-        mismatch = unfit_for(self.champion.model, rows) if self.champion else ""
+        mismatch = unfit_for(self.champion.model, rows) if self.champion else self.damage
         if self.champion and self.champion.options.link != self.options.link:
             mismatch = mismatch or "its model.kind is not the champion's"
         ruling = gate.judge(trial, champion, mismatch)

@@ -25,6 +25,7 @@ from censreg.tables.times import duration
 from .journal import REQUEST, Entry, Journal
 
 _JOURNAL = "the journal"
+_LEAST_CLOCK_TIME = 1e5  # seconds. Smaller times are counts, such as rounds or years
 # A scored file that repeats the training data to this degree is those data, not new rows.
 _SAME_FILE_SHARE = 0.9
 _DATE_IN_EITHER_ORDER = re.compile(r"\D*\d{1,2} ?[./-] ?\d{1,2} ?[./-]")
@@ -69,6 +70,12 @@ def with_journal(
     data = data[~_replaced_without_id(data, numbers[data.positions], journal, known)]
     data = _each_id_once(data, numbers[data.positions] == 0)
     return data[_within_limits(data, project) | np.isin(numbers[data.positions], exempt)]
+
+
+def are_scored(data: Dataset) -> Mask:
+    """The rows that came from the journal."""
+    tables = data.tables
+    return np.repeat([t.source == _JOURNAL for t in tables], [*map(len, tables)])[data.positions]
 
 
 def fingerprint(data: Dataset) -> str:
@@ -179,6 +186,11 @@ def _within_limits(data: Dataset, project: Project) -> Mask:
     order = np.arange(len(data)) if data.times is None else np.argsort(data.times, kind="stable")
     if limits.window and data.times is not None and data.labelled.any():
         keep &= ~(data.times <= data.times[data.labelled].max() - duration(limits.window))
+        if str(limits.window)[-1] in "mhdw" and np.abs(data.times).max() < _LEAST_CLOCK_TIME:
+            raise InputError(
+                f"{project.path}: training.window has a unit, but {data.layout.time!r} holds plain "
+                "numbers. Give the window as a number, in that column's own units."
+            )
     for rows, most in (
         (data.labelled, limits.max_labelled),
         (~data.labelled, limits.max_unlabelled),

@@ -131,6 +131,9 @@ def marked(table: Table, layout: Layout) -> Dataset:
         raise CellError(problems)
     if layout.group:
         groups = np.add.reduce([table.labels(name) + "\x1f" for name in layout.group])
+        # Rows that name no group have nothing in common.
+        alone = groups == "\x1f" * len(layout.group)
+        groups[alone] = [f"row {number}" for number in table.numbers[alone]]
     ids = table.ids(layout.id)
     return Dataset(layout, X, y, ids, groups, times, [table], np.arange(len(table)), warnings)
 

@@ -22,6 +22,13 @@ def test_a_group_stays_together():
     assert (sum(fold.test for fold in folds(data, 4)) == 1).all()
 
 
+def test_rows_that_name_no_group_are_split_one_by_one():
+    def blank(frame):
+        frame["site"] = frame["site"].where(frame.index < 200)
+
+    assert 0.1 < holdout(dataset(600, blank, group=["site"]))[200:].mean() < 0.3
+
+
 def test_with_a_time_only_the_latest_of_the_new_labels_are_held_out():
     data, row = dataset(1000, time="day"), np.arange(1000)
     assert (holdout(data) == (row >= 800)).all()

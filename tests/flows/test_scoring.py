@@ -73,6 +73,14 @@ def test_exact_scores_are_near_the_approximate_ones_and_ignore_the_response(lab)
     assert lab.score(rows.assign(y=50.0), exact=True)["mean"].equals(exact["mean"])
 
 
+def test_exact_scores_use_the_journal_s_labels_but_never_the_rows_own(lab):
+    rows = made_rows(20, 1000).drop(columns="id")
+    before = lab.score(rows.assign(y=50.0), exact=True)["mean"]
+    assert lab.score(rows, exact=True, journal=False)["mean"].equals(before)
+    lab.score(made_rows(200, 2000).eval("y = y + 4"), "shifted.csv")
+    assert (lab.score(rows, exact=True)["mean"] - before).mean() == pytest.approx(2, abs=0.4)
+
+
 def test_the_inbox_sets_bad_files_aside_and_goes_on(lab):
     good = made_rows(5, 1000, labelled=False)
     text = good.to_csv(index=False)

@@ -127,6 +127,14 @@ def test_the_window_and_the_caps_keep_the_latest_rows(lab):
     limits = ("data.time=day", "training.window=50", "training.max_unlabelled=2")
     rows = rows_for_retraining(lab, *limits)
     assert list(rows.ids) == [f"r{n}" for n in (*range(150, 200), 1008, 1009)]
+    with pytest.raises(InputError, match="plain numbers"):
+        rows_for_retraining(lab, "data.time=day", "training.window=50d")
+
+
+def test_a_damaged_champion_can_be_replaced(lab):
+    next(lab.home.artifacts.rglob("model.npz")).write_bytes(b"damaged")
+    assert "cannot be read" in lab.train()["reason"]
+    assert promotion.promote(lab.store, 2).champion == 2
 
 
 def test_one_ambiguous_date_does_not_cost_the_other_scored_rows(lab):
