@@ -18,7 +18,7 @@ def _turn(store: Store) -> Iterator[tuple[list[Decision], Version | None]]:
     """MLflow's aliases have no compare-and-set, so reading and moving happen under a lock."""
     with store.home.lock(f"{store.name}.gate"):
         yield decisions.history(store, repair=True), registry.champion(store)
-        with suppress(OSError):
+        with suppress(OSError, InputError):  # a damaged champion must not stop its replacement
             serving.from_registry(store)  # keeps the home's copy current
 
 

@@ -1,6 +1,7 @@
 """From posterior draws and new rows to predictive distributions, on the standardised scale."""
 
 import hashlib
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -14,6 +15,23 @@ from ..threads import thread_count
 
 _ROWS_PER_TASK = 32
 _Row = tuple[Floats, Floats, Floats, int]
+
+
+class _Stream(threading.local):
+    """One generator per thread, since compiled code takes 0.1 ms to meet a new one."""
+
+    def __init__(self) -> None:
+        self.rng = np.random.default_rng(0)
+        self.first = dict(self.rng.bit_generator.state)
+
+    def seeded(self, number: int) -> np.random.Generator:
+        self.rng.bit_generator.state = self.first | {
+            "state": self.first["state"] | {"state": number}
+        }
+        return self.rng
+
+
+_STREAM = _Stream()
 
 
 class Forecaster:
@@ -61,7 +79,7 @@ class Forecaster:
         # keeps the seed when a parser is off in the last digit.
         cells = np.concatenate([lower, upper]).clip(-1e30, 1e30).astype(np.float32) + np.float32(0)
         digest = hashlib.blake2b(cells.tobytes(), digest_size=16, key=self.key).digest()
-        rng = np.random.default_rng(int.from_bytes(digest))
+        rng = _STREAM.seeded(int.from_bytes(digest))
         if isinstance(self.draws, forecast.Plain):
             means, sds, inexact = forecast.normals(rng, self.draws, lower, upper, effort)
             return np.full(len(means), 1 / len(means)), means, sds, inexact

@@ -9,26 +9,15 @@ import numpy as np
 
 from ..arrays import Ints
 from ..errors import SamplingError
-from ..kernels.joint import LARGEST_BLOCK
 from ..progress import progress_bar
 from ..threads import one_blas_thread, thread_count
-from . import directions
+from . import tuning
 from .parameters import Grams
 from .prior import Prior
 from .starts import Start, first_rows
 from .state import Draws, Parameters, Problem
-from .stretch import Anchors
 from .sweep import Moves, Report, State, Update, sweep
 
-# Stronger over-relaxation than this speeds up means no further, and slows variances down.
-_MOST_RELAXATION, _JITTER = 0.9, 0.2
-# A line move turns back the momentum that over-relaxation has built up, so most sweeps have none.
-_LINE_PROBABILITY = 0.25
-# A stretch costs more than a sweep, and pays only where most of some column is censored.
-_STRETCH_PROBABILITY = 0.1
-_SHARE_TO_STRETCH = 0.5
-# A row's label move costs more the wider the row, so a sweep moves this many over the width.
-_LABEL_EFFORT, _LEAST_LABEL_PROBABILITY = 6.0, 0.15
 _KEPT_DRAWS = 400
 _FEWEST_KEPT_DRAWS = 40
 _KEPT_BYTES = 16_000_000
@@ -78,25 +67,7 @@ class Chain:
             self.advance(round(share * sweeps) - done)
             done = round(share * sweeps)
             if done and share < 1:
-                self.adapt()
-
-    def adapt(self) -> None:
-        parameters, columns = self.state.parameters, self.problem.bounds.columns
-        size, forms = self.problem.shape.size, parameters.forms()
-        residual = forms.residual[:, :size] * np.sqrt(self.state.rows.weights.mean())
-        matrices = forms.base[..., :size] + residual[:, :, None] * residual[:, None]
-        matrix = np.tensordot(parameters.shares, matrices, 1)
-        if self.moves.update == "auto":
-            self.moves = self.moves._replace(directions=directions.slow_directions(matrix, columns))
-            # A row that changes component jolts the parameters, which over-relaxation would echo.
-            if len(matrices) == 1:
-                self.moves = self.moves._replace(
-                    persistence=-_relaxation(self.problem), jitter=_JITTER
-                )
-        elif self.moves.update == "joint" and len(columns) > LARGEST_BLOCK:
-            self.moves = self.moves._replace(
-                blocks=directions.blocks(matrix, columns, LARGEST_BLOCK)
-            )
+                self.moves = tuning.adapted(self.problem, self.moves, self.state)
 
     def record(self, out: Draws, chain: int, thin: int) -> None:
         places = {int(draw): place for place, draw in enumerate(out.kept)}
@@ -126,7 +97,7 @@ class Chains:
         n_jobs: int | None,
         starts: Sequence[Start] | None = None,
     ) -> None:
-        moves = _first_moves(problem, update, scan_probability)
+        moves = tuning.first_moves(problem, update, scan_probability)
         self.problem = problem
         with one_blas_thread():
             self.chains = [
@@ -152,19 +123,7 @@ class Chains:
 
     def seconds_per_sweep(self) -> float:
         """For all chains, on a nominal core. It is worked out from the sizes, with no clock."""
-        problem, moves = self.problem, self.chains[0].moves
-        (rows, size), components = problem.lower.shape, problem.structure.components
-        counts = np.diff(problem.cells.starts).astype(float)
-        cells = problem.bounds.is_incomplete.sum() * len(problem.bounds.columns) * (8 + 0.08 * size)
-        if moves.update == "joint":
-            cells = (counts * (300 + 12 * counts + 0.1 * counts**2)).sum()
-        if components > 1:
-            labels = (0.1 * counts**3 + 150 * counts + size**2).sum() * -(-components // 8)
-            cells += moves.label_probability * labels
-        parameters = 1.5e5 + 0.045 * rows * size**2 + components * 1.4 * size**3
-        if moves.anchors:
-            parameters += moves.stretch_probability * (1e6 + 25 * rows * size)
-        return 1e-9 * len(self.chains) * (parameters + moves.scan_probability * cells)
+        return len(self.chains) * tuning.nominal_seconds(self.problem, self.chains[0].moves)
 
     def warm_up(self, sweeps: int, label: str = "Warming up") -> None:
         self._in_parallel(label, lambda k: self.chains[k].warm_up(sweeps), sweeps)
@@ -205,23 +164,6 @@ class Chains:
                 for chain in self.chains:
                     chain.stop.set()
                 raise
-
-
-def _first_moves(problem: Problem, update: Update, scan_probability: float) -> Moves:
-    labels = min(max(_LABEL_EFFORT / problem.shape.size, _LEAST_LABEL_PROBABILITY), 1.0)
-    moves = Moves(update, scan_probability, labels, line_probability=_LINE_PROBABILITY)
-    half_open = np.isinf(problem.lower[:, :-1]) != np.isinf(problem.upper[:, :-1])
-    is_heavy = half_open.mean(axis=0).max() > _SHARE_TO_STRETCH
-    if update == "auto" and problem.structure.components == 1 and is_heavy:
-        return moves._replace(anchors=Anchors.of(problem), stretch_probability=_STRETCH_PROBABILITY)
-    return moves
-
-
-def _relaxation(problem: Problem) -> float:
-    """With few open cells the draws are nearly independent, and it would only slow the tails."""
-    is_open = (problem.lower < problem.upper)[:, problem.shape.known :]
-    share = max(is_open.mean(), is_open[problem.labelled, -1].mean() / 2)
-    return min(2 * float(share), _MOST_RELAXATION)
 
 
 def _kept_draws(draws: int, chains: int, numbers_each: int) -> Ints:
