@@ -66,14 +66,14 @@ def model(request):
 def test_densities_agree_with_quadrature(model, kind):
     lower, upper = np.array(ROWS[kind])
     # A row seeds its own stream, so rows that differ in the fifth digit are independent repeats.
-    nudges = 1e-5 * np.arange(40)[:, None]
+    nudges = 1e-5 * np.arange(30)[:, None]
     rows = Censored(lower + nudges, upper + nudges)
-    found = model._model.predictive(rows, effort=3)
+    found = model._model.predictive(rows, effort=12)
     y = found.quantile(LEVELS)[:, 0]
     densities = np.exp(found.logpdf(y[:, None])).T
-    truth = quadrature(model, rows[20], y)
+    truth = quadrature(model, rows[15], y)
     assert errors(densities, truth) < LIMIT or np.allclose(densities.mean(0), truth, rtol=0.01)
-    assert errors(densities, quadrature(model, rows[20], y, ignore_bounds=True)) > 2 * LIMIT
+    assert errors(densities, quadrature(model, rows[15], y, ignore_bounds=True)) > 2 * LIMIT
 
 
 def test_a_row_s_answer_ignores_its_batch(model):

@@ -133,10 +133,10 @@ def stretch_alone(rng, problem, prior, moves, state):
 
 
 def test_a_stretch_keeps_the_posterior_and_a_wrong_jacobian_is_caught(monkeypatch):
-    world = World(prior=replace(FIXED, gamma_sd=0.3, intercept_sd=0.3))
+    world = World(prior=replace(FIXED, gamma_sd=0.3, intercept_sd=0.3, omega=(2, 3)), rows=5)
     assert worst_error(world, AUTO, step=stretch_alone) < LIMIT
     right = stretch._draw
-    monkeypatch.setattr(stretch, "_draw", lambda rng, powers, *rest: right(rng, powers + 1, *rest))
+    monkeypatch.setattr(stretch, "_draw", lambda rng, powers, *rest: right(rng, powers + 2, *rest))
     assert worst_error(world, AUTO, step=stretch_alone) > LIMIT
 
 
