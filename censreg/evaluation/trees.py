@@ -1,5 +1,6 @@
 """Boosted trees, tuned within the training rows."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,8 @@ def tuned_trees(train: Dataset, known: Floats, target: Floats, new: Floats) -> t
             random_state=0,
         )
 
+    if train.times is not None and not np.ptp(train.times):  # as in a replay's first period
+        train = replace(train, times=None)
     inner = folds(train, _INNER_FOLDS)
     if train.times is not None:
         inner = inner[-2:]  # the first has too little history to stand for the final fit
