@@ -3,12 +3,11 @@
 import argparse
 import time
 
-from problems import WIFI, real_rows
-
 from censreg import CensoredRegressor
 from censreg.evaluation import backtest
 from censreg.model.options import Options
-from censreg.simulate import paper_problem
+from censreg.paper.simulation import paper_problem
+from problems import WIFI, real_rows
 
 SETS = ("kwale_groundwater", "wqp_pearl_river", "wqp_sodium", "nhanes_voc_smoking", *WIFI)
 

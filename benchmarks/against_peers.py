@@ -7,15 +7,15 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from problems import real_problem
 
 from censreg import Prior
 from censreg.arrays import Floats
 from censreg.evaluation.plots import BLUE, GREY, figure
+from censreg.paper.simulation import paper_problem
 from censreg.paper.traces import bulk_ess, standardised, trace
 from censreg.sampler.state import Problem
 from censreg.sampler.sweep import Update
-from censreg.simulate import paper_problem
+from problems import real_problem
 
 HERE = Path(__file__).parent
 _SD = 1.0

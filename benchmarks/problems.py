@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from censreg.paper.traces import standardised
+from censreg.project.file import load_project
 from censreg.sampler.state import Problem
 from censreg.tables.dataset import Dataset, load_dataset
-from censreg.tables.project import load_project
 
 PROJECTS = Path(__file__).parent / "projects"
 WIFI = ("uji_library_wifi", "ujiindoorloc")

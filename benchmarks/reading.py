@@ -20,10 +20,10 @@ import pyarrow.compute
 import pyarrow.csv
 
 from censreg.errors import InputError
+from censreg.project.file import load_project
 from censreg.tables.dataset import load_dataset
-from censreg.tables.formats import limits
+from censreg.tables.formats import sizes
 from censreg.tables.overview import overview
-from censreg.tables.project import load_project
 
 COLUMNS = 40
 MOST_SECONDS, MOST_GB = 60, 4
@@ -77,15 +77,15 @@ def validate(project: Path) -> Cost:
 def write_excess(path: Path, kind: str) -> None:
     with path.open("wb") as file:
         if kind == "file size":
-            file.truncate(limits.MOST_BYTES + 1)
+            file.truncate(sizes.MOST_BYTES + 1)
         elif kind == "decompressed size":
             block = gzip.compress(b"1,2,3,4\n" * 2**21)
-            file.write(block * (limits.MOST_BYTES // 2**24 + 1))
+            file.write(block * (sizes.MOST_BYTES // 2**24 + 1))
         elif kind == "columns":
-            names = ["id", "y", *(f"x{j}" for j in range(limits.MOST_COLUMNS))]
+            names = ["id", "y", *(f"x{j}" for j in range(sizes.MOST_COLUMNS))]
             file.write((",".join(names) + "\n" + ("1," * (len(names) - 1) + "1\n") * 2000).encode())
         else:
-            file.write(b"id,y,x0\n1,2," + b"3" * 100 * limits.LONGEST_CELL)
+            file.write(b"id,y,x0\n1,2," + b"3" * 100 * sizes.LONGEST_CELL)
 
 
 def main() -> int:

@@ -10,29 +10,29 @@ from functools import partial
 from pathlib import Path
 from typing import get_args
 
-import against_peers
 import numpy as np
-from problems import WIFI, real_problem, real_rows
 from sklearn.ensemble import GradientBoostingRegressor, HistGradientBoostingRegressor
 from threadpoolctl import threadpool_limits
 
+import against_peers
 from censreg import Censored, CensoredRegressor
+from censreg.paper.simulation import censored_below_strongest, paper_problem
 from censreg.paper.traces import bulk_ess, standardised, trace
 from censreg.sampler.state import Problem
 from censreg.sampler.sweep import Update
-from censreg.simulate import censored_below_strongest, paper_problem
+from problems import WIFI, real_problem, real_rows
 
 _FIRST_SWEEP = """
 import os, numpy as np, censreg
-from censreg.sampler import chains
-sweep = chains.sweep
-chains.sweep = lambda *arguments: (sweep(*arguments), os._exit(0))
+from censreg.sampler.chains import driver
+sweep = driver.sweep
+driver.sweep = lambda *arguments: (sweep(*arguments), os._exit(0))
 x = np.random.default_rng(0).normal(size=(1000, 41))
 censreg.CensoredRegressor().fit(censreg.Censored.below(x[:, 1:].clip(0), x[:, 1:] < 0), x[:, 0])
 """
 _LARGE_FIT = """
 import resource, sys, time, censreg
-from censreg.simulate import paper_problem
+from censreg.paper.simulation import paper_problem
 data, started = paper_problem(int(sys.argv[1]), seed=1), time.process_time()
 censreg.CensoredRegressor(draws=60, warmup=60, random_state=0).fit(data.X, data.y)
 print(time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)

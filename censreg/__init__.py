@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .censored import Censored
     from .errors import CensregError, CensregWarning, InputError, SamplingError
-    from .lemma import posterior_correlation
-    from .model.estimator import CensoredClassifier, CensoredRegressor, load
+    from .estimators.regressor import CensoredClassifier, CensoredRegressor, load
+    from .paper.lemma import posterior_correlation
     from .sampler.prior import Prior
     from .tables.dataset import read
     from .truncated import truncated_mvn
@@ -30,15 +30,15 @@ __all__ = [
 # Names load on first use, so that `censreg --help` does not wait for numba and pandas.
 _HOMES = {
     "Censored": "censored",
-    "CensoredClassifier": "model.estimator",
-    "CensoredRegressor": "model.estimator",
+    "CensoredClassifier": "estimators.regressor",
+    "CensoredRegressor": "estimators.regressor",
     "CensregError": "errors",
     "CensregWarning": "errors",
     "InputError": "errors",
     "Prior": "sampler.prior",
     "SamplingError": "errors",
-    "load": "model.estimator",
-    "posterior_correlation": "lemma",
+    "load": "estimators.regressor",
+    "posterior_correlation": "paper.lemma",
     "read": "tables.dataset",
     "truncated_mvn": "truncated",
 }

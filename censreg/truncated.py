@@ -8,7 +8,7 @@ from scipy import linalg
 
 from .arrays import Floats
 from .errors import InputError, SamplingError
-from .kernels import tilting
+from .kernels.normals import tilting
 
 _SADDLE_TOLERANCE = 1e-14
 _BASE_PROPOSALS = 200_000

@@ -1,5 +1,5 @@
 """Operations: Prefect flows, MLflow tracking, the scoring endpoint and the command line."""
 
-from .environment import set_defaults
+from .runtime.environment import set_defaults
 
 set_defaults()

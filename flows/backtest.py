@@ -12,15 +12,15 @@ from censreg.evaluation import plots
 from censreg.evaluation.backtest import OURS, Comparison, FoldResult
 from censreg.evaluation.splits import Fold
 from censreg.progress import progress_bar
+from censreg.project.file import Project, load_project
 from censreg.tables.dataset import Dataset, load_dataset
-from censreg.tables.project import Project, load_project
-from censreg.tables.times import duration
+from censreg.tables.raw.times import duration
 from censreg.tables.writing import write_table
 
-from . import training_rows
-from .common import Result, options_of, plain
-from .home import Home
-from .tasks import as_task, flow, step
+from .home.folder import Home
+from .lifecycle import training_rows
+from .runtime.results import Result, options_of, plain
+from .runtime.tasks import as_task, flow, step
 from .tracking import runs
 from .tracking.store import Store
 

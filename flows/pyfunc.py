@@ -4,7 +4,9 @@ from typing import Any
 
 import pandas as pd
 
-from censreg.model import intake, scoring, storage
+from censreg.estimators import inputs
+from censreg.model import storage
+from censreg.model.prediction import output
 
 
 class _Scorer:
@@ -12,8 +14,8 @@ class _Scorer:
         self.model = storage.read(path)[0]
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
-        table = intake.as_table(model_input, self.model.design.layout)
-        answers = scoring.answers(self.model, table, scoring.read_rows(self.model, table))
+        table = inputs.as_table(model_input, self.model.design.layout)
+        answers = output.answers(self.model, table, output.read_rows(self.model, table))
         return pd.DataFrame(answers, index=table.frame.index)
 
 

@@ -3,18 +3,18 @@
 from pathlib import Path
 
 from censreg.errors import heard_warnings
-from censreg.model.fitting import fit
+from censreg.guessing.examples import example_folder
+from censreg.model.inference.fitting import fit
 from censreg.model.options import Options
 from censreg.paper import mixing, prediction
 from censreg.progress import progress_bar
+from censreg.project.file import load_project
 from censreg.tables.dataset import load_dataset
-from censreg.tables.project import load_project
 from censreg.tables.writing import write_table
 
-from .common import Result, plain
-from .home import Home
-from .starters.examples import example_folder
-from .tasks import flow, step
+from .home.folder import Home
+from .runtime.results import Result, plain
+from .runtime.tasks import flow, step
 from .tracking import runs
 from .tracking.store import Store
 

@@ -8,24 +8,24 @@ import numpy as np
 import pandas as pd
 
 from censreg.errors import InputError, heard_warnings
-from censreg.model import scoring
-from censreg.model.design import Origins
+from censreg.model.design.standardise import Origins
 from censreg.model.fitted import Fitted
-from censreg.model.fitting import refit_with
-from censreg.tables.cells import Cells, require_columns
+from censreg.model.inference.fitting import refit_with
+from censreg.model.prediction import output
+from censreg.project.file import Project, load_project
 from censreg.tables.dataset import joined, marked
 from censreg.tables.files import files_at, passed_over, read_tables
-from censreg.tables.project import Project, load_project
-from censreg.tables.schema import validated
-from censreg.tables.table import Table
+from censreg.tables.marking.cells import Cells, require_columns
+from censreg.tables.marking.schema import validated
+from censreg.tables.raw.table import Table
 from censreg.tables.writing import check_output, write_table
 
-from . import training_rows
-from .common import Result, files_of, plain
-from .home import Home
-from .inbox import Inbox
-from .journal import Journal, JournalError
-from .tasks import flow, step
+from .home.folder import Home
+from .home.inbox import Inbox
+from .home.journal import Journal, JournalError
+from .lifecycle import training_rows
+from .runtime.results import Result, files_of, plain
+from .runtime.tasks import flow, step
 from .tracking import serving
 from .tracking.serving import Served
 
@@ -108,11 +108,11 @@ def score_files(
             sources.append(f"file {path.name}" + (f" sheet {place + 1}" if place else ""))
     if not any(map(len, tables)):
         raise InputError(f"{paths[0]} has a header but no rows.")
-    cells = [scoring.read_rows(model, table, validated) for table in tables]
+    cells = [output.read_rows(model, table, validated) for table in tables]
     if exact:
         model = _exact_model(project, journal, served, tables, cells)
     answers = [
-        scoring.answers(model, table, own, settings.output.thresholds, settings.model.n_jobs)
+        output.answers(model, table, own, settings.output.thresholds, settings.model.n_jobs)
         for table, own in zip(tables, cells, strict=True)
     ]
     if record:  # only now, since a later table may have been refused

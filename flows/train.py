@@ -11,14 +11,14 @@ import numpy as np
 from censreg.errors import InputError, heard_warnings
 from censreg.evaluation.drift import Drift
 from censreg.evaluation.trial import Contender, Trial, as_champion_sees, run_trial, unfit_for
+from censreg.project.file import Project, load_project
 from censreg.tables.dataset import Dataset
-from censreg.tables.project import Project, load_project
 
-from . import attempts, gate, monitoring, promotion, training_rows
-from .common import Result, options_of, plain
-from .home import Home
-from .journal import Journal
-from .tasks import flow, step
+from .home.folder import Home
+from .home.journal import Journal
+from .lifecycle import attempts, gate, monitoring, promotion, training_rows
+from .runtime.results import Result, options_of, plain
+from .runtime.tasks import flow, step
 from .tracking import registry, retention, runs
 from .tracking.registry import Version
 from .tracking.store import Store

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from censreg.censored import STATUSES
+from censreg.project.file import load_project
 from censreg.tables.dataset import Dataset, load_dataset
 from censreg.tables.overview import overview
-from censreg.tables.project import load_project
 from censreg.tables.writing import check_output, write_table
 
-from .common import Result, files_of, options_of
-from .tasks import flow, step
+from .runtime.results import Result, files_of, options_of
+from .runtime.tasks import flow, step
 
 
 @flow

@@ -4,12 +4,12 @@ import inspect
 import subprocess
 import sys
 
-from censreg.flows.cli import app
-from model_rows import linear_rows, quick
 from sklearn.base import BaseEstimator
 from typer.main import get_command
 
 import censreg
+from censreg.flows.cli.common import app
+from model_rows import linear_rows, quick
 
 ESTIMATOR = (
     "auxiliary controls categorical log n_components update scan_probability prior chains draws "

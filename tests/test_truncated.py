@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from monte_carlo import LIMIT, errors, errors_between, moments
 from scipy import special, stats
 
 from censreg import InputError, SamplingError, truncated, truncated_mvn
-from censreg.kernels import tilting
+from censreg.kernels.normals import tilting
+from monte_carlo import LIMIT, errors, errors_between, moments
 
 INF = np.inf
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Ints, Mask
 from ..errors import InputError, heard_warnings
-from ..model.fitting import fit
+from ..model.inference.fitting import fit
 from ..model.options import Options
 from ..standard_errors import mean_of
 from ..tables.dataset import Dataset

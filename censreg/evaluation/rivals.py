@@ -9,15 +9,15 @@ from scipy.special import ndtri
 from ..arrays import Floats
 from ..censored import Censored
 from ..errors import InputError, heard_warnings
-from ..kernels.mixtures import Normals
-from ..model.chances import Chances
-from ..model.fitting import fit
+from ..kernels.prediction.mixtures import Normals
+from ..model.design.terms import on_model_scale
+from ..model.inference.fitting import fit
 from ..model.options import Options
-from ..model.predictive import Predictive
-from ..model.terms import on_model_scale
-from ..tables import categories
+from ..model.prediction.chances import Chances
+from ..model.prediction.distributions import Predictive
 from ..tables.dataset import Dataset
-from ..tables.layout import Layout
+from ..tables.marking import categories
+from ..tables.marking.layout import Layout
 
 Rival = Callable[[Dataset, Dataset, Options], Predictive]
 

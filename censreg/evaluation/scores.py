@@ -7,8 +7,8 @@ from scipy.stats import rankdata
 
 from ..arrays import Floats
 from ..censored import Censored
-from ..model.chances import Chances
-from ..model.predictive import Predictive
+from ..model.prediction.chances import Chances
+from ..model.prediction.distributions import Predictive
 
 COVERAGE_LEVEL = 0.9
 _CRPS_DRAWS = 400

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..arrays import AnyArray, Floats, Mask
 from ..errors import InputError, heard_warnings
-from ..model.convergence import Verdict
 from ..model.fitted import Fitted
-from ..model.fitting import fit
+from ..model.inference.diagnostics import Verdict
+from ..model.inference.fitting import fit
 from ..model.options import Options
 from ..standard_errors import Mean, mean_of
 from ..tables.dataset import Dataset

@@ -68,5 +68,5 @@ event.register("numba:compile", _Compilations())
 
 @cache
 def _kernels_digest() -> str:
-    sources = sorted(Path(__file__).parent.glob("*.py"))
+    sources = sorted(Path(__file__).parent.rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]

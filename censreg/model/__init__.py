@@ -1,1 +1,1 @@
-"""The estimators, and what they are made of."""
+"""A fitted model: its file, its posterior and its summary."""

@@ -8,18 +8,18 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..censored import Censored
-from ..kernels.mixtures import Normals
+from ..kernels.prediction.mixtures import Normals
 from ..progress import progress_bar
-from ..sampler.imputation import completed_rows
+from ..project.section import Section
+from ..sampler.chains.imputation import completed_rows
 from ..sampler.state import Draws, Link, Problem, Structure
-from ..tables.settings import Section
-from .chances import Chances
-from .convergence import Verdict, fit_to_predict, quick_normals, standardised_scores
-from .design import Design, Origins
-from .forecaster import Forecaster
+from .design.standardise import Design, Origins
+from .inference.diagnostics import Verdict, fit_to_predict, quick_normals, standardised_scores
 from .posterior import Effects
-from .predictive import Predictive
-from .tails import Tail
+from .prediction.chances import Chances
+from .prediction.distributions import Predictive
+from .prediction.monte_carlo import Forecaster
+from .prediction.tails import Tail
 
 _ROWS_AT_ONCE = 1000
 

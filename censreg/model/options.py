@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt, ValidationError, field_validator
 
 from ..errors import InputError, nearest
+from ..project.section import Section, explain
 from ..sampler.prior import Prior
 from ..sampler.state import Link
-from ..tables.settings import Section, explain
 
 _NAMED_PRIORS = {"paper": Prior.paper(), "default": None}
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..sampler.state import Draws
-from .design import Design
-from .terms import Term
+from .design.standardise import Design
+from .design.terms import Term
 
 if TYPE_CHECKING:
     import xarray

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 from ..atomic import replacing
 from ..errors import InputError
 from ..sampler.state import Draws
-from .design import Design
+from .design.standardise import Design
 from .fitted import Fitted, Record
 from .options import Options
 

@@ -7,10 +7,10 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..errors import InputError
-from .design import Design
+from .design.standardise import Design
+from .design.terms import Term
 from .fitted import Fitted
 from .posterior import Effects
-from .terms import Term
 
 _UNRELIABLE = "chains not converged: do not report"
 

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..simulate import paper_problem
 from .findings import Findings, draw_panels
+from .simulation import paper_problem
 from .traces import bulk_ess, standardised, trace
 
 _QUANTILES = (0, 25, 50, 75, 100)

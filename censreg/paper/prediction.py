@@ -9,13 +9,13 @@ import pandas as pd
 
 from ..arrays import Floats
 from ..censored import Censored
-from ..model.estimator import CensoredRegressor
+from ..estimators.regressor import CensoredRegressor
 from ..model.fitted import Fitted
 from ..model.posterior import as_dataset
-from ..model.predictive import Predictive
+from ..model.prediction.distributions import Predictive
 from ..sampler.prior import Prior
-from ..simulate import Simulation, censored_below_strongest, paper_problem
 from .findings import Findings, densities, draw_panels
+from .simulation import Simulation, censored_below_strongest, paper_problem
 
 _ROWS = 1000
 _TEST_SIZES = (0.1, 0.5, 1, 3, 5)

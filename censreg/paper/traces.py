@@ -7,13 +7,13 @@ import numpy as np
 
 from ..arrays import Floats
 from ..censored import Censored
-from ..model.design import Design
+from ..model.design.standardise import Design
 from ..model.fitted import row_bounds
-from ..sampler.chains import Chains
+from ..sampler.chains.driver import Chains
 from ..sampler.prior import Prior
 from ..sampler.state import Problem, Structure
 from ..sampler.sweep import Update
-from ..tables.layout import Layout
+from ..tables.marking.layout import Layout
 
 
 class Trace(NamedTuple):

@@ -5,13 +5,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints, Mask
-from ..kernels import joint, labels, slices, univariate
 from ..kernels.rows import Forms, Rows
-from . import parameters
-from .parameters import Grams
+from ..kernels.updates import joint, reassignment, slices, univariate
+from .additions import hyperpriors
+from .additions.hyperpriors import Grams
+from .additions.stretch import Anchors, stretched
 from .prior import Prior
 from .state import Parameters, Problem
-from .stretch import Anchors, stretched
 
 Update = Literal["auto", "joint", "univariate"]
 
@@ -49,13 +49,13 @@ def sweep(
     rng: np.random.Generator, problem: Problem, prior: Prior, moves: Moves, state: State
 ) -> tuple[State, Report]:
     current, rows, grams = state
-    drawn = parameters.update(rng, problem, prior, current, rows, grams, moves.persistence)
+    drawn = hyperpriors.update(rng, problem, prior, current, rows, grams, moves.persistence)
     structure = problem.structure
     if not len(problem.bounds.columns) and structure.components == 1 and structure.link != "logit":
         return State(drawn, rows, grams), Report()
     report = update_rows(rng, problem, moves, drawn.forms(problem.grain), rows)
     if moves.anchors and rng.random() < moves.stretch_probability:
-        variances = parameters.coefficient_variances(problem, prior, drawn.regression)
+        variances = hyperpriors.coefficient_variances(problem, prior, drawn.regression)
         drawn = stretched(rng, problem, moves.anchors, drawn, variances, rows)
     return State(drawn, rows, Grams.of(problem, rows)), report
 
@@ -65,7 +65,7 @@ def update_rows(
 ) -> Report:
     if problem.structure.components > 1:
         relabelled = _some(rng, len(rows.labels), moves.label_probability * moves.scan_probability)
-        labels.relabel(rng, rows, problem.cells, relabelled, forms)
+        reassignment.relabel(rng, rows, problem.cells, relabelled, forms)
     active, report = _some(rng, len(rows.labels), moves.scan_probability), Report()
     if moves.update == "auto":
         lines = moves.directions[: None if rng.random() < moves.line_probability else 0]

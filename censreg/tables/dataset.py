@@ -11,21 +11,21 @@ import pandas as pd
 from ..arrays import AnyArray, Floats, Ints, Mask
 from ..censored import Censored
 from ..errors import CellError, CellProblem, InputError, quoted, warn
-from .categories import decode, encode, in_order
-from .cells import cells_of, class_labels, require_columns, stacked
-from .delta import with_estimated_deltas
+from ..project.file import Project, load_project
+from ..project.section import rows_where
 from .files import files_at, passed_over, read_tables
 from .inspection import lapsed, warnings_about
-from .layout import Layout
-from .long import with_analytes
-from .notation import tidy
-from .project import Project, load_project
-from .roles import layout_of
-from .schema import validated
-from .settings import rows_where
-from .table import Table
-from .times import serial_doubts, times_of
-from .units import spelling
+from .long.units import spelling
+from .long.widening import with_analytes
+from .marking.categories import decode, encode, in_order
+from .marking.cells import cells_of, class_labels, require_columns, stacked
+from .marking.delta import with_estimated_deltas
+from .marking.layout import Layout
+from .marking.matching import layout_of
+from .marking.schema import validated
+from .raw.notation import tidy
+from .raw.table import Table
+from .raw.times import serial_doubts, times_of
 
 SKIPPED_FILE = "A file was left out."
 

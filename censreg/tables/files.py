@@ -6,14 +6,14 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError, quoted
-from . import long
-from .decimals import decimal_mark
-from .formats import delimited, limits, typed, workbook
+from ..project.file import Settings, Source
+from .formats import delimited, sizes, typed, workbook
+from .formats.decimals import decimal_mark
 from .formats.grid import Hints
-from .layout import Layout, Rule
-from .notation import Decimal, tidy
-from .project import Settings, Source
-from .table import Table
+from .long import widening
+from .marking.layout import Layout, Rule
+from .raw.notation import Decimal, tidy
+from .raw.table import Table
 
 SUFFIXES = (
     ".csv",
@@ -74,7 +74,7 @@ def read_tables(path: Path, settings: Settings, trained: Layout | None = None) -
         optional = list(filter(None, [trained.id, trained.response])) if trained else []
         return [replace(t, notes=[*t.notes, *_near_misses(t, optional)]) for t in tables]
     tables = read_source(path, data, replace(wanted, names=data.long.key_columns), trained is None)
-    request = long.Request(
+    request = widening.Request(
         wanted=wanted,
         unheard=Hints(
             [n for rule in rules if rule.absent for n in rule.columns or data.covariates]
@@ -90,7 +90,7 @@ def read_tables(path: Path, settings: Settings, trained: Layout | None = None) -
         # Rows that are already one per sample can be scored as they are.
         table
         if trained and not any(map(table.has, analyte)) and wanted.matches(table.names)
-        else long.widened(table, data.long, request)
+        else widening.widened(table, data.long, request)
         for table in tables
     ]
 
@@ -113,7 +113,7 @@ def _near_misses(table: Table, names: list[str]) -> list[str]:
 
 def read_source(path: Path, source: Source, hints: Hints, is_training: bool = True) -> list[Table]:
     try:
-        limits.check_bytes(path, path.stat().st_size)
+        sizes.check_bytes(path, path.stat().st_size)
         tables = _by_format(path, source, hints, is_training)
     except (InputError, MemoryError):
         raise

@@ -7,9 +7,9 @@ import numpy as np
 from ..arrays import Floats
 from ..censored import Censored
 from ..errors import count_of, quoted
-from . import categories
-from .layout import Layout
-from .notation import number_text, tidy
+from .marking import categories
+from .marking.layout import Layout
+from .raw.notation import number_text, tidy
 
 _SENTINELS = {
     100, -100, -105, -110, -120, -127, -128, -200, 127, 255, 32767, -32768, 65535, -1, -9, 99, -99,

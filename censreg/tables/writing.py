@@ -10,7 +10,7 @@ import pandas as pd
 
 from ..atomic import replacing
 from ..errors import InputError
-from .notation import ABSENT, Kind, is_null, read_cell
+from .raw.notation import ABSENT, Kind, is_null, read_cell
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 _EXCEL_ROWS = 1_048_575

@@ -9,7 +9,7 @@ import warnings
 
 from censreg.errors import CensregError, CensregWarning, InputError
 
-from ..environment import GC_THRESHOLD, be_quiet
+from ..runtime.environment import GC_THRESHOLD, be_quiet
 from . import champion, fitting, services, studies, tables
 from .common import app, report_error
 

@@ -40,8 +40,8 @@ def status(
     as_json: JsonOption = False,
 ) -> None:
     """Show the champion, recent runs, rows waiting, drift and the next run."""
-    from ..home import Home
-    from ..status import status as status_of
+    from ..home.folder import Home
+    from ..lifecycle.status import status as status_of
 
     result = status_of(open_project(project, data, overrides), Home.at(home))
     finish(result, as_json, _status)
@@ -118,7 +118,7 @@ def promote(
     as_json: JsonOption = False,
 ) -> None:
     """Make a version the champion, whatever the gate said."""
-    from .. import promotion
+    from ..lifecycle import promotion
 
     store = open_store(open_project(project, data, overrides), home)
     _announce(promotion.promote(store, version, reason), as_json)
@@ -134,7 +134,7 @@ def rollback(
     as_json: JsonOption = False,
 ) -> None:
     """Go back to the previous champion, and stop automatic promotion."""
-    from .. import promotion
+    from ..lifecycle import promotion
 
     store = open_store(open_project(project, data, overrides), home)
     _announce(promotion.rollback(store, reason), as_json)
@@ -150,7 +150,7 @@ def resume(
     as_json: JsonOption = False,
 ) -> None:
     """Let the gate promote again after a rollback."""
-    from .. import promotion
+    from ..lifecycle import promotion
 
     store = open_store(open_project(project, data, overrides), home)
     _announce(promotion.resume(store, reason), as_json)

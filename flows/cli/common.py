@@ -16,7 +16,7 @@ from censreg.errors import CellError
 from censreg.progress import progress_bar
 
 if TYPE_CHECKING:
-    from censreg.tables.project import Project
+    from censreg.project.file import Project
 
     from ..tracking.store import Store
 
@@ -64,13 +64,13 @@ def command(example: str, name: str | None = None) -> Callable[[Callable[..., No
 
 
 def open_project(path: Path, data: str | None, overrides: list[str] | None) -> "Project":
-    from censreg.tables.project import load_project
+    from censreg.project.file import load_project
 
     return load_project(path, data, overrides or ())
 
 
 def open_store(project: "Project", home: Path | None) -> "Store":
-    from ..home import Home
+    from ..home.folder import Home
     from ..tracking.store import Store
 
     return Store(Home.at(home), project.name)
@@ -78,7 +78,7 @@ def open_store(project: "Project", home: Path | None) -> "Store":
 
 def run_flow(name: str, home: Path | None, **arguments: Any) -> Result:
     """Run a flow, named as in "train.retrain", against a Prefect server."""
-    from ..home import Home
+    from ..home.folder import Home
     from ..services.prefect_server import for_one_command
 
     module, function = name.split(".")

@@ -112,7 +112,7 @@ def summary(
     as_json: JsonOption = False,
 ) -> None:
     """Print the table of effects."""
-    from ..reports import effects
+    from ..lifecycle.reports import effects
 
     loaded = open_project(project, data, overrides)
     finish(effects(loaded, open_store(loaded, home), version, out, plot), as_json, _effects)

@@ -35,7 +35,7 @@ def up(
     as_json: JsonOption = False,
 ) -> None:
     """Run the endpoint (on --port), the schedule, the inbox, and Prefect's and MLflow's UIs."""
-    from ..home import Home
+    from ..home.folder import Home
     from ..services import supervisor
 
     loaded = [open_project(path, data, overrides) for path in projects]
@@ -54,7 +54,7 @@ def up(
 @command("ui")
 def ui(port: PortOption = None, home: HomeOption = None, as_json: JsonOption = False) -> None:
     """Run the MLflow UI alone."""
-    from ..home import Home
+    from ..home.folder import Home
     from ..services import supervisor
 
     supervisor.ui(Home.at(home), port, lambda result: finish(result, as_json, _links))

@@ -100,7 +100,7 @@ def simulate(
     as_json: JsonOption = False,
 ) -> None:
     """Write the paper's simulated data, with a project file."""
-    from ..starters.simulated import write_simulation
+    from censreg.paper.project import write_simulation
 
     def describe(result: Result) -> Iterator[str]:
         delta = result["delta"]

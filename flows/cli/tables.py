@@ -60,11 +60,11 @@ def init(
     if example and response:
         raise InputError("An example has its own response. Leave out --response or --example.")
     if example:
-        from ..starters.examples import copy_example
+        from censreg.guessing.examples import copy_example
 
         result = copy_example(file, out or Path(), force)
     elif file:
-        from ..starters.guessed import write_project
+        from censreg.guessing.project import write_project
 
         result = write_project(Path(file), response, out or Path("project.toml"), force)
     else:

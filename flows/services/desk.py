@@ -5,13 +5,13 @@ import secrets
 from typing import Any
 
 from censreg.errors import CensregError
-from censreg.model import scoring
-from censreg.tables.project import Project
-from censreg.tables.table import Table
+from censreg.model.prediction import output
+from censreg.project.file import Project
+from censreg.tables.raw.table import Table
 
-from ..common import plain
-from ..home import Home
-from ..journal import REQUEST, Journal
+from ..home.folder import Home
+from ..home.journal import REQUEST, Journal
+from ..runtime.results import plain
 from ..tracking import serving
 from ..tracking.serving import Served
 from ..tracking.store import Store
@@ -58,8 +58,8 @@ class Desk:
             return []
         layout, settings = served.model.design.layout, self.project.settings
         table = Table.from_records(rows, "", layout.decimal_mark, layout.raw_columns)
-        cells = scoring.read_rows(served.model, table)
-        answers = scoring.answers(served.model, table, cells, settings.output.thresholds, 1)
+        cells = output.read_rows(served.model, table)
+        answers = output.answers(served.model, table, cells, settings.output.thresholds, 1)
         predictions = [
             plain(dict(zip(answers, values, strict=True)))
             for values in zip(*(column.tolist() for column in answers.values()), strict=True)

@@ -22,11 +22,11 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 import censreg
 from censreg.errors import CellError, InputError, heard_warnings, quoted
+from censreg.project.file import load_project
 from censreg.tables.formats.typed import unique_keys
-from censreg.tables.project import load_project
 
-from ..home import Home, read_json
-from ..journal import JournalError
+from ..home.folder import Home, read_json
+from ..home.journal import JournalError
 from .desk import Desk
 from .processes import is_loopback
 

@@ -6,8 +6,8 @@ from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from pathlib import Path
 
-from ..environment import GC_THRESHOLD
-from ..home import Home, read_json
+from ..home.folder import Home, read_json
+from ..runtime.environment import GC_THRESHOLD
 from .processes import LOOPBACK, Service, answers, bindable_port
 
 

@@ -15,12 +15,12 @@ from prefect.deployments.runner import EntrypointType
 from prefect.schedules import Cron, Interval
 from prefect.states import Cancelled, Crashed
 
-from censreg.tables.project import Project, load_project
-from censreg.tables.times import duration
+from censreg.project.file import Project, load_project
+from censreg.tables.raw.times import duration
 
 from ..backtest import backtest
-from ..home import Home, read_json, write_json
-from ..inbox import Inbox
+from ..home.folder import Home, read_json, write_json
+from ..home.inbox import Inbox
 from ..score import score_inbox
 from ..train import retrain
 

@@ -10,10 +10,10 @@ from typing import Any
 from urllib.parse import quote
 
 from censreg.errors import InputError, quoted
-from censreg.tables.project import Project
+from censreg.project.file import Project
 
-from ..home import Home, read_json, write_json
-from ..inbox import Inbox
+from ..home.folder import Home, read_json, write_json
+from ..home.inbox import Inbox
 from . import prefect_server
 from .processes import LOOPBACK, Service, bindable_port, is_loopback
 

@@ -10,7 +10,7 @@ import time
 from dataclasses import asdict, dataclass, field
 from typing import Any, Literal
 
-from ..common import code_version, plain, timestamp
+from ..runtime.results import code_version, plain, timestamp
 from . import registry
 from .store import Store
 

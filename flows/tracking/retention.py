@@ -2,9 +2,9 @@
 
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-from censreg.tables.project import Retention
+from censreg.project.file import Retention
 
-from ..journal import Journal
+from ..home.journal import Journal
 from . import decisions, registry
 from .store import Store
 

@@ -20,11 +20,11 @@ from censreg.evaluation.trial import Contender, Trial
 from censreg.model import storage
 from censreg.model.posterior import as_dataset
 from censreg.model.summary import summarise
+from censreg.project.file import Project
 from censreg.tables.dataset import Dataset
-from censreg.tables.project import Project
 from censreg.tables.writing import write_table
 
-from ..common import code_version, plain
+from ..runtime.results import code_version, plain
 from . import registry
 from .store import Store
 

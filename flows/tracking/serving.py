@@ -10,7 +10,7 @@ from censreg.model import storage
 from censreg.model.fitted import Fitted
 from censreg.model.options import Options
 
-from ..home import Home, read_json, write_json
+from ..home.folder import Home, read_json, write_json
 from . import registry
 from .store import Store
 

@@ -16,7 +16,7 @@ from mlflow.version import VERSION
 
 from censreg.errors import CensregError
 
-from ..home import Home, read_json, write_json
+from ..home.folder import Home, read_json, write_json
 
 # MLflow stores absolute paths in these columns.
 _PATH_COLUMNS = {

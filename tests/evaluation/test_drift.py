@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from evaluation_rows import QUICK, dataset
 
 from censreg.evaluation.drift import measure
 from censreg.evaluation.trial import run_trial
+from evaluation_rows import QUICK, dataset
 
 OLD = np.arange(600) < 400
 

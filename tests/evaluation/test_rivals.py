@@ -1,6 +1,5 @@
-from evaluation_rows import QUICK, dataset
-
 from censreg.evaluation import rivals
+from evaluation_rows import QUICK, dataset
 
 
 def test_trees_are_tuned_even_where_all_training_rows_share_one_time():

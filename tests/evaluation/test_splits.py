@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from evaluation_rows import dataset
 
 from censreg.errors import InputError
 from censreg.evaluation.splits import Familiar, folds, holdout, periods
+from evaluation_rows import dataset
 
 
 @pytest.mark.parametrize("roles", [{}, {"id": "id"}, {"group": ["site"]}])

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from evaluation_rows import QUICK, dataset
 
 from censreg.evaluation.trial import run_trial, unfit_for
+from evaluation_rows import QUICK, dataset
 
 
 @pytest.fixture(scope="module")

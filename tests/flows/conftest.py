@@ -3,7 +3,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import pytest
-from censreg.flows.home import Home
+
+from censreg.flows.home.folder import Home
 from censreg.flows.services import prefect_server
 from censreg.flows.services.processes import bindable_port
 from flow_lab import Lab

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from censreg.flows.backtest import backtest
-from flow_lab import made_rows
 
 from censreg.evaluation.rivals import RIVALS
+from censreg.flows.backtest import backtest
+from flow_lab import made_rows
 
 
 def test_a_backtest_compares_all_methods_and_leaves_the_champion(lab):

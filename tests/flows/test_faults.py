@@ -7,14 +7,14 @@ from contextlib import contextmanager
 
 import psutil
 import pytest
-from censreg.flows import promotion
+from fastapi.testclient import TestClient
+
+from censreg.flows.lifecycle import promotion
 from censreg.flows.services.desk import Desk
 from censreg.flows.services.endpoint import create_app
 from censreg.flows.tracking import decisions
-from fastapi.testclient import TestClient
+from censreg.project.file import load_project
 from flow_lab import DEADLINE_SECONDS, any_alive, eventually, made_rows
-
-from censreg.tables.project import load_project
 
 # Runs a command that gets kill -9 just before the nth statement to MLflow that starts as given.
 KILLED_AT = """

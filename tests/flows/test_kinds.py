@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import norm
+
 from censreg.flows.backtest import backtest
 from censreg.flows.impute import impute
 from flow_lab import made_rows
-from scipy.stats import norm
 
 
 def test_a_binary_response_is_trained_scored_and_backtested(new_lab):

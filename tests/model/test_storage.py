@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from model_rows import as_text, linear_rows, quick
 
 import censreg
 from censreg import InputError
+from model_rows import as_text, linear_rows, quick
 
 FIXTURES = Path(__file__).parent / "fixtures"
 

@@ -9,15 +9,17 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from prior_draws import FIXED, LEARNT, World, draw_world
 
-from censreg.kernels import joint, tilting
+from censreg.kernels.normals import tilting
 from censreg.kernels.rows import conditional
-from censreg.sampler import stretch, sweep
-from censreg.sampler.parameters import coefficient_variances
+from censreg.kernels.updates import joint
+from censreg.sampler import sweep
+from censreg.sampler.additions import stretch
+from censreg.sampler.additions.hyperpriors import coefficient_variances
+from censreg.sampler.additions.stretch import Anchors
 from censreg.sampler.state import Shape, Structure
-from censreg.sampler.stretch import Anchors
 from censreg.sampler.sweep import Moves
+from prior_draws import FIXED, LEARNT, World, draw_world
 
 STARTS = int(os.environ.get("CALIBRATION_STARTS", "700"))
 SWEEPS = 4

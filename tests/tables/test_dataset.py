@@ -2,13 +2,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from table_files import AB, A, loaded, project, shown, warned
 
 import censreg
 from censreg.errors import CellError, InputError
 from censreg.tables.dataset import load_dataset
 from censreg.tables.files import read_tables
 from censreg.tables.overview import overview
+from table_files import AB, A, loaded, project, shown, warned
 
 
 def test_where_selects_before_cells_are_checked(tmp_path: Path) -> None:

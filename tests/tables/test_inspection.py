@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+
 from table_files import A, loaded, shown, warned
 
 AMOUNTS = np.random.default_rng(0).lognormal(size=200).round(3).tolist()

@@ -13,9 +13,9 @@ import pyarrow
 import pyarrow.compute
 
 from ...errors import InputError
-from ..notation import Decimal
-from ..table import Table
-from . import limits, text
+from ..raw.notation import Decimal
+from ..raw.table import Table
+from . import sizes, text
 from .grid import TOP_ROWS, Grid, Hints, Numbered, Row, batches, header_place, is_wordy
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
@@ -40,8 +40,8 @@ def from_lines(lines: Iterator[str], source: str, hints: Hints, separator: str |
         cells = pyarrow.array(list(chain.from_iterable(batch)), pyarrow.large_string())
         if (
             pyarrow.compute.max(pyarrow.compute.utf8_length(cells)).as_py() or 0
-        ) > limits.LONGEST_CELL:
-            raise limits.too_long(source)
+        ) > sizes.LONGEST_CELL:
+            raise sizes.too_long(source)
         return [cells.take(np.arange(j, len(cells), width)) for j in range(width)]
 
     parts = batches(grid, columns, max(_CELLS_AT_ONCE // width, 1))
@@ -74,7 +74,7 @@ def _rows(lines: Iterable[str], separator: str, source: str) -> Iterator[Numbere
             line = reader.line_num + 1
     except csv.Error as error:
         if "field limit" in str(error):
-            raise limits.too_long(f"{source}, line {line},") from None
+            raise sizes.too_long(f"{source}, line {line},") from None
         raise InputError(f"{source}, line {line}, cannot be read as CSV: {error}.") from None
 
 

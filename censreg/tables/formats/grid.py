@@ -10,8 +10,8 @@ from itertools import chain, islice
 from typing import Any
 
 from ...errors import InputError, count_of, listing, quoted
-from ..notation import Kind, read_cell, tidy
-from . import limits
+from ..raw.notation import Kind, read_cell, tidy
+from . import sizes
 
 TOP_ROWS = 200
 _MOST_NOTE_ROWS = 4
@@ -67,7 +67,7 @@ class Hints:
     def matches(self, row: Row) -> int:
         """A bare * would match a title too, so only names and real patterns count."""
         names, patterns = self._wanted
-        cells = {tidy(str(cell)) for cell in row[: limits.MOST_COLUMNS] if not is_empty(cell)}
+        cells = {tidy(str(cell)) for cell in row[: sizes.MOST_COLUMNS] if not is_empty(cell)}
         globs = [pattern for pattern in patterns if pattern.strip("*?")]
         return len(cells & names) + sum(any(fnmatchcase(c, p) for c in cells) for p in globs)
 
@@ -97,9 +97,7 @@ def header_place(top: list[Numbered], hints: Hints) -> int | None:
 
 
 def is_wordy(row: Row) -> bool:
-    return (
-        sum(map(_is_word, row[: limits.MOST_COLUMNS])) > min(filled(row), limits.MOST_COLUMNS) / 2
-    )
+    return sum(map(_is_word, row[: sizes.MOST_COLUMNS])) > min(filled(row), sizes.MOST_COLUMNS) / 2
 
 
 def _is_word(cell: Any) -> bool:
@@ -125,7 +123,7 @@ class Grid:
         if not any(self.names):
             raise InputError(f"{source}: row {hints.header_row} is empty, so it is not the header.")
         self.names[0] = self.names[0] if hints.wants(self.names[0]) else self.names[0].lstrip("# ")
-        limits.check_shape(source, 0, len(self.names))
+        sizes.check_shape(source, 0, len(self.names))
         self._header = list(top[place][1][: len(self.names)])
         self._rows = chain(self._past_notes(top[place + 1 :]), rest)
 
@@ -228,7 +226,7 @@ class Grid:
             pending.clear()
             count += 1
             if not count % 10_000:
-                limits.check_shape(self.source, count, width)
+                sizes.check_shape(self.source, count, width)
             yield line, row
         if empty_lines:
             self.notes.append(

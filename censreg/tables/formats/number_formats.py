@@ -4,7 +4,7 @@ import operator
 import re
 from functools import lru_cache
 
-from ..notation import Decimal, Kind, read_cell
+from ..raw.notation import Decimal, Kind, read_cell
 
 _TOKEN = re.compile(
     r'"(?P<quoted>[^"]*)"|\\(?P<escaped>.)|\[(?P<test>[<>=]=?|<>)(?P<bound>-?[0-9]*\.?[0-9]+)\]'

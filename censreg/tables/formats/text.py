@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...errors import InputError
-from . import limits
+from . import sizes
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -33,7 +33,7 @@ def encoding_of(path: Path, declared: str | None) -> str:
             start = block = file.read(_BLOCK)
             encoding = declared or _wide_encoding(start)
             while block:
-                limits.check_bytes(path, size := size + len(block), state=" once decompressed")
+                sizes.check_bytes(path, size := size + len(block), state=" once decompressed")
                 if not encoding and b"\0" in block:
                     raise InputError(
                         f"{path} is not text: it holds NUL bytes. If it is still being written, "
@@ -66,11 +66,11 @@ def lines_of(path: Path, encoding: str) -> Iterator[str]:
     number = 0
     try:
         with io.TextIOWrapper(_binary(path), encoding, newline="") as file:
-            while line := file.readline(limits.LONGEST_LINE):
+            while line := file.readline(sizes.LONGEST_LINE):
                 number += 1
-                if len(line) == limits.LONGEST_LINE:
+                if len(line) == sizes.LONGEST_LINE:
                     raise InputError(
-                        f"{path}, line {number}, has more than {limits.LONGEST_LINE:,} characters, "
+                        f"{path}, line {number}, has more than {sizes.LONGEST_LINE:,} characters, "
                         "which is the limit."
                     )
                 # The mark recurs where files were joined, and DOS ends a file with Ctrl-Z.

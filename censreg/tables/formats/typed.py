@@ -11,9 +11,9 @@ import pandas as pd
 
 from ...arrays import AnyArray
 from ...errors import InputError
-from ..notation import ABSENT, tidy
-from ..table import Table
-from . import limits, text
+from ..raw.notation import ABSENT, tidy
+from ..raw.table import Table
+from . import sizes, text
 from .grid import batches
 
 # pandas reads a SAS zero as 16^-65.
@@ -27,13 +27,13 @@ def read_parquet(path: Path) -> Table:
 
     with parquet.ParquetFile(path) as file:
         facts = file.metadata
-        limits.check_shape(str(path), facts.num_rows, facts.num_columns)
+        sizes.check_shape(str(path), facts.num_rows, facts.num_columns)
         size = sum(facts.row_group(k).total_byte_size for k in range(facts.num_row_groups))
-        limits.check_bytes(path, size, state=" once decompressed")
+        sizes.check_bytes(path, size, state=" once decompressed")
         # A few dictionary entries can stand for any amount of text.
         parts, size = [], 0
         for batch in file.iter_batches(4096):
-            limits.check_bytes(path, size := size + batch.nbytes, state=" once decompressed")
+            sizes.check_bytes(path, size := size + batch.nbytes, state=" once decompressed")
             parts.append(batch)
         whole = pyarrow.Table.from_batches(parts, file.schema_arrow)
     frame = whole.to_pandas(ignore_metadata=True, integer_object_nulls=True)
@@ -45,7 +45,7 @@ def read_sas(path: Path) -> Table:
         raise InputError(f"{path} is half-written: a SAS transport file comes in 80-byte records.")
     with warnings.catch_warnings(action="ignore"):
         frame = pd.read_sas(path, format="xport", encoding="cp1252")
-    limits.check_shape(str(path), *frame.shape)
+    sizes.check_shape(str(path), *frame.shape)
     return Table(frame.replace(_SAS_ZERO, 0.0), str(path))
 
 
@@ -66,7 +66,7 @@ def read_json(path: Path, encoding: str | None) -> Table:
     def frame_of(records: list[dict[str, Any]]) -> pd.DataFrame:
         nonlocal rows
         names.update((name, None) for record in records for name in record)
-        limits.check_shape(source, rows := rows + len(records), len(names))
+        sizes.check_shape(source, rows := rows + len(records), len(names))
         return Table.from_records(records).frame
 
     lines = text.lines_of(path, text.encoding_of(path, encoding))

@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ...errors import InputError, nearest, quoted
-from ..notation import tidy
-from ..table import Table
-from . import limits
+from ..raw.notation import tidy
+from ..raw.table import Table
+from . import sizes
 from .grid import TOP_ROWS, Grid, Hints, Numbered, filled
 from .number_formats import as_shown
 
@@ -27,7 +27,7 @@ class _Book:
     def __init__(self, path: Path) -> None:
         from openpyxl import load_workbook
 
-        limits.check_unzipped(path)
+        sizes.check_unzipped(path)
         self.path, self.files = path, [path.open("rb"), path.open("rb")]
         self.formulas, self.values = (
             load_workbook(file, read_only=True, data_only=bool(k))

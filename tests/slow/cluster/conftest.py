@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+
 from censreg.flows.services.processes import LOOPBACK, Service, bindable_port
 from flow_lab import eventually
 

@@ -6,6 +6,7 @@ import httpx
 import psycopg2
 import pytest
 from distributed import Client
+
 from flow_lab import DEADLINE_SECONDS, Lab, eventually, made_rows
 
 

@@ -2,10 +2,10 @@ import gzip
 from pathlib import Path
 
 import pytest
-from table_files import AB, loaded, shown, warned
 
 from censreg.errors import InputError
-from censreg.tables.formats import limits
+from censreg.tables.formats import sizes
+from table_files import AB, loaded, shown, warned
 
 KEYS = 'covariates = ["bly \xe5", "b"]\nid = "id"'
 HEAD, BODY = "id,y,bly \xe5,b\n", "007,1.5,<0.5,1234.5\n008,-2,0.75,\n"
@@ -83,7 +83,7 @@ def test_refusals(tmp_path: Path, data: str | bytes, message: str) -> None:
 
 
 def test_the_decompressed_size_is_limited(tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
-    monkeypatch.setattr(limits.check_bytes, "__defaults__", (10_000, ""))
+    monkeypatch.setattr(sizes.check_bytes, "__defaults__", (10_000, ""))
     with pytest.raises(InputError, match="once decompressed"):
         loaded(tmp_path, gzip.compress(b"y,a,b\n" + b"1,2,3\n" * 5000), AB)
 

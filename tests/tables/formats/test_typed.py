@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from table_files import AB, A, loaded, shown
 
 from censreg.errors import InputError
+from table_files import AB, A, loaded, shown
 
 # IBM's hexadecimal floats, and SAS's missing value.
 IBM = {0: "00", 0.5: "4080", 1: "4110", 2: "4120", None: "2e"}

@@ -2,9 +2,9 @@ from datetime import datetime
 from pathlib import Path
 
 import pytest
-from table_files import A, loaded, shown, workbook
 
 from censreg.errors import InputError
+from table_files import A, loaded, shown, workbook
 
 
 def test_sheets(tmp_path: Path) -> None:

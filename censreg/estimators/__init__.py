@@ -1,0 +1,1 @@
+"""The scikit-learn face: the two estimators, their arguments and their inputs."""

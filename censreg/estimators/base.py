@@ -1,0 +1,171 @@
+"""What the two estimators share."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from numbers import Integral
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
+
+from ..arrays import Floats
+from ..censored import Censored
+from ..errors import InputError, warn
+from ..model import storage
+from ..model.fitted import Fitted
+from ..model.inference.fitting import fit, refit_with
+from ..model.options import Options
+from ..model.posterior import as_dataset
+from ..model.summary import Summary, summarise
+from ..sampler.prior import Prior
+from ..tables.marking.layout import Layout
+from . import inputs
+
+if TYPE_CHECKING:
+    import xarray
+
+Columns = Sequence[str | int]
+Strategy = Literal["approximate", "exact"]
+
+
+class CensoredModel(BaseEstimator):
+    _training: tuple[Censored, Censored] | None
+
+    def __init__(
+        self,
+        auxiliary: Columns = (),
+        controls: Columns = (),
+        categorical: Columns = (),
+        log: Columns = (),
+        n_components: int | Literal["auto"] = 1,
+        update: Literal["auto", "joint", "univariate"] = "auto",
+        scan_probability: float = 1.0,
+        prior: Prior | None = None,
+        chains: int = 4,
+        draws: int | None = None,
+        warmup: int | None = None,
+        n_jobs: int | None = None,
+        random_state: int | np.random.Generator | np.random.RandomState | None = None,
+        dropout: bool | Literal["auto"] = "auto",
+    ) -> None:
+        self.auxiliary = auxiliary
+        self.controls = controls
+        self.categorical = categorical
+        self.log = log
+        self.n_components = n_components
+        self.update = update
+        self.scan_probability = scan_probability
+        self.prior = prior
+        self.chains = chains
+        self.draws = draws
+        self.warmup = warmup
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.dropout = dropout
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        """Sample the posterior. NaN in y marks a row that informs only the covariates' model.
+
+        Rows with the same value in `groups` stay together when "auto" holds rows out.
+        """
+        arguments = self.get_params(deep=False)
+        roles = {role: arguments.pop(role) for role in inputs.ROLES}
+        options = Options.checked(**arguments)
+        layout = self._with_response(inputs.layout_for(X, y, roles), y)
+        cells = inputs.covariate_cells(X, layout)
+        response = self._response(y, len(cells), layout)
+        self._adopt(
+            fit(cells, response, layout, options, groups=_units(groups, len(cells))), options
+        )
+        self._training = (cells._with_bounds(cells.lower.copy(), cells.upper.copy()), response)
+        if not self._model.record.predict.passed:
+            warn(self._model.record.predict.text)
+        return self
+
+    def impute(self, X: Any, y: Any = None, size: int = 20) -> Floats:
+        """Completed copies of X, as an array (size, rows, columns), in X's units.
+
+        Each copy uses a posterior draw of its own. Pass y if the copies will meet it again in a
+        later regression: without it they understate its link with the censored cells.
+        """
+        if isinstance(size, bool) or not isinstance(size, Integral) or size < 1:
+            raise InputError(f"size must be a whole number of copies, not {size!r}.")
+        model, layout = self._model, self._model.design.layout
+        cells = inputs.covariate_cells(X, layout)
+        response = self._response(
+            np.full(len(cells), np.nan) if y is None else y, len(cells), layout
+        )
+        rng = np.random.default_rng([model.record.seed, 1])
+        return np.array([copy for copy, _ in model.imputations(rng, cells, response, size)])
+
+    def summary(self, level: float = 0.95) -> Summary:
+        """The table of effects, as a DataFrame, with central intervals that hold `level`."""
+        if not self._model.record.interpret.passed:
+            warn(self._model.record.interpret.text)
+        return summarise(self._model, level)
+
+    @cached_property
+    def posterior_(self) -> "xarray.Dataset":
+        """The draws of beta, intercept, sigma, gamma and omega, in the user's units."""
+        return as_dataset(self._model.design, self._model.draws)
+
+    def save(self, path: str | Path) -> None:
+        """Write one file that `censreg.load` opens. It holds no training rows and no pickle."""
+        storage.write(path, self._model, self._options)
+
+    def _with_response(self, layout: Layout, y: Any) -> Layout:
+        return layout.changed(classes=[])
+
+    def _response(self, y: Any, rows: int, layout: Layout) -> Censored:
+        return inputs.response_cells(y, rows, layout)
+
+    def _for_rows(self, X: Any, strategy: Strategy) -> tuple[Fitted, Censored]:
+        model = self._model
+        cells = inputs.covariate_cells(X, model.design.layout)
+        if strategy == "approximate":
+            return model, cells
+        if strategy != "exact":
+            raise InputError(f'strategy must be "approximate" or "exact", not {strategy!r}.')
+        if self._training is None:
+            raise InputError(
+                "The exact strategy needs the training rows, and a saved model holds none. "
+                "Refit the model on them first, or use `censreg score --exact`."
+            )
+        return refit_with(model, *self._training, cells, self._options), cells
+
+    @property
+    def _model(self) -> Fitted:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+        return self._fitted
+
+    def _adopt(self, fitted: Fitted, options: Options) -> None:
+        for stale in ("posterior_", "feature_names_in_"):
+            self.__dict__.pop(stale, None)
+        layout = fitted.design.layout
+        self._fitted, self._options = fitted, options
+        self._training = None
+        self.n_components_, self.dropout_ = fitted.record.components, fitted.record.dropout
+        self.n_features_in_ = len(layout.columns)
+        if layout.named:
+            self.feature_names_in_ = np.array(layout.columns, object)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_fitted" in vars(self)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        return tags
+
+
+def _units(groups: Any, rows: int) -> Any:
+    """One number per row, from one column of groups or several."""
+    if groups is None:
+        return None
+    table = np.asarray(groups).astype(str)
+    if table.shape[:1] != (rows,):
+        raise InputError(f"groups must have one entry for each of {rows} rows, not {table.shape}.")
+    return np.unique(table.reshape(rows, -1), axis=0, return_inverse=True)[1].ravel()

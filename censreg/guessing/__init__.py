@@ -1,0 +1,1 @@
+"""What `censreg init` infers from a data file."""

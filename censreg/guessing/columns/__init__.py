@@ -1,0 +1,1 @@
+"""Guesses about single columns: their roles, and how they mark non-detects."""

@@ -1,0 +1,94 @@
+"""Recognise signal strengths in dBm, and how their receivers mark what they did not hear."""
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import count_of
+from ...tables.inspection import pile
+from ...tables.raw.notation import Kind, number_text
+from ..draft import Draft
+from .column import Column
+from .laboratory import Measurement
+from .roles import COORDINATE
+
+_WEAKEST, _TYPICAL = -150, -30
+_CODES = (0, 1, 100, 127, 255, -200, -999, -9999)
+_FILLS = (-100, -105, -110, -120)  # which may also be true readings
+_DEVICE = r"(?:phone|device|receiver|handset|model)(?: ?(?:id|name|model|type))?"
+_DEVICES_DIFFER = 3  # dB between their weakest readings
+
+
+def signals_among(columns: list[Column]) -> list[Measurement]:
+    signals = [column for column in columns if _is_signal(column)]
+    if len(signals) < 3 and not any(100 in column.values for column in signals):
+        return []
+    pooled = np.concatenate([column.values for column in signals])
+    codes = [float(code) for code in _CODES if code in pooled]
+    codes += [float(fill) for fill in _FILLS if (pooled == fill).mean() > 0.2]
+    if not codes and (heap := pile(pooled)):
+        codes = [heap[0]]
+    found = []
+    for column in signals:
+        heard = (column.kind == Kind.NUMBER) & ~np.isin(column.numbers, codes)
+        found.append(Measurement(column, heard, ~heard & column.given if codes else ~heard))
+    # Isotope ratios and redox potentials are negative too, but are few and nearly always given.
+    is_radio = 2 * len(found) >= sum(column.levels > 2 for column in columns) or len(found) > 6
+    return found if is_radio and np.mean([s.censored.mean() for s in found]) > 0.05 else []
+
+
+def _is_signal(column: Column) -> bool:
+    if not column.is_numeric or column.strays or column.is_called(COORDINATE):
+        return False
+    values = column.values[~np.isin(column.values, _CODES)]
+    if not len(values):
+        return False
+    return bool(values.min() >= _WEAKEST and values.max() < 0 and np.median(values) < _TYPICAL)
+
+
+def add_radio_rules(
+    signals: list[Measurement], used: list[str], others: list[Column], draft: Draft
+) -> None:
+    heard = np.column_stack([np.where(s.detected, s.column.numbers, np.nan) for s in signals])
+    rule = _marks(signals, is_long=bool(draft.long.keys))
+    if not rule:
+        return
+    shown = [repr(c) if isinstance(c, str) else number_text(c) for c in rule.get("codes", [])]
+    shown = ["a blank" if text == "''" else text for text in shown]
+    reason = (
+        f"{count_of(len(signals), 'column')} look like signal strengths, where "
+        f"{' or '.join(shown + ['no entry'] * ('absent' in rule))} means not heard. The limit is "
+        "set just below the weakest reading."
+    )
+    counts = np.isfinite(heard).sum(axis=1)
+    if counts.max() < len(signals) and (counts == counts.max()).mean() > 0.5:
+        # Every signal counts toward the strongest, whether the model uses it or not.
+        used, rule["keeps_strongest"] = [signal.name for signal in signals], int(counts.max())
+        reason += f" Most rows hold {counts.max()} readings and none more: only the strongest."
+    rule = {"columns": used} | rule
+    if device := next((c for c in others if c.is_called(_DEVICE) and 1 < c.levels <= 30), None):
+        weakest, overall = np.fmin.reduce(heard, axis=1), _limit(heard)
+        for label in sorted(set(device.labels) - {""}):
+            own = weakest[(device.labels == label) & (counts > 0)]
+            if len(own) >= 30 and own.min() >= np.nanmin(weakest) + _DEVICES_DIFFER:
+                limit = own.min() + overall - np.nanmin(weakest)
+                why = f"Where {device.name!r} is {label!r}, nothing below {own.min():g} is heard."
+                draft.rules.append((why, rule | {"where": {device.name: label}, "limit": limit}))
+    draft.rules.append((reason, rule | {"limit": _limit(heard)}))
+
+
+def _marks(signals: list[Measurement], is_long: bool) -> dict[str, Any]:
+    numbers = np.concatenate([s.column.numbers[s.censored] for s in signals])
+    codes: list[float | str] = np.unique(numbers[~np.isnan(numbers)]).tolist()
+    codes += sorted({word for signal in signals for word in signal.column.non_detect_words})
+    kinds = np.concatenate([signal.column.kind for signal in signals])
+    absent = is_long or (kinds == Kind.ABSENT).any()
+    if not codes and not absent and Kind.BLANK in kinds and Kind.BOUNDS not in kinds:
+        codes = [""]
+    return ({"codes": codes} if codes else {}) | ({"absent": "censored"} if absent else {})
+
+
+def _limit(heard: Floats) -> float:
+    """A reading in whole dBm stands for anything within half a dB."""
+    return float(np.nanmin(heard)) - (0.01 if np.nansum(heard % 1) else 0.5)

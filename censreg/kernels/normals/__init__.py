@@ -1,0 +1,1 @@
+"""The truncated normal distribution, in one variable and in many."""

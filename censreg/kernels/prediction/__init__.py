@@ -1,0 +1,1 @@
+"""A new row's predictive distribution, as a mixture of normals."""

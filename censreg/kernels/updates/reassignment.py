@@ -1,0 +1,75 @@
+"""Moving a row to another component, together with its open cells.
+
+Imputed cells would hold a row in the component that imputed them. So every other component
+proposes cells of its own, the current cells stand as their component's proposal, and one of these
+is chosen by importance weight. That leaves the posterior invariant.
+"""
+
+import math
+
+import numpy as np
+
+from ...arrays import Floats, Mask
+from .. import simd
+from ..jit import compiled
+from ..normals import sequential
+from ..normals.normal_lanes import streams
+from ..rows import Forms, OpenCells, Rows
+from ..simd import WIDTH
+
+
+@compiled
+def relabel(
+    rng: np.random.Generator, rows: Rows, cells: OpenCells, active: Mask, forms: Forms
+) -> int:
+    """Returns how many of the active rows changed component."""
+    stack = sequential.stacked(forms.base, forms.residual, forms.log_scale)
+    groups, size = stack.base.shape[:2]
+    work, state = sequential.new_work(size), streams(rng)
+    drawn, free, log_weights = (
+        np.empty((groups, size, WIDTH)),
+        np.empty(WIDTH),
+        np.empty(groups * WIDTH),
+    )
+    moved = 0
+    for i in cells.by_size:
+        if not active[i]:
+            continue
+        row, first = rows.values[i], cells.starts[i]
+        count, opened = cells.starts[i + 1] - first, 0
+        for j in range(size):
+            if opened < count and cells.columns[first + opened] == j:
+                lower = cells.lower[first + opened]
+                work.columns[opened], work.lower[opened] = j, lower
+                work.upper[opened] = cells.upper[first + opened]
+                work.leak[opened] = forms.leak[j] if lower == -np.inf else 0.0
+                opened += 1
+            else:
+                work.columns[count + j - opened] = j
+
+        for group in range(groups):
+            for lane in range(WIDTH):
+                free[lane] = group * WIDTH + lane != rows.labels[i]
+            evidence = sequential.factorise(stack, group, row, rows.weights[i], count, work)
+            path = sequential.propose(state, work, count, free, row, drawn[group])
+            simd.store(log_weights, group * WIDTH, evidence + path)
+        chosen = choose(rng, log_weights[: len(forms.log_scale)])
+        if chosen >= 0 and chosen != rows.labels[i]:
+            rows.labels[i], moved = chosen, moved + 1
+            for a in range(count):
+                row[work.columns[a]] = drawn[chosen // WIDTH, a, chosen % WIDTH]
+    return moved
+
+
+@compiled
+def choose(rng: np.random.Generator, log_weights: Floats) -> int:
+    """An index in proportion to its weight, or -1 if some weight is NaN."""
+    peak, total, chosen = log_weights.max(), 0.0, -1
+    for k in range(len(log_weights)):
+        if log_weights[k] - peak < -40.0:
+            continue
+        weight = math.exp(log_weights[k] - peak)
+        total += weight
+        if rng.random() * total < weight:
+            chosen = k
+    return chosen if total > 0.0 else -1

@@ -1,0 +1,55 @@
+"""Each open cell drawn exactly, given all the others."""
+
+import math
+
+import numpy as np
+
+from ...arrays import Floats, Mask
+from .. import simd
+from ..jit import compiled, inlined, lean
+from ..normals import normal
+from ..rows import Forms, OpenCells, Rows
+
+
+@lean
+def one_by_one(
+    rng: np.random.Generator, rows: Rows, cells: OpenCells, active: Mask, forms: Forms
+) -> None:
+    """Cell j is normal within its bounds, with precision M_jj and mean z_j - (M z)_j / M_jj."""
+    values, (_, size, width) = rows.values, forms.base.shape
+    for i in cells.by_size:
+        if not active[i]:
+            continue
+        k, weight = rows.labels[i], rows.weights[i]
+        miss = _dot(forms.residual, k * width, values, i * width, width)
+        for cell in range(cells.starts[i], cells.starts[i + 1]):
+            j, lower, upper = cells.columns[cell], cells.lower[cell], cells.upper[cell]
+            tilt = forms.residual[k, j]
+            variance = 1.0 / (forms.base[k, j, j] + weight * tilt * tilt)
+            slope = _dot(forms.base, (k * size + j) * width, values, i * width, width)
+            mean, sd = values[i, j] - (slope + weight * tilt * miss) * variance, math.sqrt(variance)
+            if forms.leak[j] and lower == -np.inf:
+                # With this chance a non-detect is a dropout, which may lie anywhere.
+                below = (1.0 - forms.leak[j]) * 0.5 * math.erfc((mean - upper) / sd * 0.5**0.5)
+                upper = np.inf if rng.random() * (forms.leak[j] + below) > below else upper
+            drawn = normal.draw_between(rng, mean, sd, lower, upper)
+            miss += (drawn - values[i, j]) * tilt
+            values[i, j] = drawn
+
+
+@inlined
+def _dot(left: Floats, at: int, right: Floats, to: int, count: int) -> float:
+    products = simd.spread(0.0)
+    for j in range(0, count, simd.WIDTH):
+        products += simd.load(left, at + j) * simd.load(right, to + j)
+    return simd.total(products)
+
+
+@compiled
+def independently(rng: np.random.Generator, values: Floats, cells: OpenCells, sd: float) -> None:
+    """Fill the open cells from N(0, sd^2) within their bounds: a place for a chain to start."""
+    for i in range(len(values)):
+        for cell in range(cells.starts[i], cells.starts[i + 1]):
+            values[i, cells.columns[cell]] = normal.draw_between(
+                rng, 0.0, sd, cells.lower[cell], cells.upper[cell]
+            )

@@ -1,0 +1,201 @@
+"""The map between the user's columns and the sampler's standardised rows."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints, Mask
+from ...censored import Censored
+from ...errors import CellError, CellProblem, InputError, count_of, quoted, warn
+from ...project.section import Section
+from ...sampler.state import Shape
+from ...tables.marking import categories
+from ...tables.marking.layout import Layout
+from ...tables.raw.notation import interval_text, tidy
+from .terms import Term, learn_terms, numeric_term, on_model_scale
+
+_ROLES_IN_A_ROW = ("control", "auxiliary", "covariate", "helper")
+# In training sd beyond the training range.
+_FAR = 5.0
+_IMPOSSIBLE = 1e6
+
+
+class Origins(NamedTuple):
+    """Where rows came from, for messages."""
+
+    source: str = ""
+    numbers: Ints | None = None
+
+    def problem(self, row: int, column: str, value: object, cause: str) -> CellProblem:
+        number = row + 1 if self.numbers is None else self.numbers[row]
+        return CellProblem(self.source, int(number), column, str(value), cause)
+
+
+class _Numeric(NamedTuple):
+    """The numeric terms in use, as arrays."""
+
+    at: Ints  # in a standardised row
+    places: Ints  # in X
+    centre: Floats
+    scale: Floats
+    lowest: Floats
+    highest: Floats
+
+
+class Design(Section):
+    layout: Layout
+    terms: list[Term]
+    levels: dict[str, list[str]]  # the first is the reference
+    response: Term
+
+    @classmethod
+    def learn(cls, X: Censored, y: Censored, layout: Layout) -> "Design":
+        response = numeric_term(
+            layout.response, "response", *on_model_scale(y, layout.response in layout.log)
+        )
+        if layout.classes and not response.left_out:
+            response = Term(column=layout.response, role="response", centre=0, scale=1)
+        if response.left_out:
+            raise InputError(
+                f"The response {layout.response!r} is {response.left_out} in the training rows, "
+                "so there is nothing to predict. It needs two different values at least."
+            )
+        terms, levels = learn_terms(X, layout)
+        return cls(layout=layout, terms=terms, levels=levels, response=response)
+
+    @cached_property
+    def used(self) -> list[Term]:
+        """The terms of a standardised row, after its leading 1."""
+        return [t for role in _ROLES_IN_A_ROW for t in self.having(role) if not t.left_out]
+
+    @cached_property
+    def shape(self) -> Shape:
+        return Shape(*(sum(term.role == role for term in self.used) for role in _ROLES_IN_A_ROW))
+
+    @cached_property
+    def logged(self) -> Mask:
+        return np.isin(self.layout.columns, self.layout.log)
+
+    @property
+    def logs_response(self) -> bool:
+        return self.layout.response in self.layout.log
+
+    @cached_property
+    def _numeric(self) -> _Numeric:
+        at = [k for k, term in enumerate(self.used, 1) if term.level is None]
+        terms = [self.used[k - 1] for k in at]
+        places = [self.layout.columns.index(term.column) for term in terms]
+        numbers = (
+            np.array([getattr(t, key) for t in terms], float) for key in _Numeric._fields[2:]
+        )
+        return _Numeric(np.array(at, int), np.array(places, int), *numbers)
+
+    def having(self, *roles: str) -> list[Term]:
+        return [term for role in roles for term in self.terms if term.role == role]
+
+    def place_of(self, term: Term) -> int | None:
+        """Where a term's standardised value stands in a row. None for a constant."""
+        return self._places.get(term.copy_of or term.name)
+
+    @cached_property
+    def _places(self) -> dict[str, int]:
+        return {term.name: place for place, term in enumerate(self.used, 1)}
+
+    def bounds(
+        self, X: Censored, origins: Origins | None = None, forgiving: bool = False
+    ) -> tuple[Floats, Floats]:
+        """The standardised bounds of (w, x).
+
+        With `forgiving`, a level that training never saw, or a gap in an auxiliary variable that
+        had none, counts as the training average and is no error.
+        """
+        origins, numeric = origins or Origins(), self._numeric
+        lower, upper = np.ones((2, len(X), 1 + len(self.used)))
+        for side, values in zip((lower, upper), on_model_scale(X, self.logged), strict=True):
+            side[:, numeric.at] = (values[:, numeric.places] - numeric.centre) / numeric.scale
+        problems = []
+        for name in self.levels:
+            problems += self._fill_levels(X, name, lower, upper, origins)
+        known = slice(0, self.shape.known)
+        if (gaps := lower[:, known] < upper[:, known]).any():
+            problems += self._problems(X, gaps, origins, _NO_GAPS)
+            lower[:, known] = upper[:, known] = np.clip(0.0, lower[:, known], upper[:, known])
+        if problems and not forgiving:
+            raise CellError(problems)
+        self._check_range(X, lower, upper, origins, quiet=forgiving)
+        return lower, upper
+
+    def response_bounds(self, y: Censored) -> tuple[Floats, Floats]:
+        if self.layout.classes:
+            return np.where(y.lower == 1, 0.0, -np.inf), np.where(y.upper == 0, 0.0, np.inf)
+        lower, upper = on_model_scale(y, self.logs_response)
+        centre, scale = self.response.centre, self.response.scale
+        return (lower - centre) / scale, (upper - centre) / scale
+
+    def completed(self, X: Censored, values: Floats, dropout: bool) -> Floats:
+        """X in the user's units, with its open cells taken from standardised rows."""
+        filled = X.lower.copy()
+        for term in self.terms:
+            if term.level is None:
+                at, place = self.place_of(term), self.layout.columns.index(term.column)
+                column = term.centre + term.scale * (0.0 if at is None else values[:, at])
+                filled[:, place] = np.exp(column) if self.logged[place] else column
+        return filled.clip(X.lower, np.where(np.isinf(X.lower) & dropout, np.inf, X.upper))
+
+    def _fill_levels(
+        self, X: Censored, name: str, lower: Floats, upper: Floats, origins: Origins
+    ) -> list[CellProblem]:
+        levels, labels = self.levels[name], categories.decode(X, self.layout.columns.index(name))
+        for label in set(labels) - set(levels):
+            if len(alike := [level for level in levels if tidy(level) == tidy(label)]) == 1:
+                labels[labels == label] = alike[0]
+        unseen = ~np.isin(labels, levels)
+        for at, term in enumerate(self.used, 1):
+            if term.column == name:
+                dummy = np.where(unseen, 0.0, (labels == term.level) - term.centre)
+                lower[:, at] = upper[:, at] = dummy
+        cause = (
+            f"training saw only the levels {quoted(levels, 20)}. Correct the cell, or retrain "
+            "with rows of this level."
+        )
+        return [
+            origins.problem(row, name, labels[row], cause)
+            for row in np.flatnonzero(unseen).tolist()
+        ]
+
+    def _check_range(
+        self, X: Censored, lower: Floats, upper: Floats, origins: Origins, quiet: bool
+    ) -> None:
+        numeric, beyond = self._numeric, np.zeros(lower.shape)
+        beyond[:, numeric.at] = np.maximum(
+            lower[:, numeric.at] - (numeric.highest - numeric.centre) / numeric.scale,
+            (numeric.lowest - numeric.centre) / numeric.scale - upper[:, numeric.at],
+        )
+        if not beyond.max(initial=0) > _FAR:
+            return
+        if (impossible := beyond > _IMPOSSIBLE).any():
+            raise CellError(self._problems(X, impossible, origins, _TOO_FAR))
+        if not quiet:
+            far = self._problems(X, beyond > _FAR, origins, "")
+            warn(
+                f"{count_of(len(far), 'value')} of {quoted(dict.fromkeys(p.column for p in far))} "
+                f"lay more than {_FAR:g} sd outside the training range, such as {far[0].value} in "
+                f"row {far[0].row}. These predictions are extrapolations: check units and codes."
+            )
+
+    def _problems(self, X: Censored, bad: Mask, origins: Origins, cause: str) -> list[CellProblem]:
+        problems = []
+        for row, at in np.argwhere(bad):
+            name = self.used[at - 1].column
+            place = self.layout.columns.index(name)
+            text = interval_text(X.lower[row, place], X.upper[row, place])
+            problems.append(origins.problem(row, name, text, cause))
+        return problems
+
+
+_NO_GAPS = (
+    "this column was known in every training row and has no model of its own, so it cannot be "
+    "censored or missing. Fill the cell, or make the column a covariate and retrain."
+)
+_TOO_FAR = "this lies a million sd outside the training range. Check its units, or blank it."

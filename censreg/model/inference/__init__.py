@@ -1,0 +1,1 @@
+"""Fitting: choosing a structure, running the chains, and judging them."""

@@ -1,0 +1,158 @@
+"""Two verdicts on the chains: fit to predict, and fit to interpret."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from ...arrays import Floats
+from ...errors import quoted
+from ...kernels.prediction.mixtures import Normals, log_score
+from ...project.section import Section
+from ...sampler.state import Draws, Link
+from ..prediction.chances import Chances
+from ..prediction.monte_carlo import Forecaster
+
+MOST_RHAT = 1.01
+LEAST_ESS = 400
+LEAST_DRAWS = 100
+# Nats per row by which the score may move when a chain is dropped, beyond three standard errors.
+MOST_SHIFT = 0.02
+# Over the number of chains. Each mode adds to the pool's score, and a useless chain costs 1.
+MOST_MIXTURE_SHIFT = 0.4
+# A log scale drifts if it moves by this much, and by three times its late sd, along a chain.
+MOST_DRIFT = 0.03
+MOST_MIXTURE_DRIFT = 0.5
+_FEWEST_FOR_DIAGNOSTICS = 8
+
+
+class Verdict(Section):
+    passed: bool
+    text: str
+
+
+class Mixing(NamedTuple):
+    """Bulk ESS and rank-normalised R-hat of each series. NaN where there are too few draws."""
+
+    ess: Floats
+    rhat: Floats
+
+    @classmethod
+    def of(cls, series: Floats) -> "Mixing":
+        """`series` has the axes (chain, draw, series)."""
+        from arviz_stats.base import array_stats  # a second to import
+
+        draws = series.shape[1]
+        if draws < _FEWEST_FOR_DIAGNOSTICS:
+            return cls(*np.full((2, series.shape[2]), np.nan))
+        if len(series) == 1:
+            series = series[0, draws % 2 :].reshape(2, draws // 2, -1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            ess = array_stats.ess(series, chain_axis=0, draw_axis=1, method="bulk")
+            return cls(ess, array_stats.rhat(series, chain_axis=0, draw_axis=1))
+
+    @property
+    def good(self) -> np.ndarray:
+        return (self.ess >= LEAST_ESS) & (self.rhat <= MOST_RHAT)
+
+
+def fit_to_interpret(names: list[str], series: Floats, mixing: Mixing, is_mixture: bool) -> Verdict:
+    if fault := _stuck(series):
+        return Verdict(passed=False, text=f"Not fit to interpret: {fault}")
+    figures = f"worst R-hat {np.max(mixing.rhat):.3f}, least ESS {np.min(mixing.ess):,.0f}"
+    if mixing.good.all():
+        return Verdict(passed=True, text=f"Fit to interpret: {figures}.")
+    worst = [names[k] for k in np.argsort(mixing.ess) if not mixing.good[k]]
+    cure = (
+        "A mixture's chains settle in different modes. For effects to report, set n_components = 1."
+        if is_mixture
+        else f"Estimates and intervals of {quoted(worst, 4)} are unreliable. Raise `draws` and "
+        "`warmup`, or drop covariates that are nearly all censored or nearly copies of others."
+    )
+    standards = f"the standards are {MOST_RHAT} and {LEAST_ESS}"
+    return Verdict(passed=False, text=f"Not fit to interpret: {figures} ({standards}). {cure}")
+
+
+def fit_to_predict(draws: Draws, series: Floats, chain_scores: Floats) -> Verdict:
+    """`chain_scores` holds each chain's own log score of some rows: (chain, row)."""
+    chains, each = series.shape[:2]
+    if chains * each < LEAST_DRAWS or each < _FEWEST_FOR_DIAGNOSTICS:
+        fault = (
+            f"{chains} x {each} draws are too few. Set `draws` to "
+            f"{max(-(-LEAST_DRAWS // chains), _FEWEST_FOR_DIAGNOSTICS)} or more, or leave it unset."
+        )
+    else:
+        allowed = MOST_SHIFT if draws.sigma.shape[2] == 1 else MOST_MIXTURE_SHIFT / chains
+        fault = _stuck(series) or drifting(draws) or _dependence_on_one_chain(chain_scores, allowed)
+    if fault:
+        return Verdict(passed=False, text=f"Not fit to predict: {fault}")
+    agree = "the chains have settled and predict alike" if chains > 1 else "the chain has settled"
+    return Verdict(passed=True, text=f"Fit to predict: {agree}.")
+
+
+def quick_normals(draws: Draws, lower: Floats, upper: Floats, n_jobs: int | None) -> Normals:
+    """For standardised rows (w, x, y), at less than the usual effort."""
+    return Forecaster(draws, 0).normals(
+        lower[:, :-1].copy(), upper[:, :-1].copy(), n_jobs, effort=0.4
+    )
+
+
+def standardised_scores(normals: Normals, link: Link, lower: Floats, upper: Floats) -> Floats:
+    if link != "identity":
+        return Chances(normals, link).logpdf(np.isfinite(lower[:, -1]))
+    return log_score(normals, np.arange(len(lower)), lower[:, -1].copy(), upper[:, -1].copy())
+
+
+def _stuck(series: Floats) -> str:
+    """ESS alone would pass a chain that never moves."""
+    if not np.isfinite(series).all():
+        return "some draws are not finite. Look for wild values in the data."
+    if series.shape[1] < _FEWEST_FOR_DIAGNOSTICS:
+        return ""
+    late = series[:, series.shape[1] // 2 :]
+    spread = late.std(axis=1)
+    still = (np.diff(late, axis=1) == 0).mean(axis=1) > 0.9
+    stuck = (still | (spread < 1e-3 * np.median(spread, axis=0))).any(axis=1)
+    if not stuck.any():
+        return ""
+    return (
+        f"chain {stuck.argmax()} is stuck. Look for wild values and for columns that are "
+        "combinations of others, then try another `random_state`."
+    )
+
+
+def drifting(draws: Draws) -> str:
+    """Judged on two log scales that ignore a mixture's labels: the noise's and the covariates'."""
+    scales = [(np.log(draws.sigma) * draws.shares).sum(axis=2)]
+    if p := draws.precision.shape[-1]:
+        log_dets = np.linalg.slogdet(draws.precision)[1] * draws.shares[:, draws.kept]
+        scales.append(log_dets.sum(axis=2) / (2 * p))
+    # A mixture goes on finding slightly better labels long after its predictions have settled.
+    least = MOST_DRIFT if draws.sigma.shape[2] == 1 else MOST_MIXTURE_DRIFT
+    for scale in scales:
+        quarter = scale.shape[1] // 4
+        if quarter < 5:
+            continue
+        change = np.abs(scale[:, -quarter:].mean(axis=1) - scale[:, :quarter].mean(axis=1))
+        limit = np.maximum(3 * scale[:, -2 * quarter :].std(axis=1), least)
+        if (change > limit).any():
+            return f"chain {(change - limit).argmax()} is still drifting. Raise `warmup`."
+    return ""
+
+
+def _dependence_on_one_chain(scores: Floats, allowed: float) -> str:
+    chains, rows = scores.shape
+    if not np.isfinite(scores).all():
+        return "some rows have no finite score. Look for wild values in the data."
+    if chains < 2 or rows < 2:
+        return ""
+    pooled = logsumexp(scores, axis=0) - np.log(chains)
+    without = [logsumexp(np.delete(scores, chain, axis=0), axis=0) for chain in range(chains)]
+    shifts = np.array(without) - np.log(chains - 1) - pooled
+    excess = np.abs(shifts.mean(axis=1)) - 3 * shifts.std(axis=1, ddof=1) / np.sqrt(rows)
+    if excess[chain := excess.argmax()] <= allowed:
+        return ""
+    return (
+        f"the score moves by {shifts[chain].mean():+.3f} a row when chain {chain} is dropped. "
+        "Raise `warmup`, or run more `chains`."
+    )

@@ -1,0 +1,163 @@
+"""Fitting: standardise, choose the structure, run the chains, and judge them."""
+
+import math
+import secrets
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import AnyArray, Floats
+from ...censored import Censored
+from ...errors import InputError, count_of, quoted, warn
+from ...sampler.chains.driver import Chains
+from ...sampler.chains.starts import Start
+from ...sampler.prior import Prior
+from ...sampler.state import Problem, Structure
+from ...tables.marking.cells import stacked
+from ...tables.marking.layout import Layout
+from ..design.standardise import Design
+from ..design.terms import grain_of
+from ..fitted import Fitted, Record, row_bounds, verdict_on
+from ..options import Options
+from ..posterior import Effects
+from ..prediction import tails
+from . import run_length, selection
+from .diagnostics import fit_to_interpret
+
+_ROWS_FOR_VERDICT = 50
+_FEW_DETECTED = 5
+
+
+def fit(
+    X: Censored,
+    y: Censored,
+    layout: Layout,
+    options: Options,
+    earlier: Fitted | None = None,
+    groups: AnyArray | None = None,
+    to_interpret: bool = True,
+    chosen_by: Record | None = None,
+) -> Fitted:
+    """`earlier` gives the chains their start, if it has the same columns.
+
+    Without `to_interpret`, chains whose length is unset stop once they no longer drift.
+    With `chosen_by`, the number of components and the dropout are that fit's.
+    """
+    design, prior = Design.learn(X, y, layout), options.prior or Prior()
+    lower, upper = row_bounds(design, X, y)
+    size = 1 if options.n_components == "auto" else options.n_components
+    structure = Structure(options.link, size, options.dropout is True)
+    problem = Problem(design.shape, structure, lower, upper, grain_of(lower, upper))
+    _check_size(design, problem, prior)
+    seed = secrets.randbits(32) if options.random_state is None else options.random_state
+    choice_seed, start_seed, *seeds = np.random.SeedSequence(seed).spawn(2 + options.chains)
+    if chosen_by is None:
+        may_widen = groups is not None and options.link == "identity"
+        widths = tails.candidates(design.logs_response) if may_widen else [tails.Tail()]
+        structure, tail, candidates = selection.choose(
+            problem, options, groups, widths, choice_seed
+        )
+    else:
+        structure, tail, candidates = chosen_by.structure, chosen_by.tail, chosen_by.candidates
+    problem = replace(problem, structure=structure)
+
+    rng = np.random.default_rng(start_seed)
+    starts = _warm_starts(rng, earlier, design, structure, X, y, len(seeds)) if earlier else None
+    chains = Chains(
+        problem, prior, options.update, options.scan_probability, seeds, options.n_jobs, starts
+    )
+    draws, mixing = run_length.run(
+        chains, design, run_length.Length(options.draws, options.warmup, to_interpret)
+    )
+
+    names, series = Effects.of(design, draws).sampled()
+    labelled = np.flatnonzero(problem.labelled)
+    probe = labelled[:: math.ceil(len(labelled) / _ROWS_FOR_VERDICT)]
+    record = Record(
+        **structure._asdict(),
+        tail=tail,
+        candidates=candidates,
+        seed=seed,
+        labelled=len(labelled),
+        unlabelled=len(X) - len(labelled),
+        sweeps=chains.sweeps,
+        joint_updates=chains.report.tried,
+        proposals=chains.report.proposals,
+        fallbacks=chains.report.fallbacks,
+        ess=_by_name(names, mixing.ess),
+        rhat=_by_name(names, mixing.rhat),
+        predict=verdict_on(
+            design, draws, structure.link, tail, lower[probe], upper[probe], options.n_jobs
+        ),
+        interpret=fit_to_interpret(names, series, mixing, structure.components > 1),
+    )
+    return Fitted(design, draws, record)
+
+
+def refit_with(model: Fitted, X: Censored, y: Censored, new: Censored, options: Options) -> Fitted:
+    """The exact strategy: a fit that includes the new rows, without a response."""
+    model.design.bounds(new)  # refuses what the approximate strategy would refuse
+    unknown = Censored(np.full(len(new), -np.inf), np.full(len(new), np.inf))
+    options = options.changed(random_state=model.record.seed)
+    X, y, layout = stacked([X, new]), stacked([y, unknown]), model.design.layout
+    return fit(X, y, layout, options, model, to_interpret=False, chosen_by=model.record)
+
+
+def _by_name(names: list[str], values: Floats) -> dict[str, float | None]:
+    pairs = zip(names, values.tolist(), strict=True)
+    return {name: value if math.isfinite(value) else None for name, value in pairs}
+
+
+def _warm_starts(
+    rng: np.random.Generator,
+    earlier: Fitted,
+    design: Design,
+    structure: Structure,
+    X: Censored,
+    y: Censored,
+    count: int,
+) -> list[Start] | None:
+    """The earlier model's imputations. A sweep starts from the rows, so they are enough."""
+    if not design.layout.models_alike(earlier.design.layout):
+        return None
+    try:
+        copies = list(earlier.imputations(rng, X, y, count, rough=True))
+    except InputError:
+        return None
+    lower, upper = design.bounds(X, forgiving=True)
+    starts = []
+    for cells, labels in copies:
+        # A mixture that keeps its labels night after night would never revive an empty component.
+        sizes = np.bincount(labels, minlength=structure.components)
+        usable = earlier.record.components == structure.components and (sizes > 0).mean() > 0.6
+        try:
+            standardised = design.bounds(X._with_bounds(cells, cells), forgiving=True)[0]
+        except InputError:
+            return None
+        starts.append(Start(standardised.clip(lower, upper), labels if usable else None))
+    return starts
+
+
+def _check_size(design: Design, problem: Problem, prior: Prior) -> None:
+    rows, labelled, shape = len(problem.lower), int(problem.labelled.sum()), design.shape
+    if prior.omega and rows + prior.omega[1] <= shape.modelled - 1:
+        raise InputError(
+            f"This prior on Omega needs more than {shape.modelled - 1 - prior.omega[1]:g} rows "
+            f"for {shape.modelled} covariates, and there are {rows}. Use the default prior."
+        )
+    if (coefficients := len(problem.regressors)) >= labelled:
+        warn(
+            f"There are {coefficients} coefficients and only "
+            f"{count_of(labelled, 'row')} with a response, so the prior shapes the result."
+        )
+    scarce = [
+        term.name
+        for term in design.used
+        if 0 < term.share_censored < 1
+        and rows * (1 - term.share_censored - term.share_missing) < _FEW_DETECTED - 0.5
+    ]
+    if scarce:
+        warn(
+            f"Fewer than {_FEW_DETECTED} values are observed in {quoted(scarce)}, so the prior "
+            "shapes those effects."
+        )

@@ -1,0 +1,64 @@
+"""How long the chains run."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...sampler.chains.driver import Chains
+from ...sampler.state import Draws
+from ..design.standardise import Design
+from ..posterior import Effects
+from .diagnostics import Mixing, drifting
+
+_DRAWS = 1000
+_WARMUP = 400
+_FEWEST_DRAWS = 400
+_MIXTURE_DRAWS = 200
+_MIXTURE_WARMUP = 300
+# With `draws` unset, chains that mix badly run on, within this much nominal CPU time in all.
+# It is counted from the problem's size and never from a clock, so a seed fixes the result.
+_BUDGET_SECONDS = 250.0
+_MOST_THINNING = 32
+_FAR_FROM_CONVERGED = 1.3
+
+
+class Length(NamedTuple):
+    draws: int | None
+    warmup: int | None
+    to_interpret: bool
+
+
+def run(chains: Chains, design: Design, length: Length) -> tuple[Draws, Mixing]:
+    def mixing_of(draws: Draws) -> Mixing:
+        return Mixing.of(Effects.of(design, draws).sampled()[1])
+
+    mixed = chains.problem.structure.components > 1
+    # A mixture's chains stay in modes of their own, so running on would not make them agree.
+    to_interpret = length.to_interpret and not mixed
+    warmup = _MIXTURE_WARMUP if mixed else _WARMUP
+    if length.draws is not None:
+        warmup = min(max(length.draws // 2, warmup // 2), 1000)
+    chains.warm_up(warmup if length.warmup is None else length.warmup)
+    affordable = _BUDGET_SECONDS / chains.seconds_per_sweep()
+    count = _MIXTURE_DRAWS if mixed else _DRAWS
+    if not to_interpret and not mixed:
+        count = int(np.clip(affordable / 20, _FEWEST_DRAWS, _DRAWS))
+    count = length.draws or count
+
+    draws, thin = chains.sample(count), 1
+    mixing = mixing_of(draws)
+    while length.draws is None and thin < _MOST_THINNING:
+        left, is_drifting = int((affordable - chains.sweeps) / count), drifting(draws)
+        if left < 1 or not (is_drifting or (to_interpret and not mixing.good.all())):
+            break
+        if is_drifting or np.max(mixing.rhat) > _FAR_FROM_CONVERGED:
+            # The draws so far become warm-up. A run that none could follow takes all that is left.
+            thin = 2 * thin if left >= 6 * thin or not to_interpret else left
+            chains.warm_up(warmup // 4)
+            draws = chains.sample(count, thin := min(thin, left, _MOST_THINNING))
+        elif left >= thin:
+            draws, thin = draws.merged(chains.sample(count, thin)), 2 * thin
+        else:
+            break
+        mixing = mixing_of(draws)
+    return draws, mixing

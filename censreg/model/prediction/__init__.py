@@ -1,0 +1,1 @@
+"""From new rows to predictive distributions, and on to the output table."""

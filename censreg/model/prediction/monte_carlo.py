@@ -1,0 +1,88 @@
+"""From posterior draws and new rows to predictive distributions, on the standardised scale."""
+
+import hashlib
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import count_of, warn
+from ...kernels.normals import sequential
+from ...kernels.prediction import exact, importance
+from ...kernels.prediction.mixtures import Normals
+from ...sampler.state import Draws
+from ...threads import thread_count
+
+_ROWS_PER_TASK = 32
+_Row = tuple[Floats, Floats, Floats, int]
+
+
+class _Stream(threading.local):
+    """One generator per thread, since compiled code takes 0.1 ms to meet a new one."""
+
+    def __init__(self) -> None:
+        self.rng = np.random.default_rng(0)
+        self.first = dict(self.rng.bit_generator.state)
+
+    def seeded(self, number: int) -> np.random.Generator:
+        self.rng.bit_generator.state = self.first | {
+            "state": self.first["state"] | {"state": number}
+        }
+        return self.rng
+
+
+_STREAM = _Stream()
+
+
+class Forecaster:
+    """The paper's model draws a row's cells exactly. Mixtures and dropout weigh proposals."""
+
+    def __init__(self, draws: Draws, seed: int) -> None:
+        self.key = hashlib.blake2b(str(seed).encode(), digest_size=16).digest()
+        self.chains = len(draws.sigma)
+        forms = (draws.forms(*pair) for pair in draws.shuffled())
+        self.draws: exact.Plain | importance.Stacks
+        if draws.sigma.shape[2] == 1 and not draws.dropout.any():
+            parts = zip(*((each.base[0], each.residual[0]) for each in forms), strict=True)
+            self.draws = exact.Plain(*map(np.array, parts))
+        else:
+            stacks = ((*sequential.stacked(*each[:3]), each.leak) for each in forms)
+            self.draws = importance.Stacks(*map(np.array, zip(*stacks, strict=True)))
+
+    def normals(
+        self, lower: Floats, upper: Floats, n_jobs: int | None, effort: float = 1.0
+    ) -> Normals:
+        """`effort` scales the Monte Carlo work on each row."""
+
+        def work(start: int) -> list[_Row]:
+            rows = range(start, min(start + _ROWS_PER_TASK, len(lower)))
+            return [self._row(lower[row], upper[row], effort) for row in rows]
+
+        tasks = range(0, len(lower), _ROWS_PER_TASK)
+        if len(tasks) > 1 and (threads := thread_count(n_jobs)) > 1:
+            with ThreadPoolExecutor(threads) as pool:
+                results = [row for part in pool.map(work, tasks) for row in part]
+        else:
+            results = [row for start in tasks for row in work(start)]
+        if inexact := sum(row[3] > 0 for row in results):
+            warn(
+                f"In {count_of(inexact, 'row')} the censored cells are so hard to draw exactly "
+                "that Gibbs sweeps stood in. Those predictions are approximate."
+            )
+        weights, means, sds = (
+            np.concatenate([np.zeros(0), *(row[k] for row in results)]) for k in range(3)
+        )
+        return Normals(np.cumsum([0, *(len(row[0]) for row in results)]), weights, means, sds)
+
+    def _row(self, lower: Floats, upper: Floats, effort: float) -> _Row:
+        # A row seeds its own stream, so its answer depends on no other row. Single precision
+        # keeps the seed when a parser is off in the last digit.
+        cells = np.concatenate([lower, upper]).clip(-1e30, 1e30).astype(np.float32) + np.float32(0)
+        digest = hashlib.blake2b(cells.tobytes(), digest_size=16, key=self.key).digest()
+        rng = _STREAM.seeded(int.from_bytes(digest))
+        if isinstance(self.draws, exact.Plain):
+            means, sds, inexact = exact.normals(rng, self.draws, lower, upper, effort)
+            return np.full(len(means), 1 / len(means)), means, sds, inexact
+        weights, means, sds = importance.normals(rng, self.draws, lower, upper, effort, self.chains)
+        return weights / weights.sum(), means, sds, 0

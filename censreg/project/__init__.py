@@ -1,0 +1,1 @@
+"""The project file's sections, as plain settings."""

@@ -1,0 +1,1 @@
+"""What censreg adds to the paper's sweep."""

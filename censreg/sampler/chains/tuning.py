@@ -1,0 +1,69 @@
+"""Which moves a chain makes, how often, and at what cost. No choice changes the posterior."""
+
+import numpy as np
+
+from ...kernels.updates.joint import LARGEST_BLOCK
+from ..additions.stretch import Anchors
+from ..state import Problem
+from ..sweep import Moves, State, Update
+from . import directions
+
+# Stronger over-relaxation than this speeds up means no further, and slows variances down.
+_MOST_RELAXATION, _JITTER = 0.9, 0.2
+# A line move turns back the momentum that over-relaxation has built up, so most sweeps have none.
+_LINE_PROBABILITY = 0.25
+# A stretch costs more than a sweep, and pays only where most of some column is censored.
+_STRETCH_PROBABILITY = 0.1
+_SHARE_TO_STRETCH = 0.5
+# A row's label move costs more the wider the row, so a sweep moves this many over the width.
+_LABEL_EFFORT, _LEAST_LABEL_PROBABILITY = 6.0, 0.15
+
+
+def first_moves(problem: Problem, update: Update, scan_probability: float) -> Moves:
+    labels = min(max(_LABEL_EFFORT / problem.shape.size, _LEAST_LABEL_PROBABILITY), 1.0)
+    moves = Moves(update, scan_probability, labels, line_probability=_LINE_PROBABILITY)
+    half_open = np.isinf(problem.lower[:, :-1]) != np.isinf(problem.upper[:, :-1])
+    is_heavy = half_open.mean(axis=0).max() > _SHARE_TO_STRETCH
+    if update == "auto" and problem.structure.components == 1 and is_heavy:
+        return moves._replace(anchors=Anchors.of(problem), stretch_probability=_STRETCH_PROBABILITY)
+    return moves
+
+
+def adapted(problem: Problem, moves: Moves, state: State) -> Moves:
+    """The moves that suit the parameters as they stand. For warm-up only."""
+    size, columns, forms = problem.shape.size, problem.bounds.columns, state.parameters.forms()
+    residual = forms.residual[:, :size] * np.sqrt(state.rows.weights.mean())
+    matrices = forms.base[..., :size] + residual[:, :, None] * residual[:, None]
+    matrix = np.tensordot(state.parameters.shares, matrices, 1)
+    if moves.update == "joint" and len(columns) > LARGEST_BLOCK:
+        return moves._replace(blocks=directions.blocks(matrix, columns, LARGEST_BLOCK))
+    if moves.update != "auto":
+        return moves
+    moves = moves._replace(directions=directions.slow_directions(matrix, columns))
+    # A row that changes component jolts the parameters, which over-relaxation would echo.
+    if len(matrices) > 1:
+        return moves
+    return moves._replace(persistence=-_relaxation(problem), jitter=_JITTER)
+
+
+def _relaxation(problem: Problem) -> float:
+    """With few open cells the draws are nearly independent, and it would only slow the tails."""
+    is_open = (problem.lower < problem.upper)[:, problem.shape.known :]
+    share = max(is_open.mean(), is_open[problem.labelled, -1].mean() / 2)
+    return min(2 * float(share), _MOST_RELAXATION)
+
+
+def nominal_seconds(problem: Problem, moves: Moves) -> float:
+    """Of one sweep. The constants are nanoseconds, fitted roughly to timings on one machine."""
+    (rows, size), components = problem.lower.shape, problem.structure.components
+    counts = np.diff(problem.cells.starts).astype(float)
+    cells = problem.bounds.is_incomplete.sum() * len(problem.bounds.columns) * (8 + 0.08 * size)
+    if moves.update == "joint":
+        cells = (counts * (300 + 12 * counts + 0.1 * counts**2)).sum()
+    if components > 1:
+        labels = (0.1 * counts**3 + 150 * counts + size**2).sum() * -(-components // 8)
+        cells += moves.label_probability * labels
+    parameters = 1.5e5 + 0.045 * rows * size**2 + components * 1.4 * size**3
+    if moves.anchors:
+        parameters += moves.stretch_probability * (1e6 + 25 * rows * size)
+    return 1e-9 * (parameters + moves.scan_probability * cells)

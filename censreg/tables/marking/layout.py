@@ -1,0 +1,157 @@
+"""Column roles and censoring rules: all that is needed to mark raw rows."""
+
+from collections import Counter
+from functools import cached_property
+from typing import Literal, NamedTuple, Self
+
+from pydantic import PositiveFloat, PositiveInt, model_validator
+
+from ...project.section import Names, Section, Value, Values, Where
+from ..raw.notation import Decimal, Kind, read_cell, tidy
+
+
+class Codes(NamedTuple):
+    """Cell values from a project file. Those that read as bounds match in any spelling."""
+
+    bounds: list[tuple[float, float]]
+    words: list[str]
+
+    @classmethod
+    def of(cls, values: list[Value]) -> "Codes":
+        codes = cls([], [])
+        for value in values:
+            kind, lower, upper = read_cell(value)
+            if kind <= Kind.BOUNDS:
+                codes.bounds.append((lower, upper))
+            else:
+                codes.words.append(tidy(str(value)))
+        return codes
+
+
+class Rule(Section):
+    """A [[censoring]] section."""
+
+    columns: Names = []
+    side: Literal["left", "right"] = "left"
+    codes: Values = []
+    flag: str | dict[str, str] | None = None
+    flag_values: Values | None = None
+    limit: float | dict[str, float] | None = None
+    limit_column: str | dict[str, str] | None = None
+    limit_factor: PositiveFloat | None = None
+    quantitation_limit: float | dict[str, float] | None = None
+    where: Where = {}
+    absent: Literal["censored"] | None = None
+    below_strongest: PositiveFloat | Literal["estimate"] | None = None
+    keeps_strongest: PositiveInt | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        relative = self.below_strongest is not None or self.keeps_strongest is not None
+        if self.side == "right" and (relative or self.quantitation_limit is not None):
+            raise ValueError(
+                'below_strongest, keeps_strongest and quantitation_limit need side = "left"'
+            )
+        if self.flag is None and (self.flag_values is not None or self.limit_factor is not None):
+            raise ValueError("flag_values and limit_factor need `flag`, the column of marks")
+        sources = (self.limit, self.limit_column, self.quantitation_limit, self.flag)
+        if not relative and all(source is None for source in sources):
+            raise ValueError(
+                "the rule gives no limit. Add limit, limit_column, flag or below_strongest"
+            )
+        return self
+
+
+class BoundRule(Rule):
+    """A rule whose patterns have been matched with real columns."""
+
+    # Every column that the patterns matched, modelled or not: a row's strongest is among these.
+    peers: list[str] = []
+    # True where below_strongest came from the training rows, so that a new row may exceed it.
+    estimated: bool = False
+
+    @property
+    def delta(self) -> float | None:
+        return None if self.below_strongest == "estimate" else self.below_strongest
+
+    def column_for(self, key: Literal["flag", "limit_column"], column: str) -> str | None:
+        setting = getattr(self, key)
+        name = setting.get(column) if isinstance(setting, dict) else setting
+        return None if name is None else name.replace("{column}", column)
+
+    def number_for(self, key: Literal["limit", "quantitation_limit"], column: str) -> float:
+        setting = getattr(self, key)
+        value = setting.get(column) if isinstance(setting, dict) else setting
+        return float("nan") if value is None else value
+
+    @cached_property
+    def parsed_codes(self) -> Codes:
+        return Codes.of(self.codes)
+
+    @property
+    def helper_columns(self) -> list[str]:
+        """The other columns that the rule reads."""
+        keys: tuple[Literal["flag", "limit_column"], ...] = ("flag", "limit_column")
+        named = [self.column_for(key, column) for key in keys for column in self.columns]
+        return [*filter(None, named), *self.where, *self.peers]
+
+
+class Layout(Section):
+    columns: list[str]  # those of X, in its order
+    auxiliary: list[str] = []
+    controls: list[str] = []
+    categorical: list[str] = []
+    log: list[str] = []
+    response: str = "y"
+    classes: list[str] = []  # a binary response's two labels, which are marked as 0 and 1
+    id: str | None = None
+    group: list[str] = []
+    time: str | None = None
+    time_format: str | None = None
+    rules: list[BoundRule] = []
+    namesakes: list[str] = []  # unused columns that differ from a used one in letter case alone
+    missing: Values = []
+    units: dict[str, str] = {}
+    thresholds: list[float] = []
+    decimal: Literal[".", ","] | None = None
+    named: bool = True  # false if the names were made up for a plain array
+
+    @cached_property
+    def covariates(self) -> list[str]:
+        others = {*self.auxiliary, *self.controls}
+        return [name for name in self.columns if name not in others]
+
+    @cached_property
+    def numeric(self) -> list[str]:
+        return [name for name in self.columns if name not in self.categorical]
+
+    def models_alike(self, other: "Layout") -> bool:
+        """Whether cells marked by one layout mean the same to a model of the other."""
+        keys = ("columns", "categorical", "log", "response", "classes", "units")
+        return all(getattr(self, key) == getattr(other, key) for key in keys)
+
+    @property
+    def decimal_mark(self) -> Decimal:
+        return {".": Decimal.POINT, ",": Decimal.COMMA, None: Decimal.UNKNOWN}[self.decimal]
+
+    @cached_property
+    def words(self) -> list[str]:
+        codes = [self.missing_codes, *(rule.parsed_codes for rule in self.rules)]
+        return list(dict.fromkeys(word for each in codes for word in each.words))
+
+    @cached_property
+    def missing_codes(self) -> Codes:
+        return Codes.of(self.missing)
+
+    @cached_property
+    def raw_columns(self) -> list[str]:
+        """Every column of a raw row that the layout reads."""
+        helpers = [name for rule in self.rules for name in rule.helper_columns]
+        names = [self.id, self.time, *self.group, self.response, *self.columns, *helpers]
+        return list(dict.fromkeys(filter(None, names + self.namesakes)))
+
+    @cached_property
+    def case_sensitive(self) -> list[str]:
+        """The columns that only letter case tells from another, as Co from CO."""
+        counts = Counter(map(tidy, [*self.columns, self.response, *self.namesakes]))
+        return [name for name in [*self.columns, self.response] if counts[tidy(name)] > 1]

@@ -1,0 +1,1 @@
+"""Rows as they were written, and what each cell says before any rule applies."""

@@ -1,0 +1,1 @@
+"""The home folder, with its locks, journals and inboxes."""

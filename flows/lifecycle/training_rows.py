@@ -1,0 +1,200 @@
+"""The rows that a fit uses: those of the project's files and, for retraining, of the journal."""
+
+import hashlib
+import json
+import re
+from collections import Counter
+from dataclasses import replace
+from itertools import groupby
+
+import numpy as np
+import pandas as pd
+
+from censreg.arrays import AnyArray, Mask
+from censreg.errors import CellError, InputError, count_of
+from censreg.evaluation.drift import RECENT_ROWS
+from censreg.evaluation.trial import RowKeys
+from censreg.project.file import Project
+from censreg.project.section import rows_where
+from censreg.tables.dataset import Dataset, joined, load_dataset, marked
+from censreg.tables.marking.layout import Layout
+from censreg.tables.raw.notation import ABSENT, Decimal
+from censreg.tables.raw.table import Table
+from censreg.tables.raw.times import duration
+
+from ..home.journal import REQUEST, Entry, Journal
+
+_JOURNAL = "the journal"
+_LEAST_CLOCK_TIME = 1e5  # seconds. Smaller times are counts, such as rounds or years
+# A scored file that repeats the training data to this degree is those data, not new rows.
+_SAME_FILE_SHARE = 0.9
+_DATE_IN_EITHER_ORDER = re.compile(r"\D*\d{1,2} ?[./-] ?\d{1,2} ?[./-]")
+
+
+def from_files(project: Project) -> Dataset:
+    data = load_dataset(project, skip_bad_files=True)
+    data = _each_id_once(data, np.ones(len(data), bool))
+    return data[_within_limits(data, project)]
+
+
+def with_journal(
+    project: Project, journal: Journal, known: RowKeys | None, watched_after: int | None = None
+) -> Dataset:
+    """`known` holds the champion's rows, which tells the labels that are new.
+
+    Drift concerns all that is scored, so the latest journal rows past the number `watched_after`
+    are included even where `data.where` or a cap keeps them out of training.
+    """
+    files, limits = load_dataset(project, skip_bad_files=True), project.settings.training
+    entries = journal.entries(True, limits.max_labelled)
+    entries += journal.entries(False, limits.max_unlabelled)
+    watched = []
+    if watched_after is not None:
+        watched = [e for y in (True, False) for e in journal.entries(y, RECENT_ROWS, watched_after)]
+    entries = list({entry.number: entry for entry in entries + watched}.values())
+    exempt = [entry.number for entry in watched]
+    parts, left_out = _marked_entries(entries, files.layout, project, exempt)
+    data = joined([files, *parts])
+    if left_out:
+        note = f"{count_of(left_out, 'row')} of the journal lack what these settings need."
+        data = replace(data, warnings=[*data.warnings, note])
+    if data.times is not None and np.isfinite(data.times).any():
+        data = replace(
+            data, times=np.where(np.isnan(data.times), np.nanmax(data.times), data.times)
+        )
+
+    numbers = np.concatenate([np.zeros(len(files), int), *(p.tables[0].numbers for p in parts)])
+    sources = {entry.number: entry.source for entry in entries}
+    keep = ~_scored_training_rows(data, np.array([sources.get(n, "") for n in numbers], object))
+    data = data[keep]
+    data = data[~_replaced_without_id(data, numbers[data.positions], journal, known)]
+    data = _each_id_once(data, numbers[data.positions] == 0)
+    return data[_within_limits(data, project) | np.isin(numbers[data.positions], exempt)]
+
+
+def are_scored(data: Dataset) -> Mask:
+    """The rows that came from the journal."""
+    tables = data.tables
+    return np.repeat([t.source == _JOURNAL for t in tables], [*map(len, tables)])[data.positions]
+
+
+def fingerprint(data: Dataset) -> str:
+    """Of the marked rows, whatever their order, their files' names or their spelling."""
+    hashes = data.contents()
+    for extra in (data.ids, data.groups, data.times):
+        if extra is not None:
+            hashes = pd.util.hash_array(hashes ^ pd.util.hash_array(extra))
+    names = json.dumps(sorted(data.layout.columns)).encode()
+    return hashlib.sha256(names + np.sort(hashes).tobytes()).hexdigest()[:16]
+
+
+def _marked_entries(
+    entries: list[Entry], layout: Layout, project: Project, exempt: list[int]
+) -> tuple[list[Dataset], int]:
+    """Rows that today's settings cannot read are left out and counted."""
+    parts, left_out, where = [], 0, project.settings.data.where
+    wanted = [*layout.raw_columns, *where]
+    for decimal, run in groupby(sorted(entries), lambda entry: entry.decimal):
+        batch = list(run)
+        table = Table.from_records([e.cells for e in batch], _JOURNAL, Decimal(decimal), wanted)
+        # Some rows came with a response and some with no such column.
+        responses = [None if cell is ABSENT else cell for cell in table.column(layout.response)]
+        frame = table.frame.copy()
+        frame[layout.response] = pd.Series(responses, dtype=object)
+        table = replace(table, frame=frame, numbers=np.array([entry.number for entry in batch]))
+        while len(table):
+            try:
+                # A scored row need not carry the columns that select training rows.
+                given = {name: rule for name, rule in where.items() if table.has(name)}
+                chosen = rows_where(table, given, if_absent=True) | np.isin(table.numbers, exempt)
+                if chosen.any():
+                    parts.append(marked(table[chosen], layout))
+                break
+            except CellError as error:
+                bad = np.isin(table.numbers, [problem.row for problem in error.problems])
+            except InputError:
+                bad = _suspects(table, layout)
+            left_out, table = left_out + int(bad.sum()), table[~bad]
+    return parts, left_out
+
+
+def _suspects(table: Table, layout: Layout) -> Mask:
+    """After an error that names no rows. Scoring reads no time, so 01/02/2024 can get in."""
+    times = table.texts(layout.time) if layout.time else ()
+    unclear = np.array([bool(_DATE_IN_EITHER_ORDER.match(text)) for text in times], bool)
+    return unclear if unclear.any() else np.ones(len(table), bool)
+
+
+def _scored_training_rows(data: Dataset, sources: AnyArray) -> Mask:
+    """Labelled rows without an id that came from scoring a copy of the training data."""
+    repeated = np.zeros(len(data), bool)
+    candidates = data.labelled & (data.ids == "") & (sources != "")
+    if not candidates.any():
+        return repeated
+    contents = data.contents()
+    in_files = np.isin(contents, contents[sources == ""])
+    for source in {name for name in sources[candidates] if not name.startswith(REQUEST)}:
+        rows = candidates & (sources == source)
+        if in_files[rows].mean() >= _SAME_FILE_SHARE:
+            repeated |= rows & in_files
+    return repeated
+
+
+def _replaced_without_id(
+    data: Dataset, numbers: AnyArray, journal: Journal, known: RowKeys | None
+) -> Mask:
+    """Each new labelled row replaces, for good, one scored row with the same cells."""
+    replaced = np.zeros(len(data), bool)
+    waiting = np.flatnonzero((numbers > 0) & ~data.labelled & (data.ids == ""))
+    if known is None or not len(waiting):
+        return replaced
+    keys, cells, used = data.keys(), data.contents(with_response=False), journal.replacements()
+    new = data.labelled & ~np.isin(keys, np.concatenate([known.learnt, known.held_out]))
+    new &= np.isin(cells, cells[waiting])
+    by_cells: dict[int, list[str]] = {}
+    for row in np.flatnonzero(new):
+        if str(keys[row]) not in used:
+            by_cells.setdefault(cells[row], []).append(str(keys[row]))
+    pairs = []
+    for row in waiting:
+        if by_cells.get(cells[row]):
+            replaced[row] = True
+            pairs.append((by_cells[cells[row]].pop(), int(numbers[row])))
+    journal.replace(pairs)
+    return replaced
+
+
+def _each_id_once(data: Dataset, in_files: Mask) -> Dataset:
+    """Of rows with one id, a labelled one ranks first, and then one from a file."""
+    if not data.layout.id:
+        return data
+    rank = pd.Series(2 * data.labelled + in_files)
+    best = rank.groupby(data.ids).transform("max").to_numpy()
+    data = data[(data.ids == "") | (rank.to_numpy() == best)]
+    repeats = [name for name, count in Counter(data.ids).items() if name and count > 1]
+    if not repeats:
+        return data
+    note = (
+        f"{count_of(len(repeats), 'id')} in {data.layout.id!r}, such as {repeats[0]!r}, name "
+        "several rows. All are used, but the journal keeps one scored row per id."
+    )
+    return replace(data, warnings=[*data.warnings, note])
+
+
+def _within_limits(data: Dataset, project: Project) -> Mask:
+    limits, keep = project.settings.training, np.ones(len(data), bool)
+    order = np.arange(len(data)) if data.times is None else np.argsort(data.times, kind="stable")
+    if limits.window and data.times is not None and data.labelled.any():
+        keep &= ~(data.times <= data.times[data.labelled].max() - duration(limits.window))
+        if str(limits.window)[-1] in "mhdw" and np.abs(data.times).max() < _LEAST_CLOCK_TIME:
+            raise InputError(
+                f"{project.path}: training.window has a unit, but {data.layout.time!r} holds plain "
+                "numbers. Give the window as a number, in that column's own units."
+            )
+    for rows, most in (
+        (data.labelled, limits.max_labelled),
+        (~data.labelled, limits.max_unlabelled),
+    ):
+        if most is not None:
+            keep[order[(rows & keep)[order]][::-1][most:]] = False
+    return keep

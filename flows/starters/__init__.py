@@ -1,1 +1,0 @@
-"""Projects that we write for the user: simulated, example and guessed."""

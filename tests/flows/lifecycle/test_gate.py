@@ -1,0 +1,55 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from censreg.evaluation.scores import RowScores
+from censreg.evaluation.trial import Trial
+from censreg.flows.lifecycle.gate import judge
+from censreg.flows.tracking.decisions import Decision, as_code, earlier_champions
+from censreg.model.inference.diagnostics import Verdict
+from censreg.standard_errors import Mean
+
+SOUND = Trial(
+    held_out=np.ones(0, bool),
+    scores=RowScores(*np.zeros((5, 0))),
+    verdict=Verdict(passed=True, text=""),
+    log_score=Mean(-1.0, 0.05),
+    limit_log_score=-1.2,
+    over_limit=Mean(0.2, 0.05),
+    over_nothing=Mean(0.5, 0.05),
+    over_champion=Mean(0.0, 0.05),
+)
+
+
+@pytest.mark.parametrize(
+    ("change", "passed", "reason"),
+    [
+        ({"over_champion": Mean(0.13, 0.05)}, True, "is better than"),
+        ({"over_champion": Mean(-0.11, 0.05)}, True, "no worse than"),
+        ({"over_champion": Mean(-0.13, 0.05)}, False, "beyond noise"),
+        ({"over_champion": Mean(-0.015, 0.0)}, True, "no worse than"),
+        ({"over_champion": Mean(-1.0, math.nan)}, False, "beyond noise"),
+        ({"over_nothing": Mean(0.04, 0.05)}, False, "no covariates"),
+        ({"over_nothing": Mean(math.nan, math.nan)}, False, "no covariates"),
+        ({"log_score": Mean(-math.inf, math.nan)}, False, "not finite"),
+        ({"verdict": Verdict(passed=False, text="stuck")}, False, "stuck"),
+    ],
+)
+def test_rulings(change, passed, reason):
+    ruling = judge(replace(SOUND, **change), 1, "")
+    assert ruling.passed == passed and reason in ruling.reason
+
+
+def test_rollbacks_walk_back_through_those_that_served_and_were_not_rejected():
+    moves = [("promoted", 1), ("refused", 1), ("promoted", 3), ("promoted", 4)]
+    moves += [("rolled back", 3), ("promoted by hand", 5)]
+    before = [None, *(champion for _, champion in moves)]
+    history = [Decision(a, c, b, c, "") for (a, c), b in zip(moves, before, strict=False)]
+    assert earlier_champions(history) == [1, 3]
+
+
+def test_a_reason_is_shown_as_text_and_not_as_markdown():
+    lines = as_code("a\n\n![x](y) " * 30).splitlines()
+    assert len(lines) > 1 and all(line.startswith("    ") for line in lines)

@@ -1,0 +1,119 @@
+import sqlite3
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+
+import pytest
+from fastapi.testclient import TestClient
+
+from censreg.flows.lifecycle import promotion
+from censreg.flows.services.desk import Desk
+from censreg.flows.services.endpoint import MOST_BODY_BYTES, MOST_ROWS, create_app
+from censreg.flows.services.processes import bindable_port
+from censreg.project.file import load_project
+from flow_lab import eventually
+
+ROW = {"x1": 0.5, "x2": "<-0.85", "x3": None}
+ONE = {"rows": [ROW]}
+
+
+def client_of(lab, token=None, names=("lab",)):
+    desks = {n: Desk(lab.home, load_project(lab.project, None, [f"name={n}"])) for n in names}
+    return TestClient(create_app(desks, token), "http://localhost")
+
+
+def test_bad_rows_get_their_row_column_and_cause_and_none_is_journalled(lab):
+    with client_of(lab) as client:
+        reply = client.post("/score", json={"rows": [ROW, ROW | {"x2": "high"}]})
+        [problem] = reply.json()["detail"]
+        assert (reply.status_code, problem["row"], problem["column"]) == (422, 2, "x2")
+        for body in (b"", b"[", b"[]", b'{"rows": 1}', b'{"rows": [{}]}', b"\xff", b"[" * 99999):
+            assert client.post("/score", content=body).status_code == 422
+    assert lab.journal_counts() == (0, 0)
+
+
+def test_the_stated_limits_hold(lab):
+    with client_of(lab) as client:
+        assert f"{MOST_ROWS:,} rows" in client.get("/openapi.json").json()["info"]["description"]
+        assert client.post("/score", content=b" " * (MOST_BODY_BYTES + 1)).status_code == 413
+        assert client.post("/score", json={"rows": [ROW] * (MOST_ROWS + 1)}).status_code == 413
+
+
+def test_each_request_is_journalled_once_unless_the_caller_opts_out(lab):
+    with client_of(lab) as client:
+        for _ in range(2):
+            client.post("/score", json={"rows": [ROW, ROW]})
+            client.post("/score", json=ONE, headers={"Idempotency-Key": "k"})
+            client.post("/score", content=b'{"rows": [{"id": "\\ud800", "x1":1, "x2":1, "x3":1}]}')
+            assert client.post("/score", json=ONE | {"journal": False}).status_code == 200
+            assert client.post("/score?journal=false", json=ONE).status_code == 200
+    assert lab.journal_counts() == (0, 4 + 1 + 1)
+    assert lab.status()["waiting"]["unlabelled"] == 6
+
+
+def test_a_row_that_leaves_out_its_id_gets_null(lab):
+    with client_of(lab) as client:
+        reply = client.post("/score", json={"rows": [ROW | {"id": 7}, ROW]})
+    assert [row["id"] for row in reply.json()["predictions"]] == [7, None]
+
+
+def test_a_token_is_required_once_it_is_set(lab):
+    with client_of(lab, "secret") as client:
+        codes = [
+            client.post("/score", json=ONE, headers={"Authorization": given}).status_code
+            for given in ("", "Bearer secre", "Basic secret", "Bearer secret")
+        ]
+    assert codes == [401, 401, 401, 200]
+
+
+@pytest.mark.parametrize("header", [{"Origin": "http://page.invalid"}, {"Host": "page.invalid"}])
+def test_without_a_token_other_web_pages_are_refused(lab, header):
+    with client_of(lab) as client:
+        assert client.post("/score", json=ONE, headers=header).status_code == 403
+
+
+def test_several_projects_have_a_route_each(lab):
+    with client_of(lab, names=("lab", "untrained")) as client:
+        routes = ("/score/lab", "/score/untrained", "/score/other", "/score")
+        assert [client.post(url, json=ONE).status_code for url in routes] == [200, 503, 404, 404]
+
+
+def test_a_new_champion_is_taken_up_without_a_failed_request(lab):
+    lab.train("model.random_state=2", promote=False)
+    means, done = {}, threading.Event()
+
+    def ask_on(client):
+        count = 0
+        while not done.is_set():
+            reply = client.post("/score", json=ONE).raise_for_status().json()
+            means.setdefault(reply["version"], set()).add(reply["predictions"][0]["mean"])
+            count += 1
+        return count
+
+    with client_of(lab) as client, ThreadPoolExecutor(2) as pool:
+        callers = [pool.submit(ask_on, client) for _ in range(2)]
+        try:
+            eventually(lambda: 1 in means)
+            promotion.promote(lab.store, 2)
+            eventually(lambda: 2 in means)
+        finally:
+            done.set()
+        assert sum(caller.result() for caller in callers) == lab.journal_counts()[1]
+    assert len(means[1]) == len(means[2]) == 1 and means[1] != means[2]
+
+
+def test_it_serves_on_while_mlflow_fails(lab):
+    with client_of(lab) as client, closing(sqlite3.connect(lab.home.mlflow_database)) as database:
+        database.execute("ALTER TABLE registered_models RENAME TO away")
+        eventually(lambda: not client.get("/health").json()["mlflow_reachable"])
+        assert client.post("/score", json=ONE).json()["version"] == 1
+        database.execute("ALTER TABLE away RENAME TO registered_models")
+        eventually(lambda: client.get("/health").json()["mlflow_reachable"])
+
+
+def test_it_starts_while_mlflow_is_unreachable(lab, monkeypatch):
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{bindable_port(0)}")
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
+    with client_of(lab) as client:
+        eventually(lambda: not client.get("/health").json()["mlflow_reachable"])
+        assert client.post("/score", json=ONE).json()["version"] == 1

@@ -1,0 +1,125 @@
+import os
+
+import mlflow
+import numpy as np
+import pandas as pd
+import pytest
+from fastapi.testclient import TestClient
+
+from censreg.errors import InputError
+from censreg.flows.impute import impute
+from censreg.flows.lifecycle.reports import effects
+from censreg.flows.score import score, score_inbox
+from censreg.flows.services.desk import Desk
+from censreg.flows.services.endpoint import create_app
+from censreg.project.file import load_project
+from flow_lab import made_rows
+
+
+def empty_inbox(lab, *overrides):
+    for path in lab.inbox.iterdir():
+        os.utime(path, (1, 1))  # long settled
+    return score_inbox(lab.project, lab.home.path, overrides=overrides)
+
+
+def test_the_four_routes_give_the_same_answers(lab, monkeypatch):
+    rows = made_rows(30, 1000)
+    by_command = lab.score(rows)
+    assert list(by_command) == ["id", "mean", "sd", "q05", "q50", "q95", "p_above_1", "log_score"]
+    assert np.corrcoef(by_command["mean"], rows["y"])[0, 1] > 0.8
+
+    lab.write(lab.inbox / "rows.csv", rows[::-1])
+    empty_inbox(lab)
+    by_inbox = pd.read_csv(lab.inbox / "scored" / "rows.csv")[::-1]
+
+    app = create_app({"lab": Desk(lab.home, load_project(lab.project))})
+    with TestClient(app, "http://localhost") as client:
+        replies = [client.post("/score", json={"rows": [r]}) for r in rows.to_dict("records")]
+    by_endpoint = pd.DataFrame([reply.json()["predictions"][0] for reply in replies])
+
+    with monkeypatch.context() as patch:
+        patch.setenv("MLFLOW_TRACKING_URI", lab.store.client.tracking_uri)
+        by_mlflow = mlflow.pyfunc.load_model("models:/lab@champion").predict(rows)
+
+    for other in (by_inbox, by_endpoint, by_mlflow):
+        pd.testing.assert_frame_equal(
+            other.reset_index(drop=True), by_command, check_dtype=False, rtol=1e-12
+        )
+    assert lab.journal_counts() == (30, 0)
+
+
+def test_rows_without_an_id_go_in_once_by_their_place(lab):
+    alike = made_rows(1, 1000, labelled=False).drop(columns="id").loc[[0, 0, 0]]
+    lab.score(alike, "monday.csv")
+    lab.score(alike, "monday.csv")
+    assert lab.journal_counts() == (0, 3)
+    lab.score(alike, "tuesday.csv")
+    lab.score(alike, "wednesday.csv", journal=False)
+    assert lab.journal_counts() == (0, 6)
+
+
+def test_a_late_label_replaces_its_row_and_is_never_lost(lab):
+    rows = made_rows(10, 1000)
+    lab.score(rows.drop(columns="y"))
+    lab.score(rows[:4], "labels.csv")
+    lab.score(rows.drop(columns="y"))
+    assert lab.journal_counts() == (4, 6)
+
+
+def test_exact_scores_are_near_the_approximate_ones_and_ignore_the_response(lab):
+    rows = made_rows(20, 1000)
+    approximate, exact = lab.score(rows), lab.score(rows, exact=True)
+    assert 0 < (exact["mean"] - approximate["mean"]).abs().max() < 0.3
+    assert lab.score(rows.assign(y=50.0), exact=True)["mean"].equals(exact["mean"])
+
+
+def test_exact_scores_use_the_journal_s_labels_but_never_the_rows_own(lab):
+    rows = made_rows(20, 1000).drop(columns="id")
+    before = lab.score(rows.assign(y=50.0), exact=True)["mean"]
+    assert lab.score(rows, exact=True, journal=False)["mean"].equals(before)
+    lab.score(made_rows(200, 2000).eval("y = y + 4"), "shifted.csv")
+    assert (lab.score(rows, exact=True)["mean"] - before).mean() == pytest.approx(2, abs=0.4)
+
+
+def test_the_inbox_sets_bad_files_aside_and_goes_on(lab):
+    good = made_rows(5, 1000, labelled=False)
+    text = good.to_csv(index=False)
+    bad = {"a.csv": "", "b.csv": text[:-22], "c.xlsx": "PK\x03\x04", "d.csv": "id,x1\n1,2\n"}
+    for name, content in (bad | {"e.csv": text, "f.csv.part": text[:9]}).items():
+        (lab.inbox / name).write_text(content)
+    result = empty_inbox(lab)
+    assert result["scored"] == {"e.csv": 5}
+    assert result["set_aside"].keys() == bad.keys()
+    assert "x2" in (lab.inbox / "set-aside" / "d.csv.why.txt").read_text()
+    assert [path.name for path in lab.inbox.iterdir() if path.is_file()] == ["f.csv.part"]
+    assert lab.journal_counts() == (0, 5)
+    assert any("4 files set aside" in alarm for alarm in lab.status()["alarms"])
+
+
+@pytest.mark.parametrize("folder", [".", "rows"])
+def test_the_inbox_cannot_be_a_folder_of_the_project(lab, folder):
+    with pytest.raises(InputError, match="a folder of its own"):
+        empty_inbox(lab, f"inbox.path='{folder}'")
+
+
+def test_scoring_does_not_overwrite_its_input(lab):
+    path = lab.write("new.csv", made_rows(3))
+    with pytest.raises(InputError, match="is an input"):
+        score(lab.project, path, path, lab.home.path)
+
+
+def test_no_output_overwrites_a_file_of_the_data_folder(lab):
+    new, training = lab.write("new.csv", made_rows(3)), lab.folder / "rows" / "first.csv"
+    for flow in (score, impute):
+        with pytest.raises(InputError, match="is an input"):
+            flow(lab.project, new, training, lab.home.path)
+    with pytest.raises(InputError, match="is an input"):
+        effects(load_project(lab.project), lab.store, None, training, None)
+
+
+def test_a_refused_batch_of_files_leaves_no_row_in_the_journal(lab):
+    lab.write("new1.csv", made_rows(3, 1000))
+    lab.write("new2.csv", made_rows(3, 2000).assign(x1=1e12))
+    with pytest.raises(InputError, match="a million sd"):
+        score(lab.project, lab.folder / "new*.csv", lab.folder / "out.csv", lab.home.path)
+    assert lab.journal_counts() == (0, 0)

@@ -1,0 +1,59 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from censreg import CensoredRegressor, CensregWarning
+from censreg.model.inference.diagnostics import Mixing, fit_to_interpret
+from censreg.model.posterior import Effects
+from model_rows import linear_rows, quick, two_lines
+
+
+@pytest.fixture(scope="module", params=[1, 3])
+def sound(request):
+    X, y = two_lines(300) if request.param > 1 else linear_rows(300)[:2]
+    model = quick(chains=4, n_components=request.param).fit(X, y)
+    return model._model, X, model._training[1]
+
+
+def verdicts(sound, **parts):
+    model, X, y = sound
+    model = replace(model, draws=model.draws._replace(**parts))
+    names, series = Effects.of(model.design, model.draws).sampled()
+    return model.verdict_on(X, y), fit_to_interpret(names, series, Mixing.of(series), False)
+
+
+def test_a_default_fit_passes_both():
+    table = CensoredRegressor(random_state=0).fit(*linear_rows(200)[:2]).summary()
+    assert table.attrs["fit_to_predict"] and table.attrs["fit_to_interpret"]
+    assert (table["note"] == "").all()
+
+
+def test_sound_chains_are_fit_to_predict_whatever_their_labels(sound):
+    assert verdicts(sound)[0].passed
+
+
+def test_a_stuck_chain_passes_neither(sound):
+    sigma, shares = sound[0].draws.sigma.copy(), sound[0].draws.shares.copy()
+    sigma[2], shares[2] = sigma[2, :1], shares[2, :1]
+    for verdict in verdicts(sound, sigma=sigma, shares=shares):
+        assert not verdict.passed and "chain 2 is stuck" in verdict.text
+
+
+def test_a_drifting_chain_is_not_fit_to_predict(sound):
+    sigma = sound[0].draws.sigma.copy()
+    sigma[1] *= np.geomspace(3, 1, sigma.shape[1])[:, None]
+    assert "chain 1 is still drifting. Raise `warmup`" in verdicts(sound, sigma=sigma)[0].text
+
+
+def test_a_useless_chain_is_not_fit_to_predict(sound):
+    coefficients = sound[0].draws.coefficients.copy()
+    coefficients[3, :, :, 0] += 5
+    assert "chain 3 is dropped" in verdicts(sound, coefficients=coefficients)[0].text
+
+
+def test_short_chains_warn_and_mark_every_row_of_the_table():
+    with pytest.warns(CensregWarning, match="Set `draws` to 50 or more"):
+        model = quick(draws=20).fit(*linear_rows(100)[:2])
+    with pytest.warns(CensregWarning, match="Not fit to interpret"):
+        assert model.summary()["note"].str.contains("do not report").all()

@@ -1,0 +1,112 @@
+"""Predictive densities against quadrature over a row's open cells, under the same draws."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from censreg import Censored
+from model_rows import below, linear_rows, quick, two_lines
+from monte_carlo import LIMIT, errors
+
+INF = np.inf
+ROWS = {
+    "one left": ([-INF, 0.8], [-0.2, 0.8]),
+    "two left": ([-INF, -INF], [-0.2, -0.5]),
+    "right and interval": ([0.5, -1.0], [INF, 0.0]),
+    "missing and left": ([-INF, -INF], [INF, -0.2]),
+}
+LEVELS = np.array([0.05, 0.3, 0.5, 0.7, 0.95])
+
+
+def grid(lower, upper, dropout):
+    """Nodes and weights for one standardised cell."""
+    if lower == upper:
+        return np.array([lower]), np.ones(1)
+    nodes, weights = np.polynomial.legendre.leggauss(24)
+    pieces = [(max(lower, -5.5), min(upper, 5.5), 1.0)]
+    pieces += [(upper, 5.5, dropout)] * bool(lower == -INF and upper < INF and dropout)
+    return (
+        np.concatenate([a + (b - a) * (nodes + 1) / 2 for a, b, _ in pieces]),
+        np.concatenate([weights * (b - a) * height for a, b, height in pieces]),
+    )
+
+
+def quadrature(model, row, y, ignore_bounds=False):
+    fitted = model._model
+    draws, response = fitted.draws, fitted.design.response
+    lower, upper = (side[0, 1:] for side in fitted.design.bounds(row))
+    if ignore_bounds:
+        lower, upper = np.where(lower < upper, -INF, lower), np.where(lower < upper, INF, upper)
+    y, densities = (y - response.centre) / response.scale, []
+    for chain, place in draws.shuffled():
+        first, second = map(grid, lower, upper, draws.dropout[chain, place, 1:3])
+        x = np.stack(np.meshgrid(first[0], second[0], indexing="ij"), -1).reshape(-1, 2)
+        own, joint, total = (chain, draws.kept[place]), 0, 0
+        for k, share in enumerate(draws.shares[own]):
+            precision, gaps = draws.precision[chain, place, k], x - draws.gamma[chain, place, k, 0]
+            mass = share * np.outer(first[1], second[1]).ravel() * np.linalg.det(precision) ** 0.5
+            mass *= np.exp(-((gaps @ precision) * gaps).sum(axis=1) / 2)
+            means = draws.coefficients[own][k, 0] + x @ draws.coefficients[own][k, 1:]
+            joint += stats.norm.pdf(y[:, None], means, draws.sigma[own][k]) @ mass
+            total += mass.sum()
+        densities.append(joint / total / response.scale)
+    return np.mean(densities, axis=0)
+
+
+@pytest.fixture(scope="module", params=["plain", "dropout", "mixture"])
+def model(request):
+    if request.param == "mixture":
+        X, y = two_lines(300)
+        return quick(n_components=2, draws=50).fit(X, y + np.random.default_rng(0).normal(size=300))
+    _, y, x = linear_rows(200)
+    return quick(dropout=request.param == "dropout", draws=50).fit(below(x[:, :2]), y)
+
+
+@pytest.mark.parametrize("kind", ROWS)
+def test_densities_agree_with_quadrature(model, kind):
+    lower, upper = np.array(ROWS[kind])
+    # A row seeds its own stream, so rows that differ in the fifth digit are independent repeats.
+    nudges = 1e-5 * np.arange(30)[:, None]
+    rows = Censored(lower + nudges, upper + nudges)
+    found = model._model.predictive(rows, effort=12)
+    y = found.quantile(LEVELS)[:, 0]
+    densities = np.exp(found.logpdf(y[:, None])).T
+    truth = quadrature(model, rows[15], y)
+    assert errors(densities, truth) < LIMIT or np.allclose(densities.mean(0), truth, rtol=0.01)
+    assert errors(densities, quadrature(model, rows[15], y, ignore_bounds=True)) > 2 * LIMIT
+
+
+def test_a_row_s_answer_ignores_its_batch(model):
+    rows = below(linear_rows(70, seed=5)[2][:, :2])
+    together, backwards = model.predict(rows), model.predict(rows[::-1])
+    assert together.tolist() == backwards[::-1].tolist()
+    assert together[3] == model.predict(rows[3])[0]
+
+
+@pytest.mark.parametrize("logged", [False, True])
+def test_the_parts_of_a_distribution_agree_with_one_another(logged):
+    X, y, _ = linear_rows(200)
+    found = quick(log=["y"] * logged).fit(X, np.exp(y / 3)).predict_dist(X[:5])
+    points, draws = found.quantile(LEVELS), found.sample(20_000, rng=0)
+    assert found.cdf(points) == pytest.approx(np.tile(LEVELS[:, None], 5), abs=1e-6)
+    assert errors(draws, found.mean) < LIMIT
+    assert errors((draws - found.mean) ** 2, found.std**2) < LIMIT
+    slopes = (found.cdf(points + 1e-5) - found.cdf(points - 1e-5)) / 2e-5
+    assert np.exp(found.logpdf(points)) == pytest.approx(slopes, rel=1e-4)
+    assert np.exp(found.logpdf(Censored(points[1], points[3]))) == pytest.approx(0.4, abs=1e-5)
+
+
+def test_intervals_cover_and_the_model_beats_substitution():
+    X, y, _ = linear_rows(2600)
+    found = quick().fit(X[:600], y[:600]).predict_dist(X[600:])
+    naive = quick().fit(X.upper[:600], y[:600]).predict_dist(X.upper[600:])
+    assert np.mean(np.abs(found.cdf(y[600:]) - 0.5) < 0.45) == pytest.approx(0.9, abs=0.035)
+    assert errors(found.logpdf(y[600:]) - naive.logpdf(y[600:]), 0) > LIMIT
+
+
+def test_the_exact_strategy_is_a_fit_with_unlabelled_rows():
+    X, y, _ = linear_rows(1040)
+    model = quick().fit(X[:40], y[:40])
+    whole = quick().fit(X, np.where(np.arange(1040) < 40, y, np.nan)).predict(X[40:])
+    exact, approximate = (model.predict_dist(X[40:], way).mean for way in ("exact", "approximate"))
+    assert np.abs(exact - whole).mean() < 0.6 * np.abs(approximate - whole).mean()

@@ -1,0 +1,46 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from censreg.errors import InputError
+from censreg.project.file import Data, Settings, load_project
+from censreg.project.long import Long
+from censreg.project.section import Section
+from censreg.tables.marking.layout import Rule
+from table_files import A, project
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        (
+            A + "[[censoring]]\nlimt = 1",
+            r"censoring\[1\]: unknown key 'limt'. Did you mean 'limit'",
+        ),
+        (A + "[[censoring]]\ncodes = [100]", "gives no limit"),
+        (A + "[[censoring]]\nbelow_strongest = -1", "below_strongest"),
+        (A + '[model]\nchains = "4"', "model.chains"),
+        ("", "data.covariates: this key is required"),
+        ("covariates = [", "not a project file"),
+    ],
+)
+def test_faults_name_their_key(tmp_path: Path, keys: str, message: str) -> None:
+    with pytest.raises(InputError, match=message):
+        project(tmp_path, None, keys)
+
+
+def test_overrides(tmp_path: Path) -> None:
+    path = project(tmp_path, None, A + "[[censoring]]\nlimit = 1").path
+    changed = load_project(path, "other.csv", ["model.draws=200", "censoring.1.side=right"])
+    assert (changed.settings.model.draws, changed.settings.censoring[0].side) == (200, "right")
+    assert changed.data_path == Path("other.csv")
+
+
+def test_the_reference_names_every_key() -> None:
+    text = (Path(__file__).parents[2] / "docs" / "project-file.md").read_text(encoding="utf-8")
+    kinds = [field.annotation for field in Settings.model_fields.values()]
+    sections = [kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Section)]
+    assert Data in sections
+    keys = {key for section in (*sections, Rule, Long) for key in section.model_fields}
+    assert keys - {"long"} <= set(re.findall(r"`(\w+)`", text))

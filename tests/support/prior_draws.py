@@ -1,0 +1,170 @@
+"""The model as a generator of parameters and data, written without the sampler's code."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from polyagamma import random_polyagamma
+from scipy.special import expit
+
+from censreg import Prior
+from censreg.kernels.rows import Rows, padded
+from censreg.sampler.additions import hyperpriors as constants
+from censreg.sampler.additions.hyperpriors import Grams
+from censreg.sampler.state import Covariates, Parameters, Problem, Regression, Shape, Structure
+from censreg.sampler.sweep import State
+
+LEARNT = Prior(intercept_sd=1, control_sd=1)
+FIXED = Prior(1, 1, beta_sd=1, gamma_sd=0.7, sigma2=(3, 1), omega=(2, 6))
+
+
+@dataclass(frozen=True)
+class World:
+    shape: Shape = field(default_factory=lambda: Shape(1, 1, 2, 1))
+    structure: Structure = field(default_factory=Structure)
+    prior: Prior = LEARNT
+    rows: int = 10
+    sigma_grain: float = 0.0
+    common_limit: float | None = None
+
+
+def half_t_variance(rng, df, scale):
+    return (scale * rng.standard_t(df)) ** 2
+
+
+def wishart(rng, df, scale):
+    p = len(scale)
+    bartlett = np.tril(rng.standard_normal((p, p)), -1) + np.diag(
+        rng.chisquare(df - np.arange(p)) ** 0.5
+    )
+    root = np.linalg.cholesky(scale) @ bartlett
+    return root @ root.T
+
+
+def draw_regression(rng, world):
+    shape, prior, count = world.shape, world.prior, world.structure.components
+    beta_variance = half_t_variance(rng, *constants.SHRINKAGE_HALF_T)
+    beta_sd = prior.beta_sd or beta_variance**0.5
+    sds = [prior.intercept_sd, *[prior.control_sd] * shape.controls, *[beta_sd] * shape.covariates]
+    own, centre, spreads = rng.normal(0, sds), np.zeros(len(sds)), np.ones(len(sds))
+    if count > 1:
+        halves = [
+            constants.INTERCEPT_SPREAD_HALF_T,
+            *[constants.SLOPE_SPREAD_HALF_T] * len(sds[1:]),
+        ]
+        centre, spreads = own, np.array([half_t_variance(rng, *half) for half in halves])
+        own = rng.normal(centre, np.sqrt(spreads), (count, len(sds)))
+    coefficients = np.zeros((count, shape.size - 1))
+    coefficients[:, shape.regressors] = own
+    return Regression(
+        coefficients, draw_noise(rng, world), beta_variance, centre, spreads[0], spreads[1:]
+    )
+
+
+def draw_noise(rng, world):
+    count = world.structure.components
+    if world.structure.link != "identity":
+        return np.ones(count)
+    if count == 1 and not world.prior.sigma2:
+        return np.array([half_t_variance(rng, *constants.SIGMA_HALF_T)])
+    while True:
+        shape, rate = world.prior.sigma2 or (constants.NOISE_SHAPE, rng.exponential())
+        variances = rate / rng.standard_gamma(shape, count)
+        if variances.min() >= (constants.LEAST_SIGMA_PER_GRAIN * world.sigma_grain) ** 2:
+            return variances
+
+
+def draw_covariates(rng, world):
+    known, p, prior, count = (
+        world.shape.known,
+        world.shape.modelled,
+        world.prior,
+        world.structure.components,
+    )
+    slope = half_t_variance(rng, *constants.SHRINKAGE_HALF_T)
+    intercept = half_t_variance(rng, *constants.INTERCEPT_SPREAD_HALF_T)
+    first = intercept if count > 1 else constants.GAMMA_INTERCEPT_SD**2
+    variances = (
+        np.full(known, prior.gamma_sd**2) if prior.gamma_sd else np.r_[first, [slope] * (known - 1)]
+    )
+    if prior.omega:
+        scale, df = prior.omega[0] * np.eye(p), float(prior.omega[1])
+    elif count > 1:
+        df = p + rng.choice(constants.OMEGA_EXTRA_DF)
+        scale = wishart(rng, p + 1, df / (p + 1) * np.eye(p))
+    else:
+        half_df, half_scale = constants.OMEGA_HALF_T
+        scale, df = np.diag(2 * rng.gamma(0.5, half_df * half_scale**2, p)), half_df + p - 1
+    precision = np.array([wishart(rng, df, np.linalg.inv(scale)) for _ in range(count)])
+    factors = np.linalg.cholesky(np.linalg.inv(precision))
+    gamma = (
+        np.sqrt(variances)[:, None]
+        * rng.standard_normal((count, known, p))
+        @ factors.swapaxes(1, 2)
+    )
+    roots, log_det = np.tril(np.linalg.inv(factors)), np.linalg.slogdet(precision)[1]
+    return Covariates(gamma, precision, roots, log_det, slope, intercept, variances, scale, df)
+
+
+def draw_gates(rng, count, columns):
+    a, b, c = constants.GATE_PRIOR
+    variances = b / rng.standard_gamma(a, (count, columns))
+    return np.stack([rng.normal(0, np.sqrt(c * variances)), 1 / variances], axis=1)
+
+
+def draw_world(rng, world):
+    """A problem, and the state that truly produced it: an exact draw from its posterior."""
+    shape, (link, count, has_dropout), n = world.shape, world.structure, world.rows
+    regression, covariates = draw_regression(rng, world), draw_covariates(rng, world)
+    shares = rng.dirichlet([constants.SHARE_CONCENTRATION] * count)
+    labels = rng.choice(count, n, p=shares)
+    gates = draw_gates(rng, count, shape.known - 1)
+    w = np.column_stack([np.ones(n), rng.normal(gates[labels, 0], gates[labels, 1] ** -0.5)])
+    noise = np.linalg.solve(covariates.root[labels], rng.standard_normal((n, shape.modelled, 1)))[
+        ..., 0
+    ]
+    z = np.column_stack([w, np.einsum("ia,iaj->ij", w, covariates.gamma[labels]) + noise])
+    eta = (z * regression.coefficients[labels]).sum(axis=1)
+    z = np.column_stack([z, rng.normal(eta, np.sqrt(regression.noise_variance[labels]))])
+
+    dropout = np.zeros(shape.size)
+    if has_dropout:
+        dropout[shape.known : -1] = rng.beta(*constants.DROPOUT_BETA, shape.modelled)
+    lower, upper = censor(rng, z, shape.known, dropout)
+    if world.common_limit is not None:
+        x = slice(shape.known, -1)
+        lower[:, x] = np.where(z[:, x] < world.common_limit, -np.inf, z[:, x])
+        upper[:, x] = np.maximum(z[:, x], world.common_limit)
+    weights = (rng.random(n) < 0.8).astype(float)
+    if link != "identity":
+        positive = z[:, -1] > 0 if link == "probit" else rng.random(n) < expit(eta)
+        lower[:, -1], upper[:, -1] = np.where(positive, 0, -np.inf), np.where(positive, np.inf, 0)
+    weights *= np.isfinite(lower[:, -1]) | np.isfinite(upper[:, -1])
+    lower[weights == 0, -1], upper[weights == 0, -1] = -np.inf, np.inf
+    if link == "logit":
+        gammas = random_polyagamma(1, eta, method="alternate", random_state=rng)
+        z[:, -1], weights = (positive - 0.5) / gammas, weights * gammas
+    z[weights == 0, -1] = 0
+
+    problem = Problem(
+        shape, world.structure, lower, upper, np.r_[np.zeros(shape.size - 1), world.sigma_grain]
+    )
+    rows = Rows(padded(z), labels, weights)
+    drawn = Parameters(regression, covariates, gates, shares, dropout)
+    return problem, State(drawn, rows, Grams.of(problem, rows))
+
+
+def censor(rng, z, known, dropout):
+    """Every kind of censoring, with limits of each cell's own that ignore its value."""
+    limit = rng.standard_normal(z.shape) * 10 ** rng.uniform(-1, 0.7, z.shape)
+    kind = rng.choice(["left", "right", "interval", "missing"], z.shape, p=[0.6, 0.15, 0.15, 0.1])
+    kind[:, dropout > 0] = np.where(kind[:, dropout > 0] == "missing", "missing", "left")
+    cases = [
+        (kind == "left") & ((z < limit) | (rng.random(z.shape) < dropout)),
+        (kind == "right") & (z > limit),
+        (kind == "interval") & (np.abs(z - limit) < 2),
+        kind == "missing",
+    ]
+    lower = np.select(cases, [-np.inf, limit, limit - 2, -np.inf], z)
+    upper = np.select(cases, [limit, np.inf, limit + 2, np.inf], z)
+    lower[:, :known] = upper[:, :known] = z[:, :known]
+    return lower, upper
