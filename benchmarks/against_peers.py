@@ -13,8 +13,8 @@ from censreg.arrays import Floats
 from censreg.evaluation.plots import BLUE, GREY, figure
 from censreg.paper.simulation import paper_problem
 from censreg.paper.traces import bulk_ess, standardised, trace
-from censreg.sampler.state import Problem
-from censreg.sampler.sweep import Update
+from censreg.sampler.completion import Update
+from censreg.sampler.problem import Problem
 from problems import real_problem
 
 HERE = Path(__file__).parent
@@ -30,7 +30,7 @@ def run_peer(
         source, out = Path(folder) / "problem.npz", Path(folder) / "draws.npz"
         np.savez(
             source, lower=problem.lower, upper=problem.upper, known=problem.shape.known, sd=_SD,
-            regressors=problem.regressors, sigma2=np.array(prior.sigma2),
+            regressors=problem.shape.regressors, sigma2=np.array(prior.sigma2),
             omega=np.array(prior.omega),
         )  # fmt: skip
         subprocess.run([python, HERE / "peers" / script, source, out, str(seconds)], check=True)

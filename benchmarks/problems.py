@@ -4,8 +4,9 @@ from pathlib import Path
 
 from censreg.paper.traces import standardised
 from censreg.project.file import load_project
-from censreg.sampler.state import Problem
-from censreg.tables.dataset import Dataset, load_dataset
+from censreg.sampler.problem import Problem
+from censreg.tables.dataset import Dataset
+from censreg.tables.loading import load_dataset
 
 PROJECTS = Path(__file__).parent / "projects"
 WIFI = ("uji_library_wifi", "ujiindoorloc")

@@ -21,8 +21,8 @@ import pyarrow.csv
 
 from censreg.errors import InputError
 from censreg.project.file import load_project
-from censreg.tables.dataset import load_dataset
 from censreg.tables.formats import sizes
+from censreg.tables.loading import load_dataset
 from censreg.tables.overview import overview
 
 COLUMNS = 40

@@ -18,8 +18,8 @@ import against_peers
 from censreg import Censored, CensoredRegressor
 from censreg.paper.simulation import censored_below_strongest, paper_problem
 from censreg.paper.traces import bulk_ess, standardised, trace
-from censreg.sampler.state import Problem
-from censreg.sampler.sweep import Update
+from censreg.sampler.completion import Update
+from censreg.sampler.problem import Problem
 from problems import WIFI, real_problem, real_rows
 
 _FIRST_SWEEP = """

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from .censored import Censored
     from .errors import CensregError, CensregWarning, InputError, SamplingError
-    from .estimators.regressor import CensoredClassifier, CensoredRegressor, load
+    from .estimators.classifier import CensoredClassifier
+    from .estimators.regressor import CensoredRegressor
     from .paper.lemma import posterior_correlation
     from .sampler.prior import Prior
-    from .tables.dataset import read
+    from .tables.loading import read
     from .truncated import truncated_mvn
 
 __all__ = [
@@ -30,16 +31,16 @@ __all__ = [
 # Names load on first use, so that `censreg --help` does not wait for numba and pandas.
 _HOMES = {
     "Censored": "censored",
-    "CensoredClassifier": "estimators.regressor",
+    "CensoredClassifier": "estimators.classifier",
     "CensoredRegressor": "estimators.regressor",
     "CensregError": "errors",
     "CensregWarning": "errors",
     "InputError": "errors",
     "Prior": "sampler.prior",
     "SamplingError": "errors",
-    "load": "estimators.regressor",
+    "load": "estimators.loading",
     "posterior_correlation": "paper.lemma",
-    "read": "tables.dataset",
+    "read": "tables.loading",
     "truncated_mvn": "truncated",
 }
 

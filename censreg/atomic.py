@@ -1,12 +1,18 @@
-"""Writing a file so that a crash or a full disk leaves the old one, or none, and never half."""
+"""Writing files without loss: a crash or a full disk leaves the old one, or none, never half."""
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from .errors import InputError
+
+
+def refuse_to_overwrite(paths: Iterable[Path], force: bool) -> None:
+    for path in paths:
+        if path.exists() and not force:
+            raise InputError(f"{path} exists. Choose another place with --out, or add --force.")
 
 
 @contextmanager

@@ -1,6 +1,6 @@
 """Cells as intervals: the one form in which the model sees data."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from copy import copy
 from typing import Any
 
@@ -43,11 +43,6 @@ class Censored:
                 f"Cells of shape {self.shape} need one name per column, each different, "
                 f"but the names are {quoted(self.columns)}."
             )
-        # A column of text categories holds each row's place in its levels.
-        self._levels: Mapping[str, Sequence[str]] = {}
-        # The roles and censoring rules of the project that the cells were read from.
-        self._layout: Any = None
-
         if not (self.lower <= self.upper).all():
             missing = np.isnan(self.lower) & np.isnan(self.upper)
             self.lower[missing], self.upper[missing] = -np.inf, np.inf

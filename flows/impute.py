@@ -7,18 +7,17 @@ import numpy as np
 import pandas as pd
 
 from censreg.errors import InputError, count_of, heard_warnings, warn
-from censreg.model.design.standardise import Origins
+from censreg.model.design.standardise import RowSource
 from censreg.model.fitted import Fitted
-from censreg.model.prediction import output
 from censreg.project.file import load_project
-from censreg.tables.files import files_at, passed_over, read_tables
+from censreg.tables.files import files_at, files_of, passed_over, read_tables
 from censreg.tables.marking.cells import require_columns
 from censreg.tables.marking.schema import validated
 from censreg.tables.raw.table import Table
 from censreg.tables.writing import check_output, write_table
 
 from .home.folder import Home
-from .runtime.results import Result, files_of
+from .runtime.results import Result
 from .runtime.tasks import flow, step
 from .tracking import serving
 
@@ -62,8 +61,8 @@ def _copies(rng: np.random.Generator, model: Fitted, table: Table, size: int) ->
     """Copy 0 is blank wherever a cell is open. Columns that the model does not use go along."""
     layout = model.design.layout
     require_columns(table, layout)
-    X, y, _ = output.read_rows(model, table, validated)
-    model.design.bounds(X, Origins(table.source, table.numbers))
+    X, y, _ = model.read_rows(table, validated)
+    model.design.bounds(X, RowSource(table.source, table.numbers))
     if y.missing.all():
         warn(
             f"{table.title} has no response. The copies then understate its link with the censored "

@@ -6,7 +6,6 @@ import pandas as pd
 
 from censreg.estimators import inputs
 from censreg.model import storage
-from censreg.model.prediction import output
 
 
 class _Scorer:
@@ -15,7 +14,7 @@ class _Scorer:
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
         table = inputs.as_table(model_input, self.model.design.layout)
-        answers = output.answers(self.model, table, output.read_rows(self.model, table))
+        answers = self.model.answers(table, self.model.read_rows(table))
         return pd.DataFrame(answers, index=table.frame.index)
 
 

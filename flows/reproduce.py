@@ -9,7 +9,7 @@ from censreg.model.options import Options
 from censreg.paper import mixing, prediction
 from censreg.progress import progress_bar
 from censreg.project.file import load_project
-from censreg.tables.dataset import load_dataset
+from censreg.tables.loading import load_dataset
 from censreg.tables.writing import write_table
 
 from .home.folder import Home

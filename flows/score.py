@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 
 from censreg.errors import InputError, heard_warnings
-from censreg.model.design.standardise import Origins
+from censreg.model.design.standardise import RowSource
 from censreg.model.fitted import Fitted
 from censreg.model.inference.fitting import refit_with
-from censreg.model.prediction import output
 from censreg.project.file import Project, load_project
 from censreg.tables.dataset import joined, marked
-from censreg.tables.files import files_at, passed_over, read_tables
+from censreg.tables.files import files_at, files_of, passed_over, read_tables
 from censreg.tables.marking.cells import Cells, require_columns
 from censreg.tables.marking.schema import validated
 from censreg.tables.raw.table import Table
@@ -24,7 +23,7 @@ from .home.folder import Home
 from .home.inbox import Inbox
 from .home.journal import Journal, JournalError
 from .lifecycle import training_rows
-from .runtime.results import Result, files_of, plain
+from .runtime.results import Result, plain
 from .runtime.tasks import flow, step
 from .tracking import serving
 from .tracking.serving import Served
@@ -108,11 +107,11 @@ def score_files(
             sources.append(f"file {path.name}" + (f" sheet {place + 1}" if place else ""))
     if not any(map(len, tables)):
         raise InputError(f"{paths[0]} has a header but no rows.")
-    cells = [output.read_rows(model, table, validated) for table in tables]
+    cells = [model.read_rows(table, validated) for table in tables]
     if exact:
         model = _exact_model(project, journal, served, tables, cells)
     answers = [
-        output.answers(model, table, own, settings.output.thresholds, settings.model.n_jobs)
+        model.answers(table, own, settings.output, settings.model.n_jobs)
         for table, own in zip(tables, cells, strict=True)
     ]
     if record:  # only now, since a later table may have been refused
@@ -137,7 +136,7 @@ def _exact_model(
 ) -> Fitted:
     model, layout = served.model, served.model.design.layout
     for table, own in zip(tables, cells, strict=True):
-        model.design.bounds(own.X, Origins(table.source, table.numbers))
+        model.design.bounds(own.X, RowSource(table.source, table.numbers))
     rows = training_rows.with_journal(project, journal, None).remarked(layout)
     # A row's own response must not shape its prediction, nor may the row count twice.
     asked = joined([marked(table, layout.changed(group=[], time=None)) for table in tables])

@@ -7,12 +7,15 @@ import numpy as np
 import pandas as pd
 
 from censreg.censored import STATUSES
+from censreg.model.options import Options
 from censreg.project.file import load_project
-from censreg.tables.dataset import Dataset, load_dataset
+from censreg.tables.dataset import Dataset
+from censreg.tables.files import files_of
+from censreg.tables.loading import load_dataset
 from censreg.tables.overview import overview
 from censreg.tables.writing import check_output, write_table
 
-from .runtime.results import Result, files_of, options_of
+from .runtime.results import Result
 from .runtime.tasks import flow, step
 
 
@@ -22,7 +25,7 @@ def validate(
 ) -> Result:
     """Count each column's cells by status. `cells` names a file for every covariate cell."""
     loaded = load_project(project, data, overrides)
-    options_of(loaded)
+    Options.of(loaded)
     if cells:
         check_output(Path(cells), *files_of(loaded))
     rows = step(load_dataset)(loaded)

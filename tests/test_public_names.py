@@ -3,7 +3,9 @@
 import inspect
 import subprocess
 import sys
+from importlib import import_module
 
+import pytest
 from sklearn.base import BaseEstimator
 from typer.main import get_command
 
@@ -34,6 +36,16 @@ CALLS = {
     "posterior_correlation": "omega beta sigma censored",
     "read": "project",
     "truncated_mvn": "mean cov lower upper size rng",
+}
+FLOWS = {
+    "backtest.backtest": "project {home} folds=5 retrain_every=None dask=None",
+    "impute.impute": "project file out {home} size=20",
+    "reproduce.reproduce": "home=None quick=False radio=None",
+    "score.score": "project file out {home} exact=False journal=True",
+    "score.score_inbox": "project {home}",
+    "train.retrain": "project {home}",
+    "train.train": "project {home} promote=True",
+    "validate.validate": "project data=None overrides=() cells=None",
 }
 ERRORS = {"CensregError", "CensregWarning", "InputError", "SamplingError"}
 PROJECT = "--data --set --home --json"
@@ -70,6 +82,22 @@ def test_names_and_arguments():
         for part in name.split("."):
             thing = getattr(thing, part)
         assert " ".join(inspect.signature(thing).parameters) == arguments, name
+
+
+@pytest.mark.parametrize("name", FLOWS)
+def test_flows_and_their_arguments(name):
+    """Stored deployments name a flow, its module and its arguments."""
+    module, function = name.split(".")
+    flow = getattr(import_module(f"censreg.flows.{module}"), function)
+    arguments = inspect.signature(flow.fn).parameters.values()
+    written = " ".join(str(each.replace(annotation=each.empty)) for each in arguments)
+    assert written == FLOWS[name].format(home="home=None data=None overrides=()")
+    assert flow.name == f"censreg-{function.replace('_', '-')}"
+
+
+def test_the_entry_points_that_logged_models_and_installed_commands_name():
+    assert callable(import_module("censreg.flows.pyfunc")._load_pyfunc)
+    assert callable(import_module("censreg.flows.cli").main)
 
 
 def test_attributes():

@@ -1,6 +1,7 @@
 """What the two estimators share."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
 from pathlib import Path
@@ -27,43 +28,26 @@ if TYPE_CHECKING:
     import xarray
 
 Columns = Sequence[str | int]
+Sample = tuple[Censored, Censored]
 Strategy = Literal["approximate", "exact"]
 
 
+@dataclass(eq=False, repr=False)
 class CensoredModel(BaseEstimator):
-    _training: tuple[Censored, Censored] | None
-
-    def __init__(
-        self,
-        auxiliary: Columns = (),
-        controls: Columns = (),
-        categorical: Columns = (),
-        log: Columns = (),
-        n_components: int | Literal["auto"] = 1,
-        update: Literal["auto", "joint", "univariate"] = "auto",
-        scan_probability: float = 1.0,
-        prior: Prior | None = None,
-        chains: int = 4,
-        draws: int | None = None,
-        warmup: int | None = None,
-        n_jobs: int | None = None,
-        random_state: int | np.random.Generator | np.random.RandomState | None = None,
-        dropout: bool | Literal["auto"] = "auto",
-    ) -> None:
-        self.auxiliary = auxiliary
-        self.controls = controls
-        self.categorical = categorical
-        self.log = log
-        self.n_components = n_components
-        self.update = update
-        self.scan_probability = scan_probability
-        self.prior = prior
-        self.chains = chains
-        self.draws = draws
-        self.warmup = warmup
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.dropout = dropout
+    auxiliary: Columns = ()
+    controls: Columns = ()
+    categorical: Columns = ()
+    log: Columns = ()
+    n_components: int | Literal["auto"] = 1
+    update: Literal["auto", "joint", "univariate"] = "auto"
+    scan_probability: float = 1.0
+    prior: Prior | None = None
+    chains: int = 4
+    draws: int | None = None
+    warmup: int | None = None
+    n_jobs: int | None = None
+    random_state: int | np.random.Generator | np.random.RandomState | None = None
+    dropout: bool | Literal["auto"] = "auto"
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Sample the posterior. NaN in y marks a row that informs only the covariates' model.
@@ -76,10 +60,9 @@ class CensoredModel(BaseEstimator):
         layout = self._with_response(inputs.layout_for(X, y, roles), y)
         cells = inputs.covariate_cells(X, layout)
         response = self._response(y, len(cells), layout)
-        self._adopt(
-            fit(cells, response, layout, options, groups=_units(groups, len(cells))), options
-        )
-        self._training = (cells._with_bounds(cells.lower.copy(), cells.upper.copy()), response)
+        units = _units(groups, len(cells))
+        training = cells._with_bounds(cells.lower.copy(), cells.upper.copy()), response
+        self._adopt(fit(cells, response, layout, options, groups=units), options, training)
         if not self._model.record.predict.passed:
             warn(self._model.record.predict.text)
         return self
@@ -115,6 +98,17 @@ class CensoredModel(BaseEstimator):
         """Write one file that `censreg.load` opens. It holds no training rows and no pickle."""
         storage.write(path, self._model, self._options)
 
+    def _adopt(self, fitted: Fitted, options: Options, training: Sample | None = None) -> None:
+        for stale in ("posterior_", "feature_names_in_"):
+            self.__dict__.pop(stale, None)
+        layout = fitted.design.layout
+        self._fitted, self._options = fitted, options
+        self._training = training
+        self.n_components_, self.dropout_ = fitted.record.components, fitted.record.dropout
+        self.n_features_in_ = len(layout.columns)
+        if layout.named:
+            self.feature_names_in_ = np.array(layout.columns, object)
+
     def _with_response(self, layout: Layout, y: Any) -> Layout:
         return layout.changed(classes=[])
 
@@ -140,17 +134,6 @@ class CensoredModel(BaseEstimator):
         if not self.__sklearn_is_fitted__():
             raise NotFittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
         return self._fitted
-
-    def _adopt(self, fitted: Fitted, options: Options) -> None:
-        for stale in ("posterior_", "feature_names_in_"):
-            self.__dict__.pop(stale, None)
-        layout = fitted.design.layout
-        self._fitted, self._options = fitted, options
-        self._training = None
-        self.n_components_, self.dropout_ = fitted.record.components, fitted.record.dropout
-        self.n_features_in_ = len(layout.columns)
-        if layout.named:
-            self.feature_names_in_ = np.array(layout.columns, object)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_fitted" in vars(self)

@@ -1,17 +1,81 @@
-"""A binary response's labels, as the caller passes them."""
+"""The estimator for a response with two labels."""
 
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self, cast
 
 import numpy as np
 import pandas as pd
+from sklearn.base import ClassifierMixin
 
-from ..arrays import AnyArray
+from ..arrays import AnyArray, Floats
 from ..censored import Censored
 from ..errors import CellError, InputError, quoted
-from ..tables.marking.cells import class_numbers
+from ..model.fitted import Fitted
+from ..model.options import Options
+from ..model.prediction.binary import Chances
+from ..sampler.responses import KINDS
+from ..tables.marking.classes import class_numbers
 from ..tables.marking.layout import Layout
-from ..tables.raw.notation import Kind, label, read_cell
+from ..tables.raw.notation import Kind, category, read_cell
 from ..tables.raw.table import Table
+from .base import CensoredModel, Sample, Strategy
+
+
+@dataclass(eq=False, repr=False)
+class _LinkFirst:
+    """A dataclass takes its arguments from its last base first."""
+
+    link: str = "probit"
+
+
+@dataclass(eq=False, repr=False)
+class CensoredClassifier(ClassifierMixin, CensoredModel, _LinkFirst):
+    """Bayesian probit or logit regression on covariates that are censored or missing.
+
+    y has any two labels, and None or NaN in a row without one. Effects are on the chance of
+    `classes_[1]`. The other parameters are those of `CensoredRegressor`.
+
+    Parameters
+    ----------
+    link
+        "probit" (Albert and Chib, 1993) or "logit" (Polson, Scott and Windle, 2013).
+    """
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+        if self.link not in (links := [link for link, kind in KINDS.items() if kind.is_binary]):
+            choices = " or ".join(f'"{link}"' for link in links)
+            raise InputError(f"link must be {choices}, not {self.link!r}.")
+        super().fit(X, y, groups)
+        self.classes_ = _classes_in(y)
+        return self
+
+    def predict_proba(self, X: Any, strategy: Strategy = "approximate") -> Floats:
+        """The chances of `classes_`, as an array (rows, 2)."""
+        model, cells = self._for_rows(X, strategy)
+        parts = model.predictives(cells, self.n_jobs)
+        return np.concatenate([cast(Chances, part).by_class for part in parts])
+
+    def predict(self, X: Any) -> AnyArray:
+        """The likelier class of each row."""
+        likelier = self.predict_proba(X).argmax(axis=1)
+        return self.classes_[likelier]
+
+    def _with_response(self, layout: Layout, y: Any) -> Layout:
+        if layout.response in layout.log:
+            raise InputError("A binary response has no logarithm. Take it out of log.")
+        return layout.changed(classes=[category(label) for label in _classes_in(y).tolist()])
+
+    def _response(self, y: Any, rows: int, layout: Layout) -> Censored:
+        return _response_cells(y, rows, layout)
+
+    def _adopt(self, fitted: Fitted, options: Options, training: Sample | None = None) -> None:
+        super()._adopt(fitted, options, training)
+        self.classes_ = _classes_from(fitted.design.layout.classes)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        return tags
 
 
 def _column(y: Any) -> pd.Series:
@@ -29,10 +93,10 @@ def _column(y: Any) -> pd.Series:
     return pd.Series(values.ravel())
 
 
-def classes_in(y: Any) -> AnyArray:
+def _classes_in(y: Any) -> AnyArray:
     """The two labels, in order, and of the type they came in."""
-    distinct = [value for value in _column(y).dropna().unique().tolist() if label(value)]
-    if len(set(map(label, distinct))) != 2 or len(distinct) != 2:
+    distinct = [value for value in _column(y).dropna().unique().tolist() if category(value)]
+    if len(set(map(category, distinct))) != 2 or len(distinct) != 2:
         is_continuous = len(distinct) > 2 and any(isinstance(v, float) and v % 1 for v in distinct)
         raise InputError(
             "Unknown label type: continuous. "
@@ -47,24 +111,21 @@ def classes_in(y: Any) -> AnyArray:
     )
 
 
-def labels_of(classes: AnyArray) -> list[str]:
-    return [label(value) for value in classes.tolist()]
-
-
-def classes_from(labels: list[str]) -> AnyArray:
+def _classes_from(labels: list[str]) -> AnyArray:
     """A saved model keeps its labels as text."""
     if labels == ["false", "true"]:
         return np.array([False, True])
     readings = [read_cell(text) for text in labels]
     if not all(
-        r.kind == Kind.NUMBER and label(r.lower) == t for r, t in zip(readings, labels, strict=True)
+        r.kind == Kind.NUMBER and category(r.lower) == t
+        for r, t in zip(readings, labels, strict=True)
     ):
         return np.array(labels)
     numbers = np.array([reading.lower for reading in readings])
     return numbers if (numbers % 1).any() else numbers.astype(int)
 
 
-def response_cells(y: Any, rows: int, layout: Layout) -> Censored:
+def _response_cells(y: Any, rows: int, layout: Layout) -> Censored:
     if len(column := _column(y)) != rows:
         raise InputError(
             f"y must hold one label for each of {rows} rows, but it has {len(column)}."

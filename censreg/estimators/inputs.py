@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..censored import Censored
-from ..errors import CellError, InputError, count_of, nearest, quoted, warn
-from ..model.design.standardise import Origins
+from ..errors import CellError, InputError, count_of, nearest, quoted
+from ..model.design.standardise import RowSource
 from ..tables.marking.cells import cells_of, require_columns
 from ..tables.marking.layout import Layout
+from ..tables.marking.provenance import provenance_of
 from ..tables.marking.rules import CAUSES, Fault, check_roles, mark, problems
 from ..tables.raw.notation import interval_text
 from ..tables.raw.table import Table
@@ -29,9 +30,7 @@ def layout_for(X: Any, y: Any, roles: Mapping[str, Any]) -> Layout:
         lack = "0 feature(s)" if X.shape[1] < 1 else count_of(len(X), "sample")
         least = 1 if X.shape[1] < 1 else 2
         raise InputError(f"X has {lack} (shape={X.shape}) while a minimum of {least} is required.")
-    if isinstance(X, Censored) and X._layout is not None:
-        layout: Layout = X._layout
-    else:
+    if (layout := provenance_of(X).layout) is None:
         names = _names(X)
         response = y.name if isinstance(y, pd.Series) and isinstance(y.name, str) else "y"
         while response in (names or ()):
@@ -74,10 +73,7 @@ def covariate_cells(X: Any, layout: Layout) -> Censored:
     """X with the layout's columns. Raw rows are marked by its rules, and a Censored is not."""
     if isinstance(X, Censored):
         return _aligned(X, layout)
-    cells, _, warnings = cells_of(as_table(X, layout), layout, with_response=False)
-    for message in warnings:
-        warn(message)
-    return cells
+    return cells_of(as_table(X, layout), layout, with_response=False).X
 
 
 def as_table(X: Any, layout: Layout) -> Table:
@@ -162,7 +158,7 @@ def _aligned(X: Censored, layout: Layout) -> Censored:
             raise InputError(f"X has no column {quoted(lacking)}. {nearest(lacking[0], X.columns)}")
         places = [X.columns.index(name) for name in layout.columns]
         X = X._with_bounds(X.lower[:, places], X.upper[:, places])
-    if text := [name for name in X._levels if name in layout.numeric]:
+    if text := [name for name in provenance_of(X).levels if name in layout.numeric]:
         raise InputError(f"The column {quoted(text)} holds text, so list it in categorical.")
     X.columns = tuple(layout.columns)
     return _checked(X, layout.columns, layout)
@@ -176,7 +172,7 @@ def _checked(cells: Censored, names: list[str], layout: Layout) -> Censored:
     if faults.any():
         raise CellError(
             [
-                Origins().problem(
+                RowSource().problem(
                     row,
                     names[place],
                     interval_text(cells.lower[row, place], cells.upper[row, place]),

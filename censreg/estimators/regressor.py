@@ -1,23 +1,13 @@
-"""The estimators, in scikit-learn's manner."""
+"""The estimator for an amount."""
 
-from pathlib import Path
-from typing import Any, Literal, Self, cast
+from typing import Any
 
 import numpy as np
-from sklearn.base import ClassifierMixin, RegressorMixin
+from sklearn.base import RegressorMixin
 
-from ..arrays import AnyArray, Floats
-from ..censored import Censored
-from ..errors import InputError
-from ..model import storage
-from ..model.fitted import Fitted
-from ..model.options import Options
-from ..model.prediction.chances import Chances
-from ..model.prediction.distributions import Predictive
-from ..sampler.prior import Prior
-from ..tables.marking.layout import Layout
-from . import classifier, inputs
-from .base import CensoredModel, Columns, Strategy
+from ..arrays import Floats
+from ..model.prediction.distribution import Predictive
+from .base import CensoredModel, Strategy
 
 
 class CensoredRegressor(RegressorMixin, CensoredModel):
@@ -85,90 +75,3 @@ class CensoredRegressor(RegressorMixin, CensoredModel):
         seen = response.observed
         weights = None if sample_weight is None else np.asarray(sample_weight)[seen]
         return float(r2_score(response.lower[seen], means[seen], sample_weight=weights))
-
-
-class CensoredClassifier(ClassifierMixin, CensoredModel):
-    """Bayesian probit or logit regression on covariates that are censored or missing.
-
-    y has any two labels, and None or NaN in a row without one. Effects are on the chance of
-    `classes_[1]`. The other parameters are those of `CensoredRegressor`.
-
-    Parameters
-    ----------
-    link
-        "probit" (Albert and Chib, 1993) or "logit" (Polson, Scott and Windle, 2013).
-    """
-
-    def __init__(
-        self,
-        link: Literal["probit", "logit"] = "probit",
-        auxiliary: Columns = (),
-        controls: Columns = (),
-        categorical: Columns = (),
-        log: Columns = (),
-        n_components: int | Literal["auto"] = 1,
-        update: Literal["auto", "joint", "univariate"] = "auto",
-        scan_probability: float = 1.0,
-        prior: Prior | None = None,
-        chains: int = 4,
-        draws: int | None = None,
-        warmup: int | None = None,
-        n_jobs: int | None = None,
-        random_state: int | np.random.Generator | np.random.RandomState | None = None,
-        dropout: bool | Literal["auto"] = "auto",
-    ) -> None:
-        super().__init__(
-            auxiliary, controls, categorical, log, n_components, update, scan_probability,
-            prior, chains, draws, warmup, n_jobs, random_state, dropout,
-        )  # fmt: skip
-        self.link = link
-
-    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        if self.link not in ("probit", "logit"):
-            raise InputError(f'link must be "probit" or "logit", not {self.link!r}.')
-        super().fit(X, y, groups)
-        self.classes_ = classifier.classes_in(y)
-        return self
-
-    def predict_proba(self, X: Any, strategy: Strategy = "approximate") -> Floats:
-        """The chances of `classes_`, as an array (rows, 2)."""
-        model, cells = self._for_rows(X, strategy)
-        parts = model.predictives(cells, self.n_jobs)
-        return np.concatenate([cast(Chances, part).by_class for part in parts])
-
-    def predict(self, X: Any) -> AnyArray:
-        """The likelier class of each row."""
-        likelier = self.predict_proba(X).argmax(axis=1)
-        return self.classes_[likelier]
-
-    def _with_response(self, layout: Layout, y: Any) -> Layout:
-        if layout.response in layout.log:
-            raise InputError("A binary response has no logarithm. Take it out of log.")
-        return layout.changed(classes=classifier.labels_of(classifier.classes_in(y)))
-
-    def _response(self, y: Any, rows: int, layout: Layout) -> Censored:
-        return classifier.response_cells(y, rows, layout)
-
-    def _adopt(self, fitted: Fitted, options: Options) -> None:
-        super()._adopt(fitted, options)
-        self.classes_ = classifier.classes_from(fitted.design.layout.classes)
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.classifier_tags.multi_class = False
-        return tags
-
-
-def load(path: str | Path) -> CensoredRegressor | CensoredClassifier:
-    """Open a model that `save` wrote."""
-    fitted, options = storage.read(path)
-    arguments: dict[str, Any] = dict(options)
-    arguments |= {role: tuple(getattr(fitted.design.layout, role)) for role in inputs.ROLES}
-    link = arguments.pop("link")
-    model = (
-        CensoredRegressor(**arguments)
-        if link == "identity"
-        else CensoredClassifier(link, **arguments)
-    )
-    model._adopt(fitted, options)
-    return model

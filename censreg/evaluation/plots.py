@@ -97,18 +97,9 @@ def calibration(path: Path, methods: dict[str, RowScores]) -> None:
         axes = canvas.subplots()
         axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
         for name, scores in methods.items():
-            if scores.is_binary:
-                bins = np.array_split(
-                    np.argsort(scores.rank), np.clip(len(scores.rank) // 30, 2, 10)
-                )
-                points = [(scores.rank[rows].mean(), scores.classes[rows].mean()) for rows in bins]
-                axes.plot(*np.transpose(points), "o-", label=name)
-                axes.set(xlabel="predicted chance", ylabel="share of held-out rows in that class")
-            else:
-                levels = np.linspace(0, 1, 41)
-                within = np.abs(scores.rank - 0.5) <= levels[:, None] / 2
-                axes.plot(levels, within.mean(axis=1), label=name)
-                axes.set(xlabel="level of the interval", ylabel="share of held-out rows within it")
+            curve = scores.calibration()
+            axes.plot(curve.stated, curve.shares, curve.style, label=name)
+            axes.set(xlabel=curve.stated_name, ylabel=f"share of held-out rows {curve.event}")
         axes.set_title("Calibration")
         axes.legend()
 

@@ -7,11 +7,21 @@ from scipy.stats import rankdata
 
 from ..arrays import Floats
 from ..censored import Censored
-from ..model.prediction.chances import Chances
-from ..model.prediction.distributions import Predictive
+from ..model.prediction.binary import Chances
+from ..model.prediction.distribution import Predictive
 
 COVERAGE_LEVEL = 0.9
 _CRPS_DRAWS = 400
+
+
+class Calibration(NamedTuple):
+    """Probabilities as stated, and the shares of held-out rows that bore them out."""
+
+    stated: Floats
+    shares: Floats
+    stated_name: str
+    event: str
+    style: str
 
 
 class RowScores(NamedTuple):
@@ -50,6 +60,15 @@ class RowScores(NamedTuple):
             mean = measured.mean() if len(measured) else np.nan
             means[name] = float(np.sqrt(mean) if name == "rmse" else mean)
         return means
+
+    def calibration(self) -> Calibration:
+        if self.is_binary:
+            bins = np.array_split(np.argsort(self.rank), np.clip(len(self.rank) // 30, 2, 10))
+            said, seen = np.transpose([(self.rank[b].mean(), self.classes[b].mean()) for b in bins])
+            return Calibration(said, seen, "predicted chance", "in that class", "o-")
+        levels = np.linspace(0, 1, 41)
+        within = (np.abs(self.rank - 0.5) <= levels[:, None] / 2).mean(axis=1)
+        return Calibration(levels, within, "level of the interval", "within it", "-")
 
     @property
     def _auc(self) -> Floats:

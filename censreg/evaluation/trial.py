@@ -8,16 +8,19 @@ import numpy as np
 from ..arrays import AnyArray, Floats, Mask
 from ..errors import InputError, heard_warnings
 from ..model.fitted import Fitted
-from ..model.inference.diagnostics import Verdict
+from ..model.inference.diagnostics import fit_to_predict
 from ..model.inference.fitting import fit
 from ..model.options import Options
+from ..model.record import Verdict
 from ..standard_errors import Mean, mean_of
 from ..tables.dataset import Dataset
-from . import rivals
+from ..tables.marking.layout import Layout
+from .rivals.substitution import no_covariates, substitute
 from .scores import RowScores, score_rows
 from .splits import Familiar, holdout
 
 _ROWS_FOR_VERDICT = 400
+_ROWS_FOR_APPROXIMATION = 500
 _MOST_ROWS_SCORED = 20_000
 
 
@@ -57,9 +60,8 @@ class Trial:
     over_champion: Mean | None
 
 
-def unfit_for(champion: Fitted, data: Dataset) -> str:
-    """Why the champion's scores cannot be set against those of a model of these data, if so."""
-    theirs, ours = champion.design.layout, data.layout
+def incomparable(theirs: Layout, ours: Layout) -> str:
+    """Why the champion's scores, under its layout, cannot be set against ours, if so."""
     if theirs.response != ours.response:
         return f"it predicts {ours.response!r}, and the champion predicts {theirs.response!r}"
     if theirs.classes != ours.classes:
@@ -99,9 +101,11 @@ def run_trial(
         their_test = theirs[scored & fair]
         predictive = rival.predictive(their_test.X, options.n_jobs, forgiving=True)
         over_champion = gain_over(predictive.logpdf(test.y[fair[scored]]), fair[scored])
-    limit = rivals.substitution(train, test, options).logpdf(test.y)
+    limit = substitute(train, test, options).logpdf(test.y)
     probe = data[_thinned(held_out, _ROWS_FOR_VERDICT)]
-    verdict = twin.verdict_on(probe.X, probe.y, options.n_jobs)
+    verdict = fit_to_predict(
+        twin.design, twin.draws, twin.record.tail, probe.X, probe.y, options.n_jobs
+    )
     keys = data.keys()
     rows = RowKeys(keys[~data.labelled], keys[data.labelled & ~held_out], keys[held_out])
     return Contender(model, twin, options, rows), Trial(
@@ -111,19 +115,40 @@ def run_trial(
         log_score=mean_of(scores.log_score, test.groups),
         limit_log_score=float(limit.mean()),
         over_limit=gain_over(limit),
-        over_nothing=gain_over(rivals.no_covariates(train, test, options).logpdf(test.y)),
+        over_nothing=gain_over(no_covariates(train, test, options).logpdf(test.y)),
         over_champion=over_champion,
     )
 
 
 def as_champion_sees(data: Dataset, champion: Contender | None) -> Dataset | None:
     """None if there is no champion to compare with, or if it cannot read today's rows."""
-    if champion is None or unfit_for(champion.model, data):
+    if champion is None or incomparable(champion.model.design.layout, data.layout):
         return None
     try:
         return data.remarked(champion.model.design.layout)
     except InputError:
         return None
+
+
+def approximation_gaps(
+    data: Dataset, challenger: Contender, champion: Contender | None
+) -> dict[str, float | None]:
+    """How far the champion's answers for new rows were from today's exact ones."""
+    theirs = as_champion_sees(data, champion)
+    if champion is None or theirs is None:
+        return {}
+    new = ~champion.rows.find(theirs).present & ~data.labelled
+    new &= np.cumsum(new[::-1])[::-1] <= _ROWS_FOR_APPROXIMATION
+    if not new.any():
+        return {}
+    before = champion.model.predictive(theirs.X[new], forgiving=True)._on_model_scale()
+    after = challenger.model.predictive(data.X[new], forgiving=True)._on_model_scale()
+    gaps = np.abs(before.mean - after.mean) / after.std
+    return {
+        "approximation_gap_mean": gaps.mean(),
+        "approximation_gap_max": gaps.max(),
+        "approximation_sd_ratio": (before.std / after.std).mean(),
+    }
 
 
 def _twin(train: Dataset, options: Options, start: Fitted | None) -> Fitted:

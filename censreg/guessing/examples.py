@@ -4,12 +4,11 @@ import shutil
 from pathlib import Path
 from typing import Any
 
-from ..atomic import replacing
+from ..atomic import refuse_to_overwrite, replacing
 from ..errors import InputError, nearest
 from ..project.file import load_project
-from ..tables.dataset import load_dataset
+from ..tables.loading import load_dataset
 from ..tables.overview import overview
-from .writing import refuse_to_overwrite
 
 _DEFAULT = "blood_metals"
 

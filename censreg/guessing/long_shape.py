@@ -6,9 +6,10 @@ from typing import Any
 import pandas as pd
 
 from ..errors import quoted
-from ..project.long import WQP, Long
-from ..project.section import comparable
+from ..project.data import Long
+from ..tables.long.presets import WQP
 from ..tables.long.results import ABOVE_MARKS, BELOW_MARKS, PLAIN_MARKS
+from ..tables.raw.conditions import comparable
 from ..tables.raw.table import Table
 from .columns.column import Column
 from .columns.flags import FLAG_NAME, LIMIT_NAME, censored_marks
@@ -71,7 +72,7 @@ def _long_keys(columns: list[Column]) -> dict[str, Any] | None:
     keys: dict[str, Any] = {"sample": sample, "analyte": [analyte.name], "value": value.name}
     keys |= {key: c.name for key, c in (("unit", unit), ("flag", flag), ("limit", limit)) if c}
     if flag:
-        marks = set(map(comparable, flag.labels))
+        marks = set(map(comparable, flag.categories))
         if "1" in marks or not marks <= BELOW_MARKS | ABOVE_MARKS | PLAIN_MARKS:
             keys["flag_values"] = censored_marks(flag) or ["<"]
     return keys
@@ -80,7 +81,7 @@ def _long_keys(columns: list[Column]) -> dict[str, Any] | None:
 def _sample_key(candidates: list[Column], analyte: Column) -> list[str]:
     """The fewest columns that gather several analytes, and each of them about once."""
     given = [column for column in candidates if column.given.all()]
-    frame = pd.DataFrame({column.name: column.labels for column in [*given, analyte]})
+    frame = pd.DataFrame({column.name: column.categories for column in [*given, analyte]})
     for size in (1, 2, 3):
         found = {
             key: repeats

@@ -5,9 +5,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..errors import InputError, quoted
-from ..project.file import Source
-from ..tables.files import files_at, format_of, read_source
+from ..project.data import Source
+from ..tables.files import files_at
 from ..tables.formats.grid import Hints
+from ..tables.formats.reading import format_of, read_source
 from ..tables.formats.workbook import sheet_names
 from ..tables.marking.matching import merged_names
 from ..tables.raw.notation import Kind, read_cell, tidy

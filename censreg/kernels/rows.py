@@ -40,7 +40,7 @@ class Rows(NamedTuple):
     """Completed rows. The kernels change them in place."""
 
     values: Floats
-    labels: Ints  # each row's component
+    components: Ints  # each row's
     weights: Floats  # of its response: 0 where it has none
 
 
@@ -50,7 +50,7 @@ class Forms(NamedTuple):
     base: Floats  # z' base z = (x - Gamma' w)' Omega^-1 (x - Gamma' w)
     residual: Floats  # residual' z = (y - fitted value) / sigma
     log_scale: Floats  # log(share) + log|Omega^-1| / 2
-    leak: Floats  # by column: the weight of values above a non-detect's limit (the dropout rate)
+    dropout: Floats  # by column: the rate, which is the weight of values above a non-detect's limit
 
 
 def open_cells(bounds: Bounds) -> OpenCells:
@@ -100,6 +100,17 @@ def quadratics(
         for j in range(size - 1):
             residual[k, j] = -coefficients[k, j] * residual[k, size - 1]
     return base, residual
+
+
+def add_w_normals(base: Floats, w_normals: Floats) -> Floats:
+    """Add sum_j precision_j (w_j - mean_j)^2 to each form. Returns the log of its constant."""
+    means, precisions = w_normals[:, 0], w_normals[:, 1]
+    places = np.arange(1, 1 + means.shape[1])
+    base[:, places, places] += precisions
+    base[:, 0, places] -= precisions * means
+    base[:, places, 0] -= precisions * means
+    base[:, 0, 0] += (precisions * means**2).sum(axis=1)
+    return np.log(precisions).sum(axis=1) / 2
 
 
 @vectorised

@@ -10,51 +10,21 @@ from ..arrays import Floats, Ints
 from ..censored import Censored
 from ..kernels.prediction.mixtures import Normals
 from ..progress import progress_bar
-from ..project.section import Section
-from ..sampler.chains.imputation import completed_rows
-from ..sampler.state import Draws, Link, Problem, Structure
-from .design.standardise import Design, Origins
-from .inference.diagnostics import Verdict, fit_to_predict, quick_normals, standardised_scores
-from .posterior import Effects
-from .prediction.chances import Chances
-from .prediction.distributions import Predictive
-from .prediction.monte_carlo import Forecaster
-from .prediction.tails import Tail
+from ..project.settings import Output
+from ..sampler.chains.draws import Draws
+from ..sampler.chains.imputation import imputed_rows
+from ..sampler.problem import Problem
+from ..tables.marking.cells import Cells, Marker, cells_of
+from ..tables.marking.rules import mark
+from ..tables.raw.table import Table
+from .design.standardise import Design, RowSource
+from .prediction.binary import distribution_of
+from .prediction.distribution import Predictive
+from .prediction.monte_carlo import Predictor
+from .prediction.output import Answers, output_table
+from .record import Record
 
 _ROWS_AT_ONCE = 1000
-
-
-class Record(Section):
-    """How the fit went."""
-
-    link: Link
-    components: int
-    dropout: bool
-    tail: Tail
-    candidates: dict[str, float]  # the log scores by which "auto" chose, on the standardised scale
-    seed: int
-    labelled: int
-    unlabelled: int
-    sweeps: int  # of each chain, warm-up included
-    joint_updates: int
-    proposals: int
-    fallbacks: int
-    ess: dict[str, float | None]
-    rhat: dict[str, float | None]
-    predict: Verdict
-    interpret: Verdict
-
-    @property
-    def structure(self) -> Structure:
-        return Structure(self.link, self.components, self.dropout)
-
-    @property
-    def ess_min(self) -> float:
-        return float(np.min(np.array(list(self.ess.values()), float)))
-
-    @property
-    def rhat_max(self) -> float:
-        return float(np.max(np.array(list(self.rhat.values()), float)))
 
 
 @dataclass(frozen=True)
@@ -62,10 +32,11 @@ class Fitted:
     design: Design
     draws: Draws
     record: Record
+    output: Output  # that of the project whose cells it was fitted to
 
     @cached_property
-    def forecaster(self) -> Forecaster:
-        return Forecaster(self.draws, self.record.seed)
+    def predictor(self) -> Predictor:
+        return Predictor(self.draws, self.record.seed)
 
     def warm_up(self) -> None:
         """Load the compiled code now, so that no caller waits for it."""
@@ -78,79 +49,51 @@ class Fitted:
         self,
         X: Censored,
         n_jobs: int | None = None,
-        origins: Origins | None = None,
+        source: RowSource | None = None,
         forgiving: bool = False,
         effort: float = 1.0,
     ) -> Predictive:
-        return self._predictive(*self.design.bounds(X, origins, forgiving), n_jobs, effort)
+        return self._predictive(*self.design.bounds(X, source, forgiving), n_jobs, effort)
 
     def _predictive(
         self, lower: Floats, upper: Floats, n_jobs: int | None, effort: float = 1.0
     ) -> Predictive:
         starts, weights, means, sds = self.record.tail.applied(
-            self.forecaster.normals(lower, upper, n_jobs, effort)
+            self.predictor.normals(lower, upper, n_jobs, effort)
         )
         centre, scale = self.design.response.centre, self.design.response.scale
         normals = Normals(starts, weights, centre + scale * means, scale * sds)
-        if self.record.link != "identity":
-            return Chances(normals, self.record.link)
-        return Predictive(normals, self.design.logs_response, capped=self.record.components > 1)
+        logged, capped = self.design.logs_response, self.record.components > 1
+        return distribution_of(self.design.kind, normals, logged, capped)
 
     def predictives(
-        self, X: Censored, n_jobs: int | None = None, origins: Origins | None = None
+        self, X: Censored, n_jobs: int | None = None, source: RowSource | None = None
     ) -> Iterator[Predictive]:
         """As `predictive`, a piece at a time, so that memory does not grow with the rows."""
-        lower, upper = self.design.bounds(X, origins)
+        lower, upper = self.design.bounds(X, source)
         with progress_bar("Scoring", len(X)) as show:
             for start in range(0, max(len(X), 1), _ROWS_AT_ONCE):
                 rows = slice(start, start + _ROWS_AT_ONCE)
                 yield self._predictive(lower[rows], upper[rows], n_jobs)
                 show(start + _ROWS_AT_ONCE)
 
+    def read_rows(self, table: Table, marker: Marker = mark) -> Cells:
+        return cells_of(table, self.design.layout, with_response=True, marker=marker)
+
+    def answers(
+        self, table: Table, cells: Cells, output: Output | None = None, n_jobs: int | None = None
+    ) -> Answers:
+        """The one path of the command, the inbox, the endpoint and MLflow."""
+        predictives = self.predictives(cells.X, n_jobs, RowSource(table.source, table.numbers))
+        return output_table(predictives, table, cells, (output or self.output).thresholds)
+
     def imputations(
         self, rng: np.random.Generator, X: Censored, y: Censored, size: int, rough: bool = False
     ) -> Iterator[tuple[Floats, Ints]]:
         """Completed copies of X in the user's units, each with its rows' components."""
-        lower, upper = row_bounds(self.design, X, y, forgiving=rough)
+        lower, upper = self.design.row_bounds(X, y, forgiving=rough)
         problem = Problem(
             self.design.shape, self.record.structure, lower, upper, np.zeros(lower.shape[1])
         )
-        for rows in completed_rows(rng, problem, self.draws, size, rough):
-            yield self.design.completed(X, rows.values, self.record.dropout), rows.labels
-
-    def verdict_on(self, X: Censored, y: Censored, n_jobs: int | None = None) -> Verdict:
-        """Whether the model is fit to predict, judged on these labelled rows."""
-        return verdict_on(
-            self.design,
-            self.draws,
-            self.record.link,
-            self.record.tail,
-            *row_bounds(self.design, X, y, True),
-            n_jobs,
-        )
-
-
-def row_bounds(
-    design: Design, X: Censored, y: Censored, forgiving: bool = False
-) -> tuple[Floats, Floats]:
-    """The standardised bounds of (w, x, y)."""
-    cells, response = design.bounds(X, forgiving=forgiving), design.response_bounds(y)
-    return np.column_stack([cells[0], response[0]]), np.column_stack([cells[1], response[1]])
-
-
-def verdict_on(
-    design: Design,
-    draws: Draws,
-    link: Link,
-    tail: Tail,
-    lower: Floats,
-    upper: Floats,
-    n_jobs: int | None,
-) -> Verdict:
-    alone = (
-        quick_normals(draws.of_chains([k]), lower, upper, n_jobs) for k in range(len(draws.sigma))
-    )
-    scores = np.array(
-        [standardised_scores(tail.applied(each), link, lower, upper) for each in alone]
-    )
-    return fit_to_predict(draws, Effects.of(design, draws).sampled()[1], scores)
+        for rows in imputed_rows(rng, problem, self.draws, size, rough):
+            yield self.design.completed(X, rows.values, self.record.dropout), rows.components

@@ -7,15 +7,15 @@ import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveInt, ValidationError, field_validator
 
 from ..errors import InputError, nearest
+from ..project.file import Project
 from ..project.section import Section, explain
 from ..sampler.prior import Prior
-from ..sampler.state import Link
 
 _NAMED_PRIORS = {"paper": Prior.paper(), "default": None}
 
 
 class Options(Section):
-    link: Link = "identity"
+    link: str = "identity"
     n_components: Annotated[int, Field(ge=1, le=64)] | Literal["auto"] = 1
     dropout: bool | Literal["auto"] = "auto"
     update: Literal["auto", "joint", "univariate"] = "auto"
@@ -51,3 +51,11 @@ class Options(Section):
             return cls(**arguments)
         except ValidationError as error:
             raise InputError("; ".join(explain(error)) + ".") from None
+
+    @classmethod
+    def of(cls, project: Project) -> "Options":
+        section = project.settings.model
+        try:
+            return cls.checked(link=section.link, **section.model_dump(exclude={"kind"}))
+        except InputError as error:
+            raise InputError(f"{project.path}: model.{error}") from None

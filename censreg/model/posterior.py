@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..sampler.state import Draws
+from ..sampler.chains.draws import Draws
 from .design.standardise import Design
 from .design.terms import Term
 
@@ -20,7 +20,7 @@ class Effects(NamedTuple):
     beta: Floats
     intercept: Floats
     sigma: Floats
-    is_binary: bool  # then sigma is 1 by design
+    has_sigma: bool  # or else it is 1 by design
 
     @classmethod
     def by_component(cls, design: Design, draws: Draws) -> "Effects":
@@ -33,9 +33,7 @@ class Effects(NamedTuple):
                 )
         intercept = response.centre + response.scale * draws.coefficients[..., 0]
         intercept = intercept - beta @ np.array([term.centre for term in terms])
-        return cls(
-            terms, beta, intercept, response.scale * draws.sigma, bool(design.layout.classes)
-        )
+        return cls(terms, beta, intercept, response.scale * draws.sigma, not design.kind.is_binary)
 
     @classmethod
     def of(cls, design: Design, draws: Draws) -> "Effects":
@@ -43,16 +41,16 @@ class Effects(NamedTuple):
         return own._replace(
             beta=(own.beta * shares[..., None]).sum(axis=2),
             intercept=(own.intercept * shares).sum(axis=2),
-            sigma=own.sigma[..., 0]
-            if own.is_binary
-            else np.sqrt((own.sigma**2 * shares).sum(axis=2)),
+            sigma=np.sqrt((own.sigma**2 * shares).sum(axis=2))
+            if own.has_sigma
+            else own.sigma[..., 0],
         )
 
     def sampled(self) -> tuple[list[str], Floats]:
         """The names and draws of all that the chains move: (chain, draw, series)."""
         series = {t.name: self.beta[..., k] for k, t in enumerate(self.terms) if not t.left_out}
         series["(intercept)"] = self.intercept
-        if not self.is_binary:
+        if self.has_sigma:
             series["(sigma)"] = self.sigma
         return list(series), np.stack(list(series.values()), axis=-1)
 

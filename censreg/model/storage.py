@@ -11,26 +11,33 @@ from pydantic import ValidationError
 
 from ..atomic import replacing
 from ..errors import InputError
-from ..sampler.state import Draws
+from ..project.settings import Output
+from ..sampler.chains.draws import Draws
+from ..sampler.responses import KINDS
 from .design.standardise import Design
-from .fitted import Fitted, Record
+from .fitted import Fitted
 from .options import Options
+from .record import Record
 
 FORMAT_VERSION = 1
 _HEADER = "model.json"
+# The stored name of each field of `Draws`.
+_ARRAYS = ("coefficients", "sigma", "shares", "gamma", "precision", "gates", "dropout", "kept")
 
 
 def write(path: str | Path, fitted: Fitted, options: Options) -> None:
+    design = fitted.design.model_dump()
+    design["layout"] |= fitted.output.model_dump()
     header = {
         "format": "censreg model",
         "format_version": FORMAT_VERSION,
         "options": options.model_dump(),
-        "design": fitted.design.model_dump(),
+        "design": design,
         "record": fitted.record.model_dump(),
     }
     with replacing(Path(path)) as draft, zipfile.ZipFile(draft, "w") as archive:
         archive.writestr(_HEADER, json.dumps(header, indent=1, allow_nan=False))
-        for name, values in fitted.draws._asdict().items():
+        for name, values in zip(_ARRAYS, fitted.draws, strict=True):
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, values, allow_pickle=False)
 
@@ -44,8 +51,10 @@ def read(path: str | Path) -> tuple[Fitted, Options]:
                     f"{path} has format version {version}, and this censreg reads up to "
                     f"{FORMAT_VERSION}. Upgrade censreg."
                 )
-            draws = Draws(*(_array(archive, name) for name in Draws._fields))
-        fitted = Fitted(Design(**header["design"]), draws, Record(**header["record"]))
+            draws = Draws(*(_array(archive, name) for name in _ARRAYS))
+        record, design = Record(**header["record"]), header["design"]
+        output = Output(thresholds=design["layout"].pop("thresholds"))
+        fitted = Fitted(Design(**design, link=KINDS[record.link].link), draws, record, output)
         _check_shapes(fitted)
         return fitted, Options(**header["options"])
     except InputError:

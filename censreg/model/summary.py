@@ -63,7 +63,7 @@ def summarise(fitted: Fitted, level: float = 0.95) -> Summary:
         for k, term in enumerate(effects.terms)
     ]
     rows.append(row("(intercept)", effects.intercept, f"{response} where every term is 0"))
-    if not effects.is_binary:
+    if effects.has_sigma:
         rows.append(row("(sigma)", effects.sigma, f"residual sd of {response}"))
     table = Summary(rows)
     table.attrs = {
@@ -80,11 +80,8 @@ def _on_scale(design: Design, term: Term) -> str:
 
 
 def response_in_words(fitted: Fitted) -> str:
-    layout = fitted.design.layout
-    if not layout.classes:
-        return _on_scale(fitted.design, fitted.design.response)
-    measure = "log odds" if fitted.record.link == "logit" else "probit"
-    return f"the {measure} of {layout.response} = {layout.classes[1]}"
+    design = fitted.design
+    return design.kind.in_words(_on_scale(design, design.response), design.layout.classes)
 
 
 def _scale_in_words(fitted: Fitted, term: Term) -> str:

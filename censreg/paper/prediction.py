@@ -12,7 +12,7 @@ from ..censored import Censored
 from ..estimators.regressor import CensoredRegressor
 from ..model.fitted import Fitted
 from ..model.posterior import as_dataset
-from ..model.prediction.distributions import Predictive
+from ..model.prediction.distribution import Predictive
 from ..sampler.prior import Prior
 from .findings import Findings, densities, draw_panels
 from .simulation import Simulation, censored_below_strongest, paper_problem

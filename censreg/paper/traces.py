@@ -1,6 +1,7 @@
 """One chain's draws of its coefficients and its censored cells, with their cost."""
 
 import time
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,12 +9,13 @@ import numpy as np
 from ..arrays import Floats
 from ..censored import Censored
 from ..model.design.standardise import Design
-from ..model.fitted import row_bounds
 from ..sampler.chains.driver import Chains
+from ..sampler.completion import Update
 from ..sampler.prior import Prior
-from ..sampler.state import Problem, Structure
-from ..sampler.sweep import Update
+from ..sampler.problem import Problem, Structure
+from ..sampler.responses.gaussian import Gaussian
 from ..tables.marking.layout import Layout
+from ..tables.marking.provenance import provenance_of
 
 
 class Trace(NamedTuple):
@@ -23,10 +25,10 @@ class Trace(NamedTuple):
 
 
 def standardised(X: Censored, y: Floats | Censored) -> Problem:
-    layout = X._layout or Layout(columns=[f"x{j}" for j in range(X.shape[1])])
+    layout = provenance_of(X).layout or Layout(columns=[f"x{j}" for j in range(X.shape[1])])
     response = y if isinstance(y, Censored) else Censored(y, y)
-    design = Design.learn(X, response, layout)
-    lower, upper = row_bounds(design, X, response)
+    design = Design.learn(X, response, layout, Gaussian.link)
+    lower, upper = design.row_bounds(X, response)
     return Problem(design.shape, Structure(), lower, upper, np.zeros(lower.shape[1]))
 
 
@@ -41,21 +43,18 @@ def trace(
     seed: int = 0,
 ) -> Trace:
     seeds = np.random.SeedSequence(seed).spawn(1)
-    chains = Chains(problem, prior or Prior(), update, scan_probability, seeds, 1)
+    chains = Chains(replace(problem, prior=prior or Prior()), update, scan_probability, seeds, 1)
     chains.warm_up(warmup)
     chain, places = chains.chains[0], np.argwhere(problem.bounds.lower < problem.bounds.upper)
     watched = tuple(np.random.default_rng(0).permutation(places)[:cells].T)
-    found = Trace(
-        np.empty((draws, len(problem.regressors))), np.empty((draws, len(watched[0]))), 0.0
-    )
+    regressors = problem.shape.regressors
+    found = Trace(np.empty((draws, len(regressors))), np.empty((draws, len(watched[0]))), 0.0)
     seconds = 0.0
     for draw in range(draws):
         started = time.thread_time()
         chain.advance(1)
         seconds += time.thread_time() - started
-        found.coefficients[draw] = chain.state.parameters.regression.coefficients[
-            0, problem.regressors
-        ]
+        found.coefficients[draw] = chain.state.beta[0, regressors]
         found.cells[draw] = chain.state.rows.values[watched]
     return found._replace(seconds=seconds)
 

@@ -1,15 +1,10 @@
 """The base of all sections of a project file: strict types, and errors that suggest a cure."""
 
-from collections.abc import Mapping
 from typing import Annotated, Any, Self
 
-import numpy as np
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
-from ..arrays import Mask
-from ..errors import CellError, nearest
-from ..tables.raw.notation import Kind, label, tidy
-from ..tables.raw.table import Table
+from ..errors import nearest
 
 
 def as_list(value: Any) -> Any:
@@ -71,38 +66,3 @@ class Range(Section):
 
 
 Where = dict[str, Range | Values]
-
-
-def comparable(value: Any) -> str:
-    """The form in which a cell is compared with a value from the project file."""
-    text = tidy(label(value))
-    return {"true": "1", "false": "0"}.get(text, text)
-
-
-def among(table: Table, name: str, values: list[Value]) -> Mask:
-    if not values:
-        return np.zeros(len(table), bool)
-    wanted, labels = set(map(comparable, values)), table.labels(name).tolist()
-    found = {text: comparable(text) in wanted for text in set(labels)}
-    return np.fromiter(map(found.get, labels), bool, len(labels))
-
-
-def rows_where(
-    table: Table, where: Mapping[str, Range | list[Value]], if_absent: bool = False
-) -> Mask:
-    """The rows that meet every condition. A blank cell is in no range."""
-    table.require(list(where), "named in a `where`")
-    chosen = np.ones(len(table), bool)
-    for name, condition in where.items():
-        kind, values, _, _ = (part[:, 0] for part in table.readings([name]))
-        excused = (kind == Kind.ABSENT) & if_absent
-        if isinstance(condition, list):
-            chosen &= among(table, name, condition) | excused
-            continue
-        if (unreadable := ~np.isin(kind, (Kind.NUMBER, Kind.BLANK, Kind.ABSENT))).any():
-            cause = "`where` compares this column with min and max, so it must hold plain numbers."
-            raise CellError(table.problems(name, np.flatnonzero(unreadable), cause))
-        least = -np.inf if condition.min is None else condition.min
-        most = np.inf if condition.max is None else condition.max
-        chosen &= ((kind == Kind.NUMBER) & (least <= values) & (values <= most)) | excused
-    return chosen

@@ -1,72 +1,66 @@
-"""The full conditional of each parameter, given the Gram matrix Z'Z of each component's rows."""
+"""The full conditionals of the sweep's first three steps, from each component's Gram matrix Z'Z."""
 
 import math
-from functools import cache
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from scipy import special
 
 from ..arrays import Floats, Ints
 from ..kernels import linalg
 from ..kernels.jit import compiled
+from ..kernels.relaxation import relaxed_normal, wishart_root
+from .state import BetaPrior, CovariatePrior, Covariates
 
 # Added, per row, to sums of squares: an exact linear relation would otherwise send a variance to 0.
 _VARIANCE_FLOOR = 1e-10
-_LEAST_DF_TO_RELAX = 50.0
 
 Real = TypeVar("Real", float, Floats)
 
 
 @compiled
-def coefficients(
+def beta(
     rng: np.random.Generator,
     grams: Floats,
-    regressors: Ints,
-    prior_means: Floats,
-    prior_variances: Floats,
-    noise_variance: Floats,
+    prior: BetaPrior,
+    sigma2: Floats,
     current: Floats,
-    persistence: float,
-) -> tuple[Floats, Floats]:
-    """beta ~ N(V (X'y / sigma^2 + D^-1 m), V), where V^-1 = X'X / sigma^2 + D^-1.
+    relaxation: float,
+) -> Floats:
+    """beta ~ N(Sigma (X'y / sigma^2 + D^-1 m), Sigma), where Sigma^-1 = X'X / sigma^2 + D^-1.
 
-    The draw's correlation with `current` is `persistence`: below 0, that is the over-relaxation of
-    Adler (1981). Also returns each component's residual sum of squares.
+    With Sigma^-1 = L L', the entries of L' beta are independent, so each can be over-relaxed.
     """
+    regressors, means, variances = prior.regressors, prior.means, prior.variances
     size = len(regressors)
-    precision, right = np.empty((size, size)), np.empty(size)
-    drawn, squares = np.zeros_like(current), np.empty(len(grams))
+    precision, right, drawn = np.empty((size, size)), np.empty(size), np.zeros_like(current)
     for k in range(len(grams)):
         gram = grams[k]
         for a in range(size):
             for b in range(a + 1):
-                precision[a, b] = gram[regressors[a], regressors[b]] / noise_variance[k]
-            precision[a, a] = precision[a, a] * (1.0 + 1e-13) + 1.0 / prior_variances[a]
-            right[a] = (
-                gram[regressors[a], -1] / noise_variance[k] + prior_means[a] / prior_variances[a]
-            )
+                precision[a, b] = gram[regressors[a], regressors[b]] / sigma2[k]
+            precision[a, a] = precision[a, a] * (1.0 + 1e-13) + 1.0 / variances[a]
+            right[a] = gram[regressors[a], -1] / sigma2[k] + means[a] / variances[a]
         factor = linalg.cholesky(precision)
         whitened = linalg.solve_lower(factor, right)
         for a in range(size):
-            whitened[a] *= 1.0 - persistence
-            whitened[a] += math.sqrt(1.0 - persistence**2) * rng.standard_normal()
+            whitened[a] = whitened[a] * (1.0 - relaxation) + relaxed_normal(rng, 0.0, relaxation)
         fresh = linalg.solve_upper(factor, whitened)
         for a in range(size):
-            drawn[k, regressors[a]] = fresh[a] + persistence * current[k, regressors[a]]
+            drawn[k, regressors[a]] = fresh[a] + relaxation * current[k, regressors[a]]
+    return drawn
+
+
+@compiled
+def residual_squares(grams: Floats, beta: Floats, regressors: Ints) -> Floats:
+    """(y - X beta)'(y - X beta) = y'y + beta'(X'X beta - 2 X'y), by component."""
+    squares = np.empty(len(grams))
+    for k in range(len(grams)):
+        gram = grams[k]
         total = gram[-1, -1]
         for j in regressors:
-            total += drawn[k, j] * (linalg.dot(gram[j, :-1], drawn[k]) - 2.0 * gram[j, -1])
+            total += beta[k, j] * (linalg.dot(gram[j, :-1], beta[k]) - 2.0 * gram[j, -1])
         squares[k] = max(total, 0.0) + _VARIANCE_FLOOR * gram[0, 0]
-    return drawn, squares
-
-
-def common_coefficients(
-    rng: np.random.Generator, own: Floats, spreads: Floats, prior_variances: Floats
-) -> Floats:
-    """b ~ N(v sum_k beta_k / spread, v), where 1 / v = K / spread + 1 / prior variance."""
-    variances = 1 / (len(own) / spreads + 1 / prior_variances)
-    return rng.normal(variances * own.sum(axis=0) / spreads, np.sqrt(variances))
+    return squares
 
 
 def variance(
@@ -90,179 +84,84 @@ def half_t_rate(rng: np.random.Generator, df: float, scale: float, current: Real
     return rng.standard_gamma((df + 1) / 2, size) / (1 / (df * scale**2) + 1 / current)
 
 
-def relaxed_variance(
-    rng: np.random.Generator, shape: float, rate: float, current: float, persistence: float
-) -> float:
-    """A step that keeps IG(shape, rate), and whose correlation with `current` is `persistence`."""
-    return 2 * rate / _relaxed_chi(rng, 2 * shape, math.sqrt(2 * rate / current), persistence) ** 2
+class _Posterior(NamedTuple):
+    """Of one component's Omega and Gamma, where K = I / tau^2 + W'W and Gamma~ = K^-1 W'X."""
 
-
-def floored_variances(
-    rng: np.random.Generator, shapes: Floats, rates: Floats, floor: float
-) -> Floats:
-    """v_k ~ IG(shape_k, rate_k), given that v_k >= floor."""
-    allowed = special.gammainc(shapes, rates / floor) if floor else 1.0
-    gammas = special.gammaincinv(shapes, allowed * (1 - rng.random(len(shapes))))
-    return np.maximum(rates / np.where(gammas > 0, gammas, np.inf), floor)
-
-
-def omega_scales(rng: np.random.Generator, df: float, scale: float, precision: Floats) -> Floats:
-    """The diagonal 2 s of Omega's prior scale matrix (Huang and Wand, 2013).
-
-    s_j ~ Gamma((df + p) / 2, 1 / (df scale^2) + Omega^-1_jj).
-    """
-    p = len(precision)
-    return 2 * rng.standard_gamma((df + p) / 2, p) / (1 / (df * scale**2) + precision.diagonal())
+    factor: Floats  # L, with K = L L'
+    centre: Floats  # Gamma~' L
+    A: Floats  # the lower triangle of A~ = A + X'X - Gamma~' K Gamma~
 
 
 @compiled
-def _relaxed(rng: np.random.Generator, current: float, persistence: float) -> float:
-    """A step that keeps N(0, 1), and whose correlation with `current` is `persistence`."""
-    return persistence * current + math.sqrt(1.0 - persistence**2) * rng.standard_normal()
-
-
-@compiled
-def _relaxed_chi(rng: np.random.Generator, df: float, current: float, persistence: float) -> float:
-    """A step that keeps chi(df): that of its normal approximation, with a Metropolis test."""
-    if persistence == 0.0 or df < _LEAST_DF_TO_RELAX:
-        return math.sqrt(2.0 * rng.standard_gamma(df / 2))
-    mode, sd = math.sqrt(df - 1.0), math.sqrt(0.5)
-    proposed = mode + sd * _relaxed(rng, (current - mode) / sd, persistence)
-    log_ratio = (df - 1.0) * math.log(max(proposed, 0.0) / current) - 0.5 * (
-        proposed**2 - current**2
-    )
-    log_ratio += (proposed - mode) ** 2 - (current - mode) ** 2
-    return proposed if log_ratio > -rng.standard_exponential() else current
-
-
-@compiled
-def wishart_root(
-    rng: np.random.Generator, scatter: Floats, df: float, current: Floats, persistence: float
-) -> Floats:
-    """A lower triangular R with R'R ~ Wishart(df, scatter^-1), by Bartlett's decomposition.
-
-    With scatter = L L', the entries of R L are independent, so each can be over-relaxed.
-    """
-    p, factor = len(scatter), linalg.cholesky(scatter)
-    bartlett = linalg.lower_product(current, factor) if persistence else np.zeros((p, p))
-    for i in range(p):
-        for j in range(i):
-            bartlett[i, j] = _relaxed(rng, bartlett[i, j], persistence)
-        bartlett[i, i] = _relaxed_chi(rng, df - p + 1 + i, bartlett[i, i], persistence)
-    return linalg.lower_product(bartlett, linalg.invert_lower(factor))
-
-
-def shared_scale(
-    rng: np.random.Generator, precisions: Floats, log_det: float, dfs: tuple[float, ...]
-) -> tuple[Floats, float]:
-    """Psi and df in Omega_k ~ IW(Psi, df), where Psi ~ Wishart(p + 1, s I) for s = df / (p + 1).
-
-    The df is drawn from `dfs` with Psi integrated out, and then
-    Psi ~ Wishart(p + 1 + K df, (I / s + sum_k Omega_k^-1)^-1). `log_det` is sum_k log|Omega_k^-1|.
-    """
-    (count, p, _), total, choices = precisions.shape, precisions.sum(axis=0), np.array(dfs)
-    log_dets = np.log(np.linalg.eigvalsh(total) + (p + 1) / choices[:, None]).sum(axis=1)
-    log_weights = _df_constants(dfs, count, p) + choices / 2 * log_det
-    log_weights -= (p + 1 + count * choices) / 2 * log_dets
-    df = dfs[np.argmax(log_weights + rng.gumbel(size=len(dfs)))]
-    scatter = total + (p + 1) / df * np.eye(p)
-    return linalg.lower_gram(wishart_root(rng, scatter, p + 1 + count * df, scatter, 0.0)), df
-
-
-@cache
-def _df_constants(dfs: tuple[float, ...], count: int, p: int) -> Floats:
-    choices, halves = np.array(dfs), np.arange(p)[:, None] / 2
-    together = special.gammaln((p + 1 + count * choices) / 2 - halves)
-    apart = count * special.gammaln(choices / 2 - halves)
-    return (together - apart).sum(axis=0) - (p + 1) * p / 2 * np.log(choices)
-
-
-@compiled
-def gamma_and_precision(
+def omega_and_gamma(
     rng: np.random.Generator,
     grams: Floats,
-    prior_variances: Floats,
-    scale: Floats,
-    df: float,
+    prior: CovariatePrior,
     rounding: Floats,
-    current_gamma: Floats,
-    current_root: Floats,
-    persistence: float,
-) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """Omega ~ IW(scale + X'X - G' K G, df + n), then Gamma ~ MN(G, K^-1, Omega).
-
-    Here K = W'W + diag(1 / prior variances) and G = K^-1 W'X. Each row adds `rounding` to the
-    diagonal of X'X. Also returns Omega^-1's root and log determinant, and each row of Gamma's
-    square in that metric.
-    """
-    count, known, p = len(grams), len(prior_variances), len(scale)
-    gamma, precision = np.empty((count, known, p)), np.empty((count, p, p))
-    roots, log_det, squares = np.empty((count, p, p)), np.zeros(count), np.zeros(known)
-    whitened, scatter, gap = np.empty((p, known)), np.empty((p, p)), np.empty(p)
+    current: Covariates,
+    relaxation: float,
+) -> Covariates:
+    """Omega ~ IW(A~, n + kappa), then vec Gamma ~ N(vec Gamma~, Omega (x) K^-1)."""
+    count, _, p = current.gamma.shape
+    precision, roots = np.empty((count, p, p)), np.empty((count, p, p))
+    gamma, log_det = np.empty_like(current.gamma), np.zeros(count)
     for k in range(count):
-        gram, rows = grams[k], grams[k, 0, 0]
-        row_precision = gram[:known, :known].copy()
-        for a in range(known):
-            row_precision[a, a] += 1.0 / prior_variances[a]
-        row_factor = linalg.cholesky(row_precision)
-        for i in range(p):
-            solved = linalg.solve_lower(row_factor, gram[known + i, :known])
-            for a in range(known):
-                whitened[i, a] = solved[a]
-            for j in range(i + 1):
-                scatter[i, j] = scale[i, j] + gram[known + i, known + j]
-                for a in range(known):
-                    scatter[i, j] -= whitened[i, a] * whitened[j, a]
-            scatter[i, i] += (rounding[i] + _VARIANCE_FLOOR) * rows
-        root = wishart_root(rng, scatter, df + rows, current_root[k], persistence)
+        posterior, n = _posterior(grams[k], prior, rounding), grams[k, 0, 0]
+        root = wishart_root(rng, posterior.A, prior.kappa + n, current.root[k], relaxation)
         product = linalg.lower_gram(root)
         for i in range(p):
             log_det[k] += 2.0 * math.log(root[i, i])
             for j in range(p):
                 precision[k, i, j], roots[k, i, j] = product[i, j], root[i, j]
+        scores = _scores(posterior, current.gamma[k], current.root[k])
+        for a in range(scores.size):
+            scores.flat[a] = relaxed_normal(rng, scores.flat[a], relaxation)
+        _write_gamma(posterior, scores, root, gamma[k])
+    return Covariates(gamma, precision, roots, log_det)
 
-        for a in range(known):
-            for j in range(p):
-                gap[j] = -whitened[j, a]
-                for b in range(a, known):
-                    gap[j] += row_factor[b, a] * current_gamma[k, b, j]
-            noise = linalg.times(current_root[k], gap)
-            for j in range(p):
-                noise[j] = _relaxed(rng, noise[j], persistence)
-            coloured = linalg.solve_lower(root, noise)
-            for j in range(p):
-                whitened[j, a] += coloured[j]
+
+@compiled
+def _posterior(gram: Floats, prior: CovariatePrior, rounding: Floats) -> _Posterior:
+    """Each row adds its cells' rounding variances to the diagonal of X'X."""
+    r, p = len(prior.tau2), len(prior.A)
+    K = gram[:r, :r].copy()
+    for a in range(r):
+        K[a, a] += 1.0 / prior.tau2[a]
+    factor, centre, A = linalg.cholesky(K), np.empty((p, r)), np.empty((p, p))
+    for i in range(p):
+        for a, entry in enumerate(linalg.solve_lower(factor, gram[r + i, :r])):
+            centre[i, a] = entry
+        for j in range(i + 1):
+            A[i, j] = prior.A[i, j] + gram[r + i, r + j]
+            for a in range(r):
+                A[i, j] -= centre[i, a] * centre[j, a]
+        A[i, i] += (rounding[r - 1 + i] + _VARIANCE_FLOOR) * gram[0, 0]
+    return _Posterior(factor, centre, A)
+
+
+@compiled
+def _scores(posterior: _Posterior, gamma: Floats, root: Floats) -> Floats:
+    """L' (Gamma - Gamma~) R', whose entries are independent N(0, 1) when R'R = Omega^-1."""
+    r, p = gamma.shape
+    scores, gap = np.empty((r, p)), np.empty(p)
+    for a in range(r):
         for j in range(p):
-            column = linalg.solve_upper(row_factor, whitened[j])
-            for a in range(known):
-                gamma[k, a, j] = column[a]
-        for a in range(known):
-            squares[a] += linalg.dot(gamma[k, a], linalg.times(product, gamma[k, a]))
-    return gamma, precision, roots, log_det, squares
+            gap[j] = -posterior.centre[j, a]
+            for b in range(a, r):
+                gap[j] += posterior.factor[b, a] * gamma[b, j]
+        for j, entry in enumerate(linalg.times(root, gap)):
+            scores[a, j] = entry
+    return scores
 
 
-def gates(
-    rng: np.random.Generator, grams: Floats, rounding: Floats, a: float, b: float, c: float
-) -> Floats:
-    """1 / v ~ Gamma(a + n / 2, b + (w'w - k g^2) / 2), then m ~ N(g, v / k), for each column of w.
-
-    Here k = n + 1 / c and g = sum(w) / k. Each row adds `rounding` to w'w.
-    """
-    places, rows = np.arange(1, 1 + len(rounding)), grams[:, 0, :1]
-    weight = rows + 1 / c
-    centres = grams[:, 0, places] / weight
-    scatter = grams[:, places, places] + rows * rounding - weight * centres**2
-    precisions = rng.gamma(a + rows / 2, 1 / (b + scatter / 2))
-    return np.stack([rng.normal(centres, (weight * precisions) ** -0.5), precisions], axis=1)
-
-
-def shares(rng: np.random.Generator, concentration: float, counts: Floats) -> Floats:
-    """Dirichlet(concentration + the components' sizes)."""
-    return np.maximum(rng.dirichlet(concentration + counts), 1e-300)
-
-
-def dropout_rates(
-    rng: np.random.Generator, prior: tuple[float, float], above: Ints, detected: Ints
-) -> Floats:
-    """r ~ Beta(a + non-detects above their limit, b + detections). The others say nothing of r."""
-    return np.maximum(rng.beta(prior[0] + above, prior[1] + detected), 1e-12)
+@compiled
+def _write_gamma(posterior: _Posterior, scores: Floats, root: Floats, gamma: Floats) -> None:
+    """The inverse of `_scores`."""
+    r, p = gamma.shape
+    turned = posterior.centre.copy()  # it becomes Gamma' L
+    for a in range(r):
+        for j, entry in enumerate(linalg.solve_lower(root, scores[a])):
+            turned[j, a] += entry
+    for j in range(p):
+        for a, entry in enumerate(linalg.solve_upper(posterior.factor, turned[j])):
+            gamma[a, j] = entry

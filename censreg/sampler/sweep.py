@@ -1,106 +1,67 @@
-"""One Gibbs sweep: the parameters given the completed rows, then the rows given the parameters."""
+"""One Gibbs sweep: the four steps of Svahn and Villani, in their order and notation.
 
-from typing import Literal, NamedTuple
+    y_i = beta_0 + beta' x_i + e_i,    e_i ~ N(0, sigma^2)
+    x_i = Gamma' w_i + v_i,            v_i ~ N(0, Omega)
+
+with the priors beta ~ N(0, D), sigma^2 ~ IG(a, b), Omega ~ IW(A, kappa) and
+vec Gamma ~ N(0, Omega (x) tau^2 I). Each step is conditional on all that it does not draw.
+
+Lines marked "Added" are ours, and so is over-relaxation, which `relaxation = 0` turns off. In a
+mixture, each component takes the four steps on its own rows. With one component, `Prior.paper()`
+and `Moves("joint")`, the additions draw nothing.
+"""
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
-from ..kernels.rows import Forms, Rows
-from ..kernels.updates import joint, reassignment, slices, univariate
-from .additions import hyperpriors
-from .additions.hyperpriors import Grams
-from .additions.stretch import Anchors, stretched
-from .prior import Prior
-from .state import Parameters, Problem
-
-Update = Literal["auto", "joint", "univariate"]
+from . import conditionals
+from .additions import dropout, hyperpriors, mixture
+from .additions.stretch import stretch
+from .completion import Moves, Report, complete_rows
+from .problem import Problem
+from .state import State
 
 
-class Moves(NamedTuple):
-    """How a sweep moves. Every choice leaves the posterior invariant."""
+def sweep(rng: np.random.Generator, problem: Problem, moves: Moves, state: State) -> Report:
+    grams, relaxation = state.grams, moves.relaxation
 
-    update: Update = "auto"
-    scan_probability: float = 1.0
-    label_probability: float = 1.0
-    directions: Floats = np.zeros((0, 0))  # of the line moves
-    line_probability: float = 1.0
-    blocks: Ints | None = None  # each column's, for rows too large for one joint draw
-    persistence: float = 0.0  # of the coefficients, Gamma and Omega: below 0 they are over-relaxed
-    jitter: float = 1.0  # of the cells' slice updates: below 1 they are over-relaxed
-    anchors: Anchors | None = None  # with them, some sweeps end by stretching the columns
-    stretch_probability: float = 1.0
-
-
-class Report(NamedTuple):
-    """The joint update's work. A row that reaches the cap gets a univariate update instead."""
-
-    tried: int = 0
-    proposals: int = 0
-    fallbacks: int = 0
-
-
-class State(NamedTuple):
-    parameters: Parameters
-    rows: Rows  # changed in place by each sweep
-    grams: Grams
-
-
-def sweep(
-    rng: np.random.Generator, problem: Problem, prior: Prior, moves: Moves, state: State
-) -> tuple[State, Report]:
-    current, rows, grams = state
-    drawn = hyperpriors.update(rng, problem, prior, current, rows, grams, moves.persistence)
-    structure = problem.structure
-    if not len(problem.bounds.columns) and structure.components == 1 and structure.link != "logit":
-        return State(drawn, rows, grams), Report()
-    report = update_rows(rng, problem, moves, drawn.forms(problem.grain), rows)
-    if moves.anchors and rng.random() < moves.stretch_probability:
-        variances = hyperpriors.coefficient_variances(problem, prior, drawn.regression)
-        drawn = stretched(rng, problem, moves.anchors, drawn, variances, rows)
-    return State(drawn, rows, Grams.of(problem, rows)), report
-
-
-def update_rows(
-    rng: np.random.Generator, problem: Problem, moves: Moves, forms: Forms, rows: Rows
-) -> Report:
-    if problem.structure.components > 1:
-        relabelled = _some(rng, len(rows.labels), moves.label_probability * moves.scan_probability)
-        reassignment.relabel(rng, rows, problem.cells, relabelled, forms)
-    active, report = _some(rng, len(rows.labels), moves.scan_probability), Report()
-    if moves.update == "auto":
-        lines = moves.directions[: None if rng.random() < moves.line_probability else 0]
-        slices.by_slices(rng, rows, problem.bounds, active, forms, lines, moves.jitter)
-    if moves.update == "joint":
-        blocks = (
-            np.arange(problem.shape.size) // joint.LARGEST_BLOCK
-            if moves.blocks is None
-            else moves.blocks
-        )
-        tried, proposals, active = joint.jointly(
-            rng, rows, problem.cells, active, forms, blocks, joint.PROPOSAL_CAP
-        )
-        report = Report(tried, proposals, int(active.sum()))
-    if moves.update == "univariate" or report.fallbacks:
-        univariate.one_by_one(rng, rows, problem.cells, active, forms)
-    if problem.structure.link == "logit":
-        update_logit_weights(rng, problem, forms, rows)
-    return report
-
-
-def update_logit_weights(
-    rng: np.random.Generator, problem: Problem, forms: Forms, rows: Rows
-) -> None:
-    """weight ~ PG(1, eta), and the working response is (y - 1/2) / weight (Polson et al., 2013)."""
-    from polyagamma import random_polyagamma
-
-    last, labelled = problem.shape.size - 1, problem.labelled
-    eta = -np.einsum(
-        "ij,ij->i", rows.values[labelled, :last], forms.residual[rows.labels[labelled], :last]
+    # 1. beta ~ N(mu, Sigma), where Sigma = (X'X / sigma^2 + D^-1)^-1 and mu = Sigma X'y / sigma^2.
+    state.beta = conditionals.beta(
+        rng, grams.regression, state.beta_prior, state.sigma2, state.beta, relaxation
     )
-    # Its default method is inexact, or fails, far from 0.
-    rows.weights[labelled] = random_polyagamma(1, eta, method="alternate", random_state=rng)
-    rows.values[labelled, last] = problem.signs[labelled] / 2 / rows.weights[labelled]
 
+    # 2. sigma^2 ~ IG(a + n / 2, b + (y - X beta)'(y - X beta) / 2), for a normal response.
+    kind, grain = problem.structure.kind, problem.grain[-1]
+    state.sigma2 = kind.draw_sigma2(rng, state, problem.prior, grain, relaxation)
 
-def _some(rng: np.random.Generator, count: int, probability: float) -> Mask:
-    return rng.random(count) < probability if probability < 1 else np.ones(count, bool)
+    # Added: D is learnt, and so is how far a mixture's regressions differ.
+    state.beta_prior = hyperpriors.of_beta(rng, problem, state)
+
+    # 3. Omega ~ IW(A~, n + kappa), then vec Gamma ~ N(vec Gamma~, Omega (x) K^-1), where
+    #    K = I / tau^2 + W'W, Gamma~ = K^-1 W'X and A~ = A + X'X - Gamma~' K Gamma~.
+    state.covariates = conditionals.omega_and_gamma(
+        rng, grams.covariates, state.covariate_prior, problem.rounding, state.covariates, relaxation
+    )
+
+    # Added: A, kappa and tau are learnt, and so are a mixture's weights and the dropout rates.
+    state.covariate_prior = hyperpriors.of_covariates(rng, problem, state)
+    if problem.structure.components > 1:
+        state.w_normals = mixture.w_normals(rng, grams.covariates, problem)
+        state.shares = mixture.shares(rng, grams.covariates)
+    if problem.structure.dropout:
+        state.dropout = dropout.rates(rng, problem, state.rows)
+
+    if problem.has_only_cells and not len(problem.bounds.columns):
+        return Report()
+
+    # 4. Each row's censored cells x_m ~ N(mu_m, Omega_m; x_m <= c), where
+    #    Omega_m = (beta_m beta_m' / sigma^2 + S^-1)^-1,
+    #    mu_m = Omega_m (S^-1 m + beta_m (y - beta_0 - beta_o' x_o) / sigma^2),
+    #    and N(m, S) is the law of x_m given w and the observed cells x_o.
+    report = complete_rows(rng, problem, moves, state.forms(problem.rounding), state.rows)
+
+    # Added: columns that are mostly censored stretch, with their parameters.
+    if moves.anchors and rng.random() < moves.stretch_probability:
+        stretch(rng, problem, moves.anchors, state)
+
+    state.grams = problem.grams(state.rows)
+    return report

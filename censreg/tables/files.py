@@ -1,32 +1,23 @@
-"""Files as tables."""
+"""A project's files: finding them, and reading each as tables of one row per sample."""
 
 import glob
 import re
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError, quoted
-from ..project.file import Settings, Source
-from .formats import delimited, sizes, typed, workbook
-from .formats.decimals import decimal_mark
+from ..project.censoring import Rule
+from ..project.file import Project
+from ..project.settings import Settings
 from .formats.grid import Hints
+from .formats.reading import SUFFIXES, format_suffix, read_source
 from .long import widening
-from .marking.layout import Layout, Rule
-from .raw.notation import Decimal, tidy
+from .long.presets import with_preset
+from .marking.layout import Layout
+from .raw.notation import tidy
 from .raw.table import Table
 
-SUFFIXES = (
-    ".csv",
-    ".tsv",
-    ".tab",
-    ".xlsx",
-    ".xlsm",
-    ".parquet",
-    ".pq",
-    ".jsonl",
-    ".ndjson",
-    ".xpt",
-)
 _PERHAPS_DATA = (".txt", ".dat", ".json", ".xls", ".ods", ".zip")
 
 
@@ -35,7 +26,7 @@ def files_at(path: Path) -> list[Path]:
     if path.is_file():
         return [path]
     if path.is_dir():
-        found = [file for file in path.iterdir() if _format_suffix(file) in SUFFIXES]
+        found = [file for file in path.iterdir() if format_suffix(file) in SUFFIXES]
     else:
         fixed = next(parent for parent in [*path.parents, Path()] if parent.is_dir())
         pattern = str(path.relative_to(fixed))
@@ -49,10 +40,18 @@ def files_at(path: Path) -> list[Path]:
     return found
 
 
+def files_of(project: Project) -> list[Path]:
+    """Those that no output may overwrite."""
+    files = [project.path]
+    with suppress(InputError):  # a machine that only scores need not have the data
+        files += files_at(project.data_path)
+    return files
+
+
 def passed_over(path: Path) -> list[str]:
     """A warning about a folder's files that may hold data, and are not read."""
     files = sorted(path.iterdir()) if path.is_dir() else []
-    if not (names := [file.name for file in files if _format_suffix(file) in _PERHAPS_DATA]):
+    if not (names := [file.name for file in files if format_suffix(file) in _PERHAPS_DATA]):
         return []
     return [
         f"{path} also holds {quoted(names)}, which were not read. If they are data, save them as "
@@ -73,7 +72,8 @@ def read_tables(path: Path, settings: Settings, trained: Layout | None = None) -
         tables = read_source(path, data, wanted, trained is None)
         optional = list(filter(None, [trained.id, trained.response])) if trained else []
         return [replace(t, notes=[*t.notes, *_near_misses(t, optional)]) for t in tables]
-    tables = read_source(path, data, replace(wanted, names=data.long.key_columns), trained is None)
+    long = with_preset(data.long)
+    tables = read_source(path, data, replace(wanted, names=long.named_columns), trained is None)
     request = widening.Request(
         wanted=wanted,
         unheard=Hints(
@@ -85,7 +85,7 @@ def read_tables(path: Path, settings: Settings, trained: Layout | None = None) -
         missing=data.missing,
         time=data.time,
     )
-    analyte = data.long.filled.analyte
+    analyte = long.analyte
     return [
         # Rows that are already one per sample can be scored as they are.
         table
@@ -109,59 +109,3 @@ def _near_misses(table: Table, names: list[str]) -> list[str]:
         for name in names
         if not table.has(name) and (other := spellings.get(re.sub(r"[\W_]", "", tidy(name))))
     ]
-
-
-def read_source(path: Path, source: Source, hints: Hints, is_training: bool = True) -> list[Table]:
-    try:
-        sizes.check_bytes(path, path.stat().st_size)
-        tables = _by_format(path, source, hints, is_training)
-    except (InputError, MemoryError):
-        raise
-    except (PermissionError, FileNotFoundError) as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}.") from None
-    except Exception as error:  # each library has errors of its own for a damaged file
-        cause = str(error).partition("\n")[0][:200]
-        raise InputError(f"{path} is damaged or half-written ({cause}). Save it again.") from error
-    if is_training and not any(map(len, tables)):
-        raise InputError(f"{path} has a header but no rows.")
-    declared = {".": Decimal.POINT, ",": Decimal.COMMA}.get(source.decimal or "")
-    return [replace(table, decimal=declared or decimal_mark(table, hints)) for table in tables]
-
-
-def format_of(path: Path) -> str:
-    """By the first bytes, since names often lie."""
-    with path.open("rb") as file:
-        start = file.read(16)
-    marks = {
-        b"PK\x03\x04": "workbook",
-        b"PAR1": "parquet",
-        b"HEADER RECORD": "sas",
-        b"\xd0\xcf\x11": "xls",
-    }
-    for mark, name in marks.items():
-        if start.startswith(mark) and (name != "parquet" or start[4:5] < b" " or not start[4:]):
-            return name
-    is_json = _format_suffix(path) in (".jsonl", ".ndjson", ".json") or start.startswith(b'{"')
-    return "json" if is_json else "text"
-
-
-def _by_format(path: Path, source: Source, hints: Hints, is_training: bool) -> list[Table]:
-    match format_of(path):
-        case "workbook" if _format_suffix(path) not in (".zip", ".ods"):
-            return workbook.read(path, hints, source.sheet, must_match=is_training)
-        case "workbook" | "xls":
-            raise InputError(
-                f"{path} is an archive, or a workbook of a kind that we do not read, or one with "
-                "a password. Unpack it, or save it as .xlsx or CSV."
-            )
-        case "parquet":
-            return [typed.read_parquet(path)]
-        case "sas":
-            return [typed.read_sas(path)]
-        case "json":
-            return [typed.read_json(path, source.encoding)]
-    return [delimited.read(path, hints, source.encoding, source.separator)]
-
-
-def _format_suffix(path: Path) -> str:
-    return Path(path.name.lower().removesuffix(".gz")).suffix

@@ -11,7 +11,8 @@ from censreg.errors import CensregError, CensregWarning, InputError
 
 from ..runtime.environment import GC_THRESHOLD, be_quiet
 from . import champion, fitting, services, studies, tables
-from .common import app, report_error
+from .common import app
+from .printing import report_error
 
 __all__ = ["champion", "fitting", "main", "services", "studies", "tables"]
 

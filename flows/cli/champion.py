@@ -2,49 +2,29 @@
 
 from collections.abc import Iterator
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from censreg.errors import count_of, quoted
 
-from .common import (
-    DataOption,
-    HomeOption,
-    JsonOption,
-    ProjectFile,
-    Result,
-    SetOption,
-    columns,
-    command,
-    finish,
-    nearby,
-    number,
-    open_project,
-    open_store,
-)  # fmt: skip
-
-if TYPE_CHECKING:
-    from ..tracking.decisions import Decision
+from ..home.folder import Home
+from .common import Job, project_command
+from .printing import Result, columns, nearby, number
 
 ReasonOption = Annotated[str, typer.Option("--reason", help="Kept with the decision.")]
 
 
-@command("status project.toml --check")
+@project_command("status project.toml --check")
 def status(
-    project: ProjectFile,
+    job: Job,
     check: Annotated[bool, typer.Option("--check", help="Exit 1 if there is an alarm.")] = False,
-    data: DataOption = None,
-    overrides: SetOption = None,
-    home: HomeOption = None,
-    as_json: JsonOption = False,
 ) -> None:
     """Show the champion, recent runs, rows waiting, drift and the next run."""
-    from ..home.folder import Home
     from ..lifecycle.status import status as status_of
 
-    result = status_of(open_project(project, data, overrides), Home.at(home))
-    finish(result, as_json, _status)
+    result = status_of(job.open(), Home.at(job.home))
+    job.finish(result, _status)
     if check and result["alarms"]:
         raise typer.Exit(1)
 
@@ -81,14 +61,8 @@ def _drift(drift: Result) -> Iterator[str]:
         yield f"Silent: {quoted(drift['silent_columns'], 30)}."
 
 
-@command("history project.toml")
-def history(
-    project: ProjectFile,
-    data: DataOption = None,
-    overrides: SetOption = None,
-    home: HomeOption = None,
-    as_json: JsonOption = False,
-) -> None:
+@project_command("history project.toml")
+def history(job: Job) -> None:
     """List every decision on the champion, the oldest first."""
     from ..tracking import decisions
 
@@ -103,61 +77,40 @@ def history(
         if not result["decisions"]:
             yield "There are no decisions yet."
 
-    found = decisions.history(open_store(open_project(project, data, overrides), home))
-    finish({"decisions": [asdict(decision) for decision in found]}, as_json, describe)
+    found = decisions.history(job.store())
+    job.finish({"decisions": [asdict(decision) for decision in found]}, describe)
 
 
-@command("promote project.toml 3")
+@project_command("promote project.toml 3")
 def promote(
-    project: ProjectFile,
+    job: Job,
     version: Annotated[int, typer.Argument(help="The version to put in service.")],
     reason: ReasonOption = "",
-    data: DataOption = None,
-    overrides: SetOption = None,
-    home: HomeOption = None,
-    as_json: JsonOption = False,
 ) -> None:
     """Make a version the champion, whatever the gate said."""
     from ..lifecycle import promotion
 
-    store = open_store(open_project(project, data, overrides), home)
-    _announce(promotion.promote(store, version, reason), as_json)
+    job.finish(asdict(promotion.promote(job.store(), version, reason)), _decision)
 
 
-@command("rollback project.toml")
-def rollback(
-    project: ProjectFile,
-    reason: ReasonOption = "",
-    data: DataOption = None,
-    overrides: SetOption = None,
-    home: HomeOption = None,
-    as_json: JsonOption = False,
-) -> None:
+@project_command("rollback project.toml")
+def rollback(job: Job, reason: ReasonOption = "") -> None:
     """Go back to the previous champion, and stop automatic promotion."""
     from ..lifecycle import promotion
 
-    store = open_store(open_project(project, data, overrides), home)
-    _announce(promotion.rollback(store, reason), as_json)
+    job.finish(asdict(promotion.rollback(job.store(), reason)), _decision)
 
 
-@command("resume project.toml")
-def resume(
-    project: ProjectFile,
-    reason: ReasonOption = "",
-    data: DataOption = None,
-    overrides: SetOption = None,
-    home: HomeOption = None,
-    as_json: JsonOption = False,
-) -> None:
+@project_command("resume project.toml")
+def resume(job: Job, reason: ReasonOption = "") -> None:
     """Let the gate promote again after a rollback."""
     from ..lifecycle import promotion
 
-    store = open_store(open_project(project, data, overrides), home)
-    _announce(promotion.resume(store, reason), as_json)
+    job.finish(asdict(promotion.resume(job.store(), reason)), _decision)
 
 
-def _announce(decision: "Decision", as_json: bool) -> None:
-    finish(asdict(decision), as_json, lambda result: [_sentence(result)])
+def _decision(result: Result) -> list[str]:
+    return [_sentence(result)]
 
 
 def _sentence(decision: Result) -> str:

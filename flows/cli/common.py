@@ -1,26 +1,26 @@
-"""The options that commands share, and how they print."""
+"""The application, and the options that its commands share."""
 
-import json
+import inspect
 import os
-import shlex
-import sys
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from censreg.errors import CellError
 from censreg.progress import progress_bar
+
+from ..home.folder import Home
+from .printing import Describe, Result, finish, typed
 
 if TYPE_CHECKING:
     from censreg.project.file import Project
 
     from ..tracking.store import Store
 
-Result = dict[str, Any]
 
 app = typer.Typer(
     help="Bayesian prediction from covariates that fall below detection limits.",
@@ -32,7 +32,6 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-ProjectFile = Annotated[Path, typer.Argument(metavar="PROJECT", help="The project file.")]
 HomeOption = Annotated[
     Path | None,
     typer.Option("--home", help="The home folder [default: $CENSREG_HOME or ./mlruns]."),
@@ -59,33 +58,64 @@ def _before_any_command(
         os.environ["CENSREG_HOME"] = str(home)
 
 
-def command(example: str, name: str | None = None) -> Callable[[Callable[..., None]], Any]:
-    return app.command(name, epilog=f"\b\nExample:\n  censreg {example}")
+def command(example: str) -> Callable[[Callable[..., None]], Any]:
+    return app.command(epilog=f"\b\nExample:\n  censreg {example}")
 
 
-def open_project(path: Path, data: str | None, overrides: list[str] | None) -> "Project":
-    from censreg.project.file import load_project
+@dataclass(frozen=True)
+class Job:
+    """The argument and options of every command on one project."""
 
-    return load_project(path, data, overrides or ())
+    project: Annotated[Path, typer.Argument(metavar="PROJECT", help="The project file.")]
+    data: DataOption = None
+    overrides: SetOption = None
+    home: HomeOption = None
+    as_json: JsonOption = False
+
+    def open(self) -> "Project":
+        from censreg.project.file import load_project
+
+        return load_project(self.project, self.data, self.overrides or ())
+
+    def store(self) -> "Store":
+        from ..tracking.store import Store
+
+        name = self.open().name
+        return Store(Home.at(self.home), name)
+
+    def run(self, flow: str, describe: Describe, **arguments: Any) -> None:
+        self.open()  # a fault in the project file should not wait for a server
+        arguments |= {"project": self.project, "data": self.data, "overrides": self.overrides or []}
+        self.finish(run_flow(flow, self.home, **arguments), describe)
+
+    def finish(self, result: Result, describe: Describe) -> None:
+        finish(result, self.as_json, describe)
+
+    def suggest(self, name: str, *words: object) -> str:
+        return typed(name, self.project, *words, home=self.home)
 
 
-def open_store(project: "Project", home: Path | None) -> "Store":
-    from ..home.folder import Home
-    from ..tracking.store import Store
+def project_command(example: str) -> Callable[[Callable[..., None]], Any]:
+    """As `command`, for a function that takes a `Job` first."""
+    project, *options = inspect.signature(Job).parameters.values()
 
-    return Store(Home.at(home), project.name)
+    def register(function: Callable[..., None]) -> Any:
+        @wraps(function)
+        def call(**given: Any) -> None:
+            function(Job(*(given.pop(shared.name) for shared in [project, *options])), **given)
+
+        _, *own = inspect.signature(function).parameters.values()
+        vars(call)["__signature__"] = inspect.Signature([project, *own, *options])
+        return command(example)(call)
+
+    return register
 
 
 def run_flow(name: str, home: Path | None, **arguments: Any) -> Result:
     """Run a flow, named as in "train.retrain", against a Prefect server."""
-    from ..home.folder import Home
     from ..services.prefect_server import for_one_command
 
-    module, function = name.split(".")
-    if "project" in arguments:  # a fault in it should not wait for a server
-        open_project(arguments["project"], arguments["data"], arguments["overrides"])
-        arguments["overrides"] = arguments["overrides"] or []
-    place = Home.at(home)
+    (module, function), place = name.split("."), Home.at(home)
     values = {key: str(v) if isinstance(v, Path) else v for key, v in arguments.items()}
     with (
         progress_bar(f"censreg {function.replace('score_', '')}"),
@@ -95,57 +125,3 @@ def run_flow(name: str, home: Path | None, **arguments: Any) -> Result:
         if "home" in flow.parameters.properties:
             values["home"] = str(place.path)
         return flow(**values)
-
-
-def finish(result: Result, as_json: bool, describe: Callable[[Result], Iterable[str]]) -> None:
-    for warning in result.get("warnings", []):
-        print(printable(f"Warning: {warning}"), file=sys.stderr)
-    if as_json:
-        print(json.dumps(result), flush=True)
-    else:
-        print(printable("\n".join(describe(result))), flush=True)
-
-
-def report_error(error: Exception, message: str) -> None:
-    print(printable(f"Error: {message}"), file=sys.stderr)
-    if "--json" in sys.argv:
-        cells = (
-            [asdict(cell) for cell in error.problems[:10_000]]
-            if isinstance(error, CellError)
-            else []
-        )
-        print(json.dumps({"error": message, "cells": cells}))
-
-
-def printable(text: str) -> str:
-    """A column's name must not be able to send commands to the terminal."""
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
-
-
-def columns(
-    header: Sequence[str], rows: Iterable[Sequence[Any]], left: Sequence[int] = (0,)
-) -> list[str]:
-    cells = [list(header), *([printable(str(c)).replace("\n", " ") for c in row] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return [
-        "  ".join(
-            cell.ljust(widths[j]) if j in left else cell.rjust(widths[j])
-            for j, cell in enumerate(row)
-        ).rstrip()
-        for row in cells
-    ]
-
-
-def number(value: float | None, form: str = ".3f") -> str:
-    return "-" if value is None else format(value, form)
-
-
-def typed(*words: object, home: Path | None = None) -> str:
-    """A command to suggest, quoted so that it can be pasted."""
-    return shlex.join(["censreg", *map(str, words), *(["--home", str(home)] if home else [])])
-
-
-def nearby(path: str | Path) -> Path:
-    return (
-        Path(path).relative_to(Path.cwd()) if Path(path).is_relative_to(Path.cwd()) else Path(path)
-    )

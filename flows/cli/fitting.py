@@ -9,60 +9,31 @@ import typer
 
 from censreg.errors import count_of
 
-from .common import (
-    DataOption,
-    HomeOption,
-    JsonOption,
-    ProjectFile,
-    Result,
-    SetOption,
-    columns,
-    command,
-    finish,
-    nearby,
-    number,
-    open_project,
-    open_store,
-    run_flow,
-    typed,
-)  # fmt: skip
+from .common import Job, project_command
+from .printing import Result, columns, nearby, number, typed
 
 RowsFile = Annotated[Path, typer.Argument(metavar="FILE", help="Raw rows: a file, folder or glob.")]
 OutOption = Annotated[Path, typer.Option("--out", metavar="OUT", help="The file to write.")]
 
 
-@command("train project.toml --set model.random_state=1")
+@project_command("train project.toml --set model.random_state=1")
 def train(
-    project: ProjectFile,
+    job: Job,
     no_promote: Annotated[
         bool, typer.Option("--no-promote", help="Register the version, and leave the champion.")
     ] = False,
-    data: DataOption = None,
-    overrides: SetOption = None,
-    home: HomeOption = None,
-    as_json: JsonOption = False,
 ) -> None:
     """Validate, fit, evaluate, log to MLflow, and pass the model through the gate."""
-    result = run_flow(
-        "train.train", home, project=project, data=data, overrides=overrides, promote=not no_promote
-    )
-    finish(result, as_json, lambda result: _training(result, project, home))
+    job.run("train.train", lambda result: _training(result, job), promote=not no_promote)
 
 
-@command("retrain project.toml")
-def retrain(
-    project: ProjectFile,
-    data: DataOption = None,
-    overrides: SetOption = None,
-    home: HomeOption = None,
-    as_json: JsonOption = False,
-) -> None:
+@project_command("retrain project.toml")
+def retrain(job: Job) -> None:
     """Refit exactly on all rows, the scored ones too. The schedule runs this."""
-    result = run_flow("train.retrain", home, project=project, data=data, overrides=overrides)
-    finish(result, as_json, lambda result: _training(result, project, home))
+    job.run("train.retrain", lambda result: _training(result, job))
 
 
-def _training(result: Result, project: Path, home: Path | None) -> Iterator[str]:
+def _training(result: Result, job: Job) -> Iterator[str]:
     unlabelled = f" and {result['unlabelled']:,} without" if result["unlabelled"] else ""
     yield (
         f"Read {count_of(result['labelled'], 'row')} with a response{unlabelled}. "
@@ -86,19 +57,19 @@ def _training(result: Result, project: Path, home: Path | None) -> Iterator[str]
         yield f"Brier score {number(metrics['brier'])}, AUC {number(metrics['auc'])}."
     outcome = "is the champion" if result["promoted"] else "was not promoted"
     yield f"Version {version} {outcome}. {result['reason']}"
-    place, ui = nearby(result["home"]), typed("ui", home=home)
+    place, ui = nearby(result["home"]), typed("ui", home=job.home)
     yield f"The run, with its draws, plots and model, is recorded in {place}: see it with `{ui}`."
     if result["promoted"]:
-        yield f"Next: {typed('summary', project, home=home)}"
-        yield f"      {typed('score', project, 'FILE', '--out', 'scores.csv', home=home)}"
+        yield f"Next: {job.suggest('summary')}"
+        yield f"      {job.suggest('score', 'FILE', '--out', 'scores.csv')}"
     else:
-        yield f"Next: {typed('summary', project, '--version', version, home=home)}"
-        yield f"      {typed('promote', project, version, home=home)}   (to use it all the same)"
+        yield f"Next: {job.suggest('summary', '--version', version)}"
+        yield f"      {job.suggest('promote', version)}   (to use it all the same)"
 
 
-@command("summary project.toml --out effects.csv --plot effects.png")
+@project_command("summary project.toml --out effects.csv --plot effects.png")
 def summary(
-    project: ProjectFile,
+    job: Job,
     version: Annotated[
         int | None, typer.Option(metavar="V", help="This version, and not the champion.")
     ] = None,
@@ -106,16 +77,11 @@ def summary(
     plot: Annotated[
         Path | None, typer.Option(metavar="FIGURE", help="Draw the effects: .png, .pdf or .svg.")
     ] = None,
-    data: DataOption = None,
-    overrides: SetOption = None,
-    home: HomeOption = None,
-    as_json: JsonOption = False,
 ) -> None:
     """Print the table of effects."""
     from ..lifecycle.reports import effects
 
-    loaded = open_project(project, data, overrides)
-    finish(effects(loaded, open_store(loaded, home), version, out, plot), as_json, _effects)
+    job.finish(effects(job.open(), job.store(), version, out, plot), _effects)
 
 
 def _effects(result: Result) -> Iterator[str]:
@@ -139,19 +105,15 @@ def _effects(result: Result) -> Iterator[str]:
     yield from result["verdicts"]
 
 
-@command("score project.toml new.csv --out scores.csv")
+@project_command("score project.toml new.csv --out scores.csv")
 def score(
-    project: ProjectFile,
+    job: Job,
     file: RowsFile,
     out: OutOption,
     exact: Annotated[bool, typer.Option("--exact", help="Refit with these rows first.")] = False,
     no_journal: Annotated[
         bool, typer.Option("--no-journal", help="Keep these rows out of later retraining.")
     ] = False,
-    data: DataOption = None,
-    overrides: SetOption = None,
-    home: HomeOption = None,
-    as_json: JsonOption = False,
 ) -> None:
     """Score a file's rows with the champion."""
 
@@ -161,25 +123,17 @@ def score(
         if result["labelled"]:
             yield f"Log score per row on the {result['labelled']:,} with a response: {log_score}"
 
-    result = run_flow(
-        "score.score", home, project=project, data=data, overrides=overrides, file=file, out=out,
-        exact=exact, journal=not no_journal,
-    )  # fmt: skip
-    finish(result, as_json, describe)
+    job.run("score.score", describe, file=file, out=out, exact=exact, journal=not no_journal)
 
 
-@command("impute project.toml results.csv --out imputed.csv --size 20")
+@project_command("impute project.toml results.csv --out imputed.csv --size 20")
 def impute(
-    project: ProjectFile,
+    job: Job,
     file: RowsFile,
     out: OutOption,
     size: Annotated[
         int, typer.Option(metavar="M", min=1, max=10_000, help="The number of completed copies.")
     ] = 20,
-    data: DataOption = None,
-    overrides: SetOption = None,
-    home: HomeOption = None,
-    as_json: JsonOption = False,
 ) -> None:
     """Write multiple imputations by the champion, in the long layout that R's mice reads."""
 
@@ -188,21 +142,11 @@ def impute(
         yield f"Wrote {rows} as they stand (.imp 0) and completed (.imp 1 to {size}) into {out}."
         yield "In R, mice::as.mids() reads that table."
 
-    result = run_flow(
-        "impute.impute", home, project=project, data=data, overrides=overrides, file=file, out=out,
-        size=size,
-    )  # fmt: skip
-    finish(result, as_json, describe)
+    job.run("impute.impute", describe, file=file, out=out, size=size)
 
 
-@command("inbox project.toml")
-def inbox(
-    project: ProjectFile,
-    data: DataOption = None,
-    overrides: SetOption = None,
-    home: HomeOption = None,
-    as_json: JsonOption = False,
-) -> None:
+@project_command("inbox project.toml")
+def inbox(job: Job) -> None:
     """Score the files that wait in the inbox, once. `censreg up` does so as they arrive."""
 
     def describe(result: Result) -> Iterator[str]:
@@ -210,5 +154,4 @@ def inbox(
         for name, reason in result["set_aside"].items():
             yield f"Set aside {name}: {reason}"
 
-    result = run_flow("score.score_inbox", home, project=project, data=data, overrides=overrides)
-    finish(result, as_json, describe)
+    job.run("score.score_inbox", describe)

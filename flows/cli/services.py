@@ -6,16 +6,9 @@ from typing import Annotated
 
 import typer
 
-from .common import (
-    DataOption,
-    HomeOption,
-    JsonOption,
-    Result,
-    SetOption,
-    command,
-    finish,
-    open_project,
-)  # fmt: skip
+from ..home.folder import Home
+from .common import DataOption, HomeOption, Job, JsonOption, SetOption, command
+from .printing import Result, finish
 
 PortOption = Annotated[
     int | None, typer.Option(metavar="N", min=1, max=65535, help="The home remembers it.")
@@ -35,10 +28,9 @@ def up(
     as_json: JsonOption = False,
 ) -> None:
     """Run the endpoint (on --port), the schedule, the inbox, and Prefect's and MLflow's UIs."""
-    from ..home.folder import Home
     from ..services import supervisor
 
-    loaded = [open_project(path, data, overrides) for path in projects]
+    loaded = [Job(path, data, overrides).open() for path in projects]
     warnings = [
         f'{p.name!r} will not be retrained. Add cron = "0 2 * * *" under [schedule] in {p.path}.'
         for p in loaded
@@ -54,7 +46,6 @@ def up(
 @command("ui")
 def ui(port: PortOption = None, home: HomeOption = None, as_json: JsonOption = False) -> None:
     """Run the MLflow UI alone."""
-    from ..home.folder import Home
     from ..services import supervisor
 
     supervisor.ui(Home.at(home), port, lambda result: finish(result, as_json, _links))

@@ -8,20 +8,8 @@ import typer
 
 from censreg.errors import count_of
 
-from .common import (
-    DataOption,
-    HomeOption,
-    JsonOption,
-    ProjectFile,
-    Result,
-    SetOption,
-    columns,
-    command,
-    finish,
-    number,
-    run_flow,
-    typed,
-)
+from .common import HomeOption, Job, JsonOption, command, project_command, run_flow
+from .printing import Result, columns, finish, number, typed
 
 _SCORES = {
     "log_score": ("log score", ".3f"),
@@ -33,9 +21,9 @@ _SCORES = {
 }
 
 
-@command("backtest project.toml --retrain-every 30d")
+@project_command("backtest project.toml --retrain-every 30d")
 def backtest(
-    project: ProjectFile,
+    job: Job,
     folds: Annotated[int, typer.Option(metavar="N", min=1, help="The number of folds.")] = 5,
     retrain_every: Annotated[
         str | None,
@@ -49,10 +37,6 @@ def backtest(
         str | None,
         typer.Option(metavar="ADDRESS", help='Run folds on a Dask scheduler, or "local".'),
     ] = None,
-    data: DataOption = None,
-    overrides: SetOption = None,
-    home: HomeOption = None,
-    as_json: JsonOption = False,
 ) -> None:
     """Compare the model with substitution, complete cases, boosted trees and no covariates."""
 
@@ -69,13 +53,9 @@ def backtest(
         yield f"{scored} in {made} ({result['fold_kind']})."
         yield from columns(["method", *(h for key in scores for h in (_SCORES[key][0], ""))], rows)
         yield "Beside each figure: its difference from censreg's (and its standard error)."
-        yield f"Plots, and one run per method: {typed('ui', home=home)}"
+        yield f"Plots, and one run per method: {typed('ui', home=job.home)}"
 
-    result = run_flow(
-        "backtest.backtest", home, project=project, data=data, overrides=overrides, folds=folds,
-        retrain_every=retrain_every, dask=dask,
-    )  # fmt: skip
-    finish(result, as_json, describe)
+    job.run("backtest.backtest", describe, folds=folds, retrain_every=retrain_every, dask=dask)
 
 
 def _pair(name: str, figures: Result, key: str, form: str) -> tuple[str, str]:
@@ -100,7 +80,7 @@ def simulate(
     as_json: JsonOption = False,
 ) -> None:
     """Write the paper's simulated data, with a project file."""
-    from censreg.paper.project import write_simulation
+    from censreg.paper.simulated_project import write_simulation
 
     def describe(result: Result) -> Iterator[str]:
         delta = result["delta"]

@@ -9,19 +9,8 @@ import typer
 
 from censreg.errors import InputError, count_of
 
-from .common import (
-    DataOption,
-    HomeOption,
-    JsonOption,
-    ProjectFile,
-    Result,
-    SetOption,
-    columns,
-    command,
-    finish,
-    run_flow,
-    typed,
-)
+from .common import Job, JsonOption, command, project_command
+from .printing import Result, columns, finish, typed
 
 _COLUMNS_SHOWN = 25
 _BAR = 20
@@ -64,7 +53,7 @@ def init(
 
         result = copy_example(file, out or Path(), force)
     elif file:
-        from censreg.guessing.project import write_project
+        from censreg.guessing.guess import write_project
 
         result = write_project(Path(file), response, out or Path("project.toml"), force)
     else:
@@ -72,27 +61,20 @@ def init(
     finish(result, as_json, describe)
 
 
-@command("validate project.toml --cells cells.csv")
+@project_command("validate project.toml --cells cells.csv")
 def validate(
-    project: ProjectFile,
+    job: Job,
     cells: Annotated[
         Path | None, typer.Option(metavar="OUT", help="Write every covariate cell's bounds here.")
     ] = None,
-    data: DataOption = None,
-    overrides: SetOption = None,
-    home: HomeOption = None,
-    as_json: JsonOption = False,
 ) -> None:
     """Mark and check the cells of a project's data."""
 
     def describe(result: Result) -> Iterator[str]:
         yield from _what_was_read(result)
-        yield f"Next: {typed('train', project, home=home)}"
+        yield f"Next: {job.suggest('train')}"
 
-    result = run_flow(
-        "validate.validate", home, project=project, data=data, overrides=overrides, cells=cells
-    )
-    finish(result, as_json, describe)
+    job.run("validate.validate", describe, cells=cells)
 
 
 def _what_was_read(result: Result) -> Iterator[str]:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from censreg.errors import CensregError
 from censreg.model.prediction.output import Answers
+from censreg.project.settings import Retention
 from censreg.tables.marking.cells import Cells
 from censreg.tables.raw.table import Table
 
@@ -97,7 +98,7 @@ class Journal:
 
         `records` are the rows as they were sent, if the table holds only some of their columns.
         """
-        layout, now = cells.X._layout, time.time()
+        layout, now = cells.layout, time.time()
         ids, labelled = table.ids(layout.id), ~cells.y.missing
 
         def entries() -> Iterator[tuple[Any, ...]]:
@@ -140,12 +141,12 @@ class Journal:
         with self._open() as connection, connection:
             connection.executemany("UPDATE rows SET replaced_by = ? WHERE number = ?", pairs)
 
-    def prune(self, labelled: bool, days: float) -> int:
-        if not self.path.exists():
-            return 0
-        with self._open() as connection, connection:
-            sql = "DELETE FROM rows WHERE labelled = ? AND scored_at < ?"
-            return connection.execute(sql, (labelled, time.time() - days * 86_400)).rowcount
+    def prune(self, retention: Retention) -> None:
+        for labelled, days in enumerate([retention.unlabelled_days, retention.labelled_days]):
+            if days is not None and self.path.exists():
+                with self._open() as connection, connection:
+                    sql = "DELETE FROM rows WHERE labelled = ? AND scored_at < ?"
+                    connection.execute(sql, (labelled, time.time() - days * 86_400))
 
     def _count(self, sql: str, *values: Any) -> int:
         return sum(row[0] or 0 for row in self._query(sql, values))

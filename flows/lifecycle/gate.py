@@ -1,9 +1,11 @@
-"""Whether a challenger may take the champion's place."""
+"""Whether a challenger may take the champion's place. Each rule gives a reason to refuse, or ""."""
 
 import math
 from typing import NamedTuple
 
-from censreg.evaluation.trial import Trial
+from censreg.evaluation.trial import Trial, incomparable
+from censreg.model.fitted import Fitted
+from censreg.standard_errors import Mean
 
 # In nats per row. A fit to predict may carry this much Monte Carlo error, which a standard error
 # over rows does not show.
@@ -11,30 +13,77 @@ _MONTE_CARLO_MARGIN = 0.02
 _LEAST_GAIN_OVER_NOTHING = 0.01
 
 
+class Case(NamedTuple):
+    challenger: Fitted
+    trial: Trial
+    version: int | None  # the champion's, if there is one
+    champion: Fitted | None  # None too if its files cannot be read
+
+
 class Ruling(NamedTuple):
     passed: bool
     reason: str
 
 
-def judge(trial: Trial, champion: int | None, mismatch: str) -> Ruling:
-    """`mismatch` says why the challenger and the champion cannot be compared, if so."""
+def _is_comparable(case: Case) -> str:
+    if case.version is None:
+        return ""
+    if case.champion is None:
+        why = "that version's files cannot be read, so the two cannot be compared"
+    else:
+        theirs, ours = case.champion.design, case.challenger.design
+        why = incomparable(theirs.layout, ours.layout)
+        why = why or "its model.kind is not the champion's" * (theirs.link != ours.link)
     by_hand = "If that is intended, use `censreg promote`."
-    if mismatch:
-        return Ruling(False, f"It cannot replace version {champion}: {mismatch}. {by_hand}")
-    if not trial.verdict.passed:
-        return Ruling(False, trial.verdict.text)
-    if not math.isfinite(trial.log_score.value):
-        return Ruling(False, "Its held-out log score is not finite. Look for wild responses.")
+    return why and f"It cannot replace version {case.version}: {why}. {by_hand}"
 
-    nothing, gain = trial.over_nothing, trial.over_champion
-    if not nothing.value > max(nothing.se, _LEAST_GAIN_OVER_NOTHING):
-        return Ruling(False, f"It is no better than using no covariates: {nothing}.")
-    if champion is None:
+
+def _is_fit_to_predict(case: Case) -> str:
+    return "" if case.trial.verdict.passed else case.trial.verdict.text
+
+
+def _has_a_finite_score(case: Case) -> str:
+    if math.isfinite(case.trial.log_score.value):
+        return ""
+    return "Its held-out log score is not finite. Look for wild responses."
+
+
+def _beats_no_covariates(case: Case) -> str:
+    gain = case.trial.over_nothing
+    if gain.value > max(gain.se, _LEAST_GAIN_OVER_NOTHING):
+        return ""
+    return f"It is no better than using no covariates: {gain}."
+
+
+def _is_no_worse(case: Case) -> str:
+    if (gain := case.trial.over_champion) and gain.value < -_noise(gain):
+        return f"It is worse than version {case.version} beyond noise: {gain}."
+    return ""
+
+
+RULES = (
+    _is_comparable,
+    _is_fit_to_predict,
+    _has_a_finite_score,
+    _beats_no_covariates,
+    _is_no_worse,
+)
+
+
+def judge(case: Case) -> Ruling:
+    """A challenger is refused at the first rule that it fails."""
+    for rule in RULES:
+        if reason := rule(case):
+            return Ruling(False, reason)
+    if case.version is None:
         return Ruling(True, "It is the first model that is fit to predict.")
-    if gain is None:
-        return Ruling(True, f"It is fit to predict, and version {champion} cannot read these rows.")
-    noise = _MONTE_CARLO_MARGIN + (2 * gain.se if math.isfinite(gain.se) else 0)
-    if gain.value < -noise:
-        return Ruling(False, f"It is worse than version {champion} beyond noise: {gain}.")
-    standing = "better" if gain.value > noise else "no worse"
-    return Ruling(True, f"It is {standing} than version {champion}: {gain}.")
+    if (gain := case.trial.over_champion) is None:
+        return Ruling(
+            True, f"It is fit to predict, and version {case.version} cannot read these rows."
+        )
+    standing = "better" if gain.value > _noise(gain) else "no worse"
+    return Ruling(True, f"It is {standing} than version {case.version}: {gain}.")
+
+
+def _noise(gain: Mean) -> float:
+    return _MONTE_CARLO_MARGIN + (2 * gain.se if math.isfinite(gain.se) else 0)

@@ -46,24 +46,16 @@ def apply_ruling(
             action, version.number, before, after, reason, figures, changes, fingerprint
         )
         decisions.record(store, decision)
-    annotate(store, version, action, reason)
+    decisions.annotate(store, version, action, reason)
     return decision
 
 
-def annotate(store: Store, version: Version, outcome: str, reason: str) -> None:
-    """Put the outcome where a person who browses MLflow will look."""
-    note = decisions.as_code(f"{outcome.capitalize()}. {reason}")
-    tags = {
-        "version": version.number,
-        "gate": outcome,
-        "reason": reason,
-        "mlflow.note.content": note,
-    }
-    for key, value in tags.items():
-        store.client.set_tag(version.run_id, key, value)
-    store.client.update_run(version.run_id, name=f"v{version.number} {outcome}")
-    store.client.set_model_version_tag(store.name, version.number, "gate", outcome)
-    store.client.update_model_version(store.name, version.number, note)
+def note_ruling(store: Store, version: Version, ruling: Ruling) -> str:
+    """Record what the gate would do, and leave the champion."""
+    opinion = "pass" if ruling.passed else "refuse"
+    reason = f"Promotion was not asked for. The gate would {opinion} it: {ruling.reason}"
+    decisions.annotate(store, version, "registered", reason)
+    return reason
 
 
 def is_judged(store: Store, fingerprint: str) -> Decision | None:

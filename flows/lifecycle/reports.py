@@ -6,9 +6,10 @@ from censreg.atomic import replacing
 from censreg.errors import InputError
 from censreg.model.summary import summarise
 from censreg.project.file import Project
+from censreg.tables.files import files_of
 from censreg.tables.writing import check_output, write_table
 
-from ..runtime.results import Result, files_of, plain
+from ..runtime.results import Result, plain
 from ..tracking import registry
 from ..tracking.serving import NoChampion
 from ..tracking.store import Store

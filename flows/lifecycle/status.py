@@ -6,10 +6,9 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from itertools import islice
 
-from mlflow.exceptions import MlflowException
-
 from censreg.errors import InputError, count_of, quoted
-from censreg.project.file import Project, Schedule
+from censreg.project.file import Project
+from censreg.project.settings import Schedule
 
 from ..home.folder import Home
 from ..home.inbox import Inbox
@@ -17,8 +16,9 @@ from ..home.journal import Journal, JournalError
 from ..runtime.results import Result, plain, timestamp
 from ..tracking import decisions, registry
 from ..tracking.decisions import Decision
+from ..tracking.drift import log_drift_in_service
 from ..tracking.registry import Version
-from ..tracking.store import Store
+from ..tracking.store import FAULTS, Store
 from . import attempts, monitoring
 
 _RECENT_RUNS = 5
@@ -69,11 +69,13 @@ def status(project: Project, home: Home) -> Result:
 def _rows_since(project: Project, store: Store, champion: Version) -> Result:
     try:
         with Journal(store.home, project.name) as journal:
-            found, unlabelled, skipped_files = monitoring.survey(project, store, journal, champion)
+            found, unlabelled, skipped_files = monitoring.changes_since(
+                project, store, journal, champion
+            )
     except (InputError, JournalError) as error:
         return {"alarms": [f"The rows for retraining cannot be read. {error}"]}
-    with suppress(OSError, MlflowException):  # a full disk must not hide the alarms
-        monitoring.report_in_service(store, champion, found)
+    with suppress(*FAULTS):  # a full disk must not hide the alarms
+        log_drift_in_service(store, champion, found)
     return {
         "drift": asdict(found),
         "waiting": {"labelled": found.new_labelled, "unlabelled": unlabelled},

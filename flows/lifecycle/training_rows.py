@@ -15,12 +15,13 @@ from censreg.errors import CellError, InputError, count_of
 from censreg.evaluation.drift import RECENT_ROWS
 from censreg.evaluation.trial import RowKeys
 from censreg.project.file import Project
-from censreg.project.section import rows_where
-from censreg.tables.dataset import Dataset, joined, load_dataset, marked
+from censreg.project.settings import duration
+from censreg.tables.dataset import Dataset, joined, marked
+from censreg.tables.loading import load_dataset
 from censreg.tables.marking.layout import Layout
+from censreg.tables.raw.conditions import rows_where
 from censreg.tables.raw.notation import ABSENT, Decimal
 from censreg.tables.raw.table import Table
-from censreg.tables.raw.times import duration
 
 from ..home.journal import REQUEST, Entry, Journal
 

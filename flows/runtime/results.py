@@ -2,37 +2,15 @@
 
 import hashlib
 import math
-from contextlib import suppress
 from datetime import UTC, datetime
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import censreg
-from censreg.errors import InputError
-from censreg.model.options import Options
-from censreg.project.file import Project
-from censreg.tables.files import files_at
 from censreg.tables.raw.notation import ABSENT
 
 Result = dict[str, Any]
-
-
-def options_of(project: Project) -> Options:
-    settings = project.settings.model.model_dump()
-    settings["link"] = settings.pop("kind").replace("regression", "identity")
-    try:
-        return Options.checked(**settings)
-    except InputError as error:
-        raise InputError(f"{project.path}: model.{error}") from None
-
-
-def files_of(project: Project) -> list[Path]:
-    """Those that no output may overwrite."""
-    files = [project.path]
-    with suppress(InputError):  # a machine that only scores need not have the data
-        files += files_at(project.data_path)
-    return files
 
 
 def plain(value: Any) -> Any:

@@ -5,7 +5,6 @@ import secrets
 from typing import Any
 
 from censreg.errors import CensregError
-from censreg.model.prediction import output
 from censreg.project.file import Project
 from censreg.tables.raw.table import Table
 
@@ -58,8 +57,8 @@ class Desk:
             return []
         layout, settings = served.model.design.layout, self.project.settings
         table = Table.from_records(rows, "", layout.decimal_mark, layout.raw_columns)
-        cells = output.read_rows(served.model, table)
-        answers = output.answers(served.model, table, cells, settings.output.thresholds, 1)
+        cells = served.model.read_rows(table)
+        answers = served.model.answers(table, cells, settings.output, 1)
         predictions = [
             plain(dict(zip(answers, values, strict=True)))
             for values in zip(*(column.tolist() for column in answers.values()), strict=True)

@@ -16,7 +16,7 @@ from prefect.schedules import Cron, Interval
 from prefect.states import Cancelled, Crashed
 
 from censreg.project.file import Project, load_project
-from censreg.tables.raw.times import duration
+from censreg.project.settings import duration
 
 from ..backtest import backtest
 from ..home.folder import Home, read_json, write_json

@@ -14,6 +14,8 @@ from censreg.project.file import Project
 
 from ..home.folder import Home, read_json, write_json
 from ..home.inbox import Inbox
+from ..tracking.store import outside_uri, prepared_uri
+from ..tracking.ui import links_to, server_arguments
 from . import prefect_server
 from .processes import LOOPBACK, Service, bindable_port, is_loopback
 
@@ -89,7 +91,7 @@ def up(
             time.sleep(0.1)
         prefect, backtests = api.rstrip("/").removesuffix("/api"), read_json(ready)
         links = {
-            name: _links(home, name, mlflow)
+            name: links_to(home, name, mlflow)
             | {
                 "backtest": f"{prefect}/deployments/deployment/{backtests[name]}",
                 "score": f"{scoring}/score/{quote(name)}",
@@ -111,23 +113,17 @@ def ui(home: Home, port: int | None, announce: Announce) -> None:
         for service in services:
             service.wait_until_ready()
         names = sorted(folder.name for folder in (home.path / "projects").glob("*"))
-        announce({"mlflow": url, "projects": {name: _links(home, name, url) for name in names}})
+        announce({"mlflow": url, "projects": {name: links_to(home, name, url) for name in names}})
         if services:
             _keep_alive(services)
 
 
 def _mlflow(home: Home, port: int, services: list[Service]) -> str:
     """Start the UI, unless an outside server is in use. Returns its address."""
-    from ..tracking.store import outside_uri, prepared_uri
-
     uri = outside_uri() or prepared_uri(home)
     if uri.startswith("http"):
         return uri.rstrip("/")
-    arguments = [
-        "-m", "mlflow", "server", "--host", LOOPBACK, "--port", str(port), "--workers", "1",
-        "--default-artifact-root", home.artifacts.as_uri(), "--no-serve-artifacts",
-    ]  # fmt: skip
-    url = f"http://{LOOPBACK}:{port}"
+    url, arguments = f"http://{LOOPBACK}:{port}", server_arguments(home, LOOPBACK, port)
     # Through the environment, so that a password in the address stays out of the process list.
     settings = {"MLFLOW_BACKEND_STORE_URI": uri}
     services.append(
@@ -135,25 +131,6 @@ def _mlflow(home: Home, port: int, services: list[Service]) -> str:
     )
     services[-1].start()
     return url
-
-
-def _links(home: Home, name: str, mlflow: str) -> dict[str, str]:
-    from ..tracking import decisions, registry
-    from ..tracking.store import Store
-
-    try:
-        store = Store(home, name)
-        runs, champion = f"experiments/{store.experiment()}/runs", registry.champion(store)
-        pages = {
-            "runs": runs,
-            "champion": f"models/{quote(name)}",
-            "history": f"experiments/{store.experiment(decisions.SUFFIX)}/runs",
-        }
-    except Exception:  # the endpoint serves without MLflow
-        return {}
-    if champion:
-        pages["plots"] = f"{runs}/{champion.run_id}/artifacts/plots/coefficients.png"
-    return {key: f"{mlflow}/#/{page}?workflowType=machine_learning" for key, page in pages.items()}
 
 
 def _ports(home: Home, names: list[str], asked: int | None, host: str) -> dict[str, int]:

@@ -12,6 +12,7 @@ from typing import Any, Literal
 
 from ..runtime.results import code_version, plain, timestamp
 from . import registry
+from .registry import Version
 from .store import Store
 
 SUFFIX = "/decisions"
@@ -70,6 +71,22 @@ def record(store: Store, decision: Decision) -> None:
     if decision.champion is not None and decision.champion != decision.champion_before:
         registry.set_champion(store, decision.champion)
     store.client.set_terminated(run_id)
+
+
+def annotate(store: Store, version: Version, outcome: str, reason: str) -> None:
+    """Put the outcome where a person who browses MLflow will look."""
+    note = as_code(f"{outcome.capitalize()}. {reason}")
+    tags = {
+        "version": version.number,
+        "gate": outcome,
+        "reason": reason,
+        "mlflow.note.content": note,
+    }
+    for key, value in tags.items():
+        store.client.set_tag(version.run_id, key, value)
+    store.client.update_run(version.run_id, name=f"v{version.number} {outcome}")
+    store.client.set_model_version_tag(store.name, version.number, "gate", outcome)
+    store.client.update_model_version(store.name, version.number, note)
 
 
 def is_on_hold(decisions: list[Decision]) -> bool:

@@ -2,9 +2,6 @@
 
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-from censreg.project.file import Retention
-
-from ..home.journal import Journal
 from . import decisions, registry
 from .store import Store
 
@@ -12,17 +9,14 @@ from .store import Store
 ROLLBACKS_KEPT = 5
 
 
-def prune(store: Store, journal: Journal, retention: Retention) -> None:
+def prune(store: Store, versions_kept: int) -> None:
     """Metrics, plots, effects and decisions stay for good. Needs the training lock."""
-    journal.prune(labelled=False, days=retention.unlabelled_days)
-    if retention.labelled_days is not None:
-        journal.prune(labelled=True, days=retention.labelled_days)
     with store.home.lock(f"{store.name}.gate"):
         targets = decisions.earlier_champions(decisions.history(store, repair=True))
         aliased = store.client.get_registered_model(store.name).aliases.values()
         protected = {*targets[-ROLLBACKS_KEPT:], *map(int, aliased)}
         versions = registry.versions(store)
-        for version in versions[retention.versions :]:
+        for version in versions[versions_kept:]:
             if version.number not in protected and version.tags.get("pruned") != "done":
                 # Marked first, so that a half-deleted version can never be promoted.
                 store.client.set_model_version_tag(store.name, version.number, "pruned", "begun")

@@ -18,6 +18,7 @@ from censreg.errors import CensregError
 
 from ..home.folder import Home, read_json, write_json
 
+FAULTS = (OSError, MlflowException)  # what a call to MLflow may raise
 # MLflow stores absolute paths in these columns.
 _PATH_COLUMNS = {
     "experiments": ["artifact_location"],

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from censreg.evaluation.trial import run_trial, unfit_for
+from censreg.evaluation.trial import incomparable, run_trial
 from evaluation_rows import QUICK, dataset
 
 
@@ -49,7 +49,7 @@ def test_another_response_or_scale_cannot_be_compared(first):
     def positive(frame):
         frame["y"] = np.exp(frame["y"])
 
-    model = first[0].model
-    assert unfit_for(model, dataset(20)) == ""
-    assert "predicts 'day'" in unfit_for(model, dataset(20, response="day"))
-    assert "another scale" in unfit_for(model, dataset(20, positive, log=["y"]))
+    theirs = first[0].model.design.layout
+    assert incomparable(theirs, dataset(20).layout) == ""
+    assert "predicts 'day'" in incomparable(theirs, dataset(20, response="day").layout)
+    assert "another scale" in incomparable(theirs, dataset(20, positive, log=["y"]).layout)

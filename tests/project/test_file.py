@@ -4,10 +4,11 @@ from pathlib import Path
 import pytest
 
 from censreg.errors import InputError
-from censreg.project.file import Data, Settings, load_project
-from censreg.project.long import Long
+from censreg.project.censoring import Rule
+from censreg.project.data import Data, Long
+from censreg.project.file import load_project
 from censreg.project.section import Section
-from censreg.tables.marking.layout import Rule
+from censreg.project.settings import Settings
 from table_files import A, project
 
 

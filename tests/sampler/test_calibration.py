@@ -15,10 +15,10 @@ from censreg.kernels.rows import conditional
 from censreg.kernels.updates import joint
 from censreg.sampler import sweep
 from censreg.sampler.additions import stretch
-from censreg.sampler.additions.hyperpriors import coefficient_variances
 from censreg.sampler.additions.stretch import Anchors
-from censreg.sampler.state import Shape, Structure
-from censreg.sampler.sweep import Moves
+from censreg.sampler.completion import Moves
+from censreg.sampler.problem import Shape, Structure
+from censreg.sampler.responses import KINDS
 from prior_draws import FIXED, LEARNT, World, draw_world
 
 STARTS = int(os.environ.get("CALIBRATION_STARTS", "700"))
@@ -27,7 +27,7 @@ LIMIT = 4.5  # standard errors, for the worst of about 40 functions
 
 LINES = np.array([[0, 0, 0, 1, 1, 1, 0], [0, 0, 0, 1, -2, 0, 0.5]], float)
 AUTO = Moves(
-    directions=LINES, line_probability=0.7, persistence=-0.8, jitter=0.3, anchors="of each problem"
+    directions=LINES, line_probability=0.7, relaxation=-0.8, jitter=0.3, anchors="of each problem"
 )
 CASES = {
     "univariate": (World(), Moves("univariate")),
@@ -37,8 +37,8 @@ CASES = {
     "auto, with enough rows to over-relax variances": (World(rows=60), AUTO),
     "auto, random scan": (World(prior=FIXED), AUTO._replace(scan_probability=0.4)),
     "joint, random scan": (World(prior=FIXED), Moves("joint", scan_probability=0.4)),
-    "probit": (World(structure=Structure("probit")), AUTO),
-    "logit": (World(structure=Structure("logit")), AUTO._replace(directions=LINES[:1])),
+    "probit": (World(structure=Structure(KINDS["probit"])), AUTO),
+    "logit": (World(structure=Structure(KINDS["logit"])), AUTO._replace(directions=LINES[:1])),
     "dropout": (World(structure=Structure(dropout=True), prior=FIXED), AUTO),
     "dropout, joint": (World(structure=Structure(dropout=True), prior=FIXED), Moves("joint")),
     "mixture": (World(structure=Structure(components=3), sigma_grain=1.0), Moves(directions=LINES)),
@@ -47,44 +47,48 @@ CASES = {
         Moves("joint"),
     ),
     "mixture, dropout": (
-        World(structure=Structure("identity", 2, True)),
-        Moves(label_probability=0.5),
+        World(structure=Structure(KINDS["identity"], 2, True)),
+        Moves(reassign_probability=0.5),
     ),
-    "mixture, probit": (World(structure=Structure("probit", 2)), Moves()),
-    "mixture, logit": (World(structure=Structure("logit", 2)), Moves()),
+    "mixture, probit": (World(structure=Structure(KINDS["probit"], 2)), Moves()),
+    "mixture, logit": (World(structure=Structure(KINDS["logit"], 2)), Moves()),
 }
 
 
 def summaries(problem, state):
-    (regression, covariates, gates, shares, dropout), (values, labels, weights), _ = state
+    (values, components, weights), covariates = state.rows, state.covariates
+    w_normals, shares, dropout = state.w_normals, state.shares, state.dropout
+    (_, means, variances, tau2), (A, kappa, gamma_tau2) = state.beta_prior, state.covariate_prior
     shape, cells = problem.shape, problem.cells
     z = values[:, : shape.size]
     gaps = z[:, shape.known : -1] - np.einsum(
-        "ia,iaj->ij", z[:, : shape.known], covariates.gamma[labels]
+        "ia,iaj->ij", z[:, : shape.known], covariates.gamma[components]
     )
-    whitened = np.einsum("ijk,ik->ij", covariates.root[labels], gaps)
-    misses = z[:, -1] - (z[:, :-1] * regression.coefficients[labels]).sum(axis=1)
-    misses *= np.sqrt(weights / regression.noise_variance[labels])
+    whitened = np.einsum("ijk,ik->ij", covariates.root[components], gaps)
+    misses = z[:, -1] - (z[:, :-1] * state.beta[components]).sum(axis=1)
+    misses *= np.sqrt(weights / state.sigma2[components])
     is_open = (problem.lower < problem.upper)[:, shape.known : -1]
+    w_gaps = z[:, 1 : shape.known] - w_normals[components, 0]
     signed = np.r_[
-        regression.coefficients[0, shape.regressors][:4], regression.centre[-1],
+        state.beta[0, shape.regressors][:4], means[-1],
         covariates.gamma[0, :2, 0], covariates.root[0, 1, 0], z[0, shape.known],
-        gates[0, 0, 0], covariates.log_det[0] / 10,
+        w_normals[0, 0, 0], covariates.log_det[0] / 10,
         (whitened * is_open).mean(), misses.mean(), (whitened[:, 0] * whitened[:, 1]).mean(),
     ]  # fmt: skip
     positive = np.r_[
-        regression.noise_variance[0], regression.beta_variance, regression.slope_spreads[-1],
-        regression.intercept_spread, covariates.precision[0].diagonal()[:2], covariates.scale[0, 0],
-        covariates.slope_variance, covariates.intercept_variance, shares[0],
-        covariates.df if len(shares) > 1 else 0,
-        shares[labels].mean(), (whitened**2).mean(), (misses**2).mean(), weights.mean(),
-        gates[0, 1, 0], (gates[labels, 1] * (z[:, 1 : shape.known] - gates[labels, 0]) ** 2).mean(),
+        state.sigma2[0], tau2, variances[-1],
+        variances[0], covariates.precision[0].diagonal()[:2], A[0, 0],
+        gamma_tau2[-1], gamma_tau2[0],
+        shares[0],
+        kappa if len(shares) > 1 else 0,
+        shares[components].mean(), (whitened**2).mean(), (misses**2).mean(), weights.mean(),
+        w_normals[0, 1, 0], (w_normals[components, 1] * w_gaps**2).mean(),
         dropout[shape.known] if problem.can_drop[:, shape.known].any() else 0,
     ]  # fmt: skip
     rows = np.repeat(np.arange(len(z)), np.diff(cells.starts))
     opened = values[rows, cells.columns]
     near = np.exp(-np.abs(np.minimum(opened - cells.lower, cells.upper - opened)))
-    counts = [near.sum(), (opened > cells.upper).sum(), (labels == 0).sum()]
+    counts = [near.sum(), (opened > cells.upper).sum(), (components == 0).sum()]
     return np.r_[
         np.arctan(signed), np.arctan(signed) ** 2, np.arcsinh(np.log(positive + 1e-9)), counts
     ]
@@ -96,8 +100,9 @@ def worst_error(world, moves, prior=None, starts=STARTS, step=sweep.sweep):
         problem, state = draw_world(rng, world)
         before = summaries(problem, state)
         own = moves._replace(anchors=moves.anchors and Anchors.of(problem))
+        problem = replace(problem, prior=prior or world.prior)
         for _ in range(SWEEPS):
-            state, _ = step(rng, problem, prior or world.prior, own, state)
+            step(rng, problem, own, state)
         changes.append(summaries(problem, state) - before)
     errors = np.std(changes, axis=0) / np.sqrt(starts)
     return np.abs(np.mean(changes, axis=0) / np.maximum(errors, 1e-9)).max()
@@ -125,13 +130,10 @@ def test_a_wrong_degree_of_freedom_is_caught():
     assert worst_error(world, Moves(), prior=replace(FIXED, omega=(2, 7))) > LIMIT
 
 
-def stretch_alone(rng, problem, prior, moves, state):
+def stretch_alone(rng, problem, moves, state):
     """With no other move to undo its faults, or to add noise."""
-    drawn = state.parameters
-    variances = coefficient_variances(problem, prior, drawn.regression)
     for _ in range(3):
-        drawn = stretch.stretched(rng, problem, moves.anchors, drawn, variances, state.rows)
-    return state._replace(parameters=drawn), None
+        stretch.stretch(rng, problem, moves.anchors, state)
 
 
 def test_a_stretch_keeps_the_posterior_and_a_wrong_jacobian_is_caught(monkeypatch):

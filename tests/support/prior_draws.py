@@ -8,10 +8,11 @@ from scipy.special import expit
 
 from censreg import Prior
 from censreg.kernels.rows import Rows, padded
-from censreg.sampler.additions import hyperpriors as constants
-from censreg.sampler.additions.hyperpriors import Grams
-from censreg.sampler.state import Covariates, Parameters, Problem, Regression, Shape, Structure
-from censreg.sampler.sweep import State
+from censreg.sampler.additions import hyperpriors, mixture
+from censreg.sampler.additions.dropout import RATE_PRIOR
+from censreg.sampler.problem import Problem, Shape, Structure
+from censreg.sampler.responses import gaussian
+from censreg.sampler.state import BetaPrior, CovariatePrior, Covariates, State
 
 LEARNT = Prior(intercept_sd=1, control_sd=1)
 FIXED = Prior(1, 1, beta_sd=1, gamma_sd=0.7, sigma2=(3, 1), omega=(2, 6))
@@ -40,36 +41,34 @@ def wishart(rng, df, scale):
     return root @ root.T
 
 
-def draw_regression(rng, world):
+def draw_beta(rng, world):
     shape, prior, count = world.shape, world.prior, world.structure.components
-    beta_variance = half_t_variance(rng, *constants.SHRINKAGE_HALF_T)
+    beta_variance = half_t_variance(rng, *hyperpriors.SHRINKAGE_HALF_T)
     beta_sd = prior.beta_sd or beta_variance**0.5
     sds = [prior.intercept_sd, *[prior.control_sd] * shape.controls, *[beta_sd] * shape.covariates]
-    own, centre, spreads = rng.normal(0, sds), np.zeros(len(sds)), np.ones(len(sds))
+    own, centre, spreads = rng.normal(0, sds), np.zeros(len(sds)), np.square(sds)
     if count > 1:
         halves = [
-            constants.INTERCEPT_SPREAD_HALF_T,
-            *[constants.SLOPE_SPREAD_HALF_T] * len(sds[1:]),
+            hyperpriors.INTERCEPT_SPREAD_HALF_T,
+            *[hyperpriors.SLOPE_SPREAD_HALF_T] * len(sds[1:]),
         ]
         centre, spreads = own, np.array([half_t_variance(rng, *half) for half in halves])
         own = rng.normal(centre, np.sqrt(spreads), (count, len(sds)))
     coefficients = np.zeros((count, shape.size - 1))
     coefficients[:, shape.regressors] = own
-    return Regression(
-        coefficients, draw_noise(rng, world), beta_variance, centre, spreads[0], spreads[1:]
-    )
+    return coefficients, BetaPrior(shape.regressors, centre, spreads, beta_variance)
 
 
 def draw_noise(rng, world):
     count = world.structure.components
-    if world.structure.link != "identity":
+    if world.structure.kind.is_binary:
         return np.ones(count)
     if count == 1 and not world.prior.sigma2:
-        return np.array([half_t_variance(rng, *constants.SIGMA_HALF_T)])
+        return np.array([half_t_variance(rng, *gaussian.SIGMA_HALF_T)])
     while True:
-        shape, rate = world.prior.sigma2 or (constants.NOISE_SHAPE, rng.exponential())
+        shape, rate = world.prior.sigma2 or (gaussian.NOISE_SHAPE, rng.exponential())
         variances = rate / rng.standard_gamma(shape, count)
-        if variances.min() >= (constants.LEAST_SIGMA_PER_GRAIN * world.sigma_grain) ** 2:
+        if variances.min() >= (gaussian.LEAST_SIGMA_PER_GRAIN * world.sigma_grain) ** 2:
             return variances
 
 
@@ -80,19 +79,19 @@ def draw_covariates(rng, world):
         world.prior,
         world.structure.components,
     )
-    slope = half_t_variance(rng, *constants.SHRINKAGE_HALF_T)
-    intercept = half_t_variance(rng, *constants.INTERCEPT_SPREAD_HALF_T)
-    first = intercept if count > 1 else constants.GAMMA_INTERCEPT_SD**2
+    slope = half_t_variance(rng, *hyperpriors.SHRINKAGE_HALF_T)
+    intercept = half_t_variance(rng, *hyperpriors.INTERCEPT_SPREAD_HALF_T)
+    first = intercept if count > 1 else hyperpriors.GAMMA_INTERCEPT_SD**2
     variances = (
         np.full(known, prior.gamma_sd**2) if prior.gamma_sd else np.r_[first, [slope] * (known - 1)]
     )
     if prior.omega:
         scale, df = prior.omega[0] * np.eye(p), float(prior.omega[1])
     elif count > 1:
-        df = p + rng.choice(constants.OMEGA_EXTRA_DF)
+        df = p + rng.choice(hyperpriors.OMEGA_EXTRA_DF)
         scale = wishart(rng, p + 1, df / (p + 1) * np.eye(p))
     else:
-        half_df, half_scale = constants.OMEGA_HALF_T
+        half_df, half_scale = hyperpriors.OMEGA_HALF_T
         scale, df = np.diag(2 * rng.gamma(0.5, half_df * half_scale**2, p)), half_df + p - 1
     precision = np.array([wishart(rng, df, np.linalg.inv(scale)) for _ in range(count)])
     factors = np.linalg.cholesky(np.linalg.inv(precision))
@@ -102,33 +101,36 @@ def draw_covariates(rng, world):
         @ factors.swapaxes(1, 2)
     )
     roots, log_det = np.tril(np.linalg.inv(factors)), np.linalg.slogdet(precision)[1]
-    return Covariates(gamma, precision, roots, log_det, slope, intercept, variances, scale, df)
+    return Covariates(gamma, precision, roots, log_det), CovariatePrior(scale, df, variances)
 
 
-def draw_gates(rng, count, columns):
-    a, b, c = constants.GATE_PRIOR
+def draw_w_normals(rng, count, columns):
+    a, b, c = mixture.W_PRIOR
     variances = b / rng.standard_gamma(a, (count, columns))
     return np.stack([rng.normal(0, np.sqrt(c * variances)), 1 / variances], axis=1)
 
 
 def draw_world(rng, world):
     """A problem, and the state that truly produced it: an exact draw from its posterior."""
-    shape, (link, count, has_dropout), n = world.shape, world.structure, world.rows
-    regression, covariates = draw_regression(rng, world), draw_covariates(rng, world)
-    shares = rng.dirichlet([constants.SHARE_CONCENTRATION] * count)
-    labels = rng.choice(count, n, p=shares)
-    gates = draw_gates(rng, count, shape.known - 1)
-    w = np.column_stack([np.ones(n), rng.normal(gates[labels, 0], gates[labels, 1] ** -0.5)])
-    noise = np.linalg.solve(covariates.root[labels], rng.standard_normal((n, shape.modelled, 1)))[
-        ..., 0
-    ]
-    z = np.column_stack([w, np.einsum("ia,iaj->ij", w, covariates.gamma[labels]) + noise])
-    eta = (z * regression.coefficients[labels]).sum(axis=1)
-    z = np.column_stack([z, rng.normal(eta, np.sqrt(regression.noise_variance[labels]))])
+    shape, (kind, count, has_dropout), n = world.shape, world.structure, world.rows
+    (beta, beta_prior), sigma2, link = draw_beta(rng, world), draw_noise(rng, world), kind.link
+    covariates, covariate_prior = draw_covariates(rng, world)
+    shares = rng.dirichlet([mixture.SHARE_CONCENTRATION] * count)
+    components = rng.choice(count, n, p=shares)
+    w_normals = draw_w_normals(rng, count, shape.known - 1)
+    w = np.column_stack(
+        [np.ones(n), rng.normal(w_normals[components, 0], w_normals[components, 1] ** -0.5)]
+    )
+    noise = np.linalg.solve(
+        covariates.root[components], rng.standard_normal((n, shape.modelled, 1))
+    )[..., 0]
+    z = np.column_stack([w, np.einsum("ia,iaj->ij", w, covariates.gamma[components]) + noise])
+    eta = (z * beta[components]).sum(axis=1)
+    z = np.column_stack([z, rng.normal(eta, np.sqrt(sigma2[components]))])
 
     dropout = np.zeros(shape.size)
     if has_dropout:
-        dropout[shape.known : -1] = rng.beta(*constants.DROPOUT_BETA, shape.modelled)
+        dropout[shape.known : -1] = rng.beta(*RATE_PRIOR, shape.modelled)
     lower, upper = censor(rng, z, shape.known, dropout)
     if world.common_limit is not None:
         x = slice(shape.known, -1)
@@ -145,12 +147,13 @@ def draw_world(rng, world):
         z[:, -1], weights = (positive - 0.5) / gammas, weights * gammas
     z[weights == 0, -1] = 0
 
-    problem = Problem(
-        shape, world.structure, lower, upper, np.r_[np.zeros(shape.size - 1), world.sigma_grain]
-    )
-    rows = Rows(padded(z), labels, weights)
-    drawn = Parameters(regression, covariates, gates, shares, dropout)
-    return problem, State(drawn, rows, Grams.of(problem, rows))
+    grain = np.r_[np.zeros(shape.size - 1), world.sigma_grain]
+    problem = Problem(shape, world.structure, lower, upper, grain, world.prior)
+    rows = Rows(padded(z), components, weights)
+    return problem, State(
+        rows, problem.grams(rows), beta, sigma2, covariates, beta_prior, covariate_prior, shares,
+        w_normals, dropout,
+    )  # fmt: skip
 
 
 def censor(rng, z, known, dropout):

@@ -8,7 +8,8 @@ from openpyxl import Workbook
 
 from censreg.censored import Censored
 from censreg.project.file import Project, load_project
-from censreg.tables.dataset import Dataset, load_dataset
+from censreg.tables.dataset import Dataset
+from censreg.tables.loading import load_dataset
 from censreg.tables.raw.notation import interval_text
 
 AB = 'covariates = ["a", "b"]\n'

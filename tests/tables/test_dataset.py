@@ -5,8 +5,8 @@ import pytest
 
 import censreg
 from censreg.errors import CellError, InputError
-from censreg.tables.dataset import load_dataset
 from censreg.tables.files import read_tables
+from censreg.tables.loading import load_dataset
 from censreg.tables.overview import overview
 from table_files import AB, A, loaded, project, shown, warned
 

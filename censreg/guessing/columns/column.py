@@ -55,12 +55,12 @@ class Column:
         return ~np.isin(self.kind, (Kind.BLANK, Kind.ABSENT))
 
     @cached_property
-    def labels(self) -> AnyArray:
-        return np.concatenate([table.labels(self.name) for table in self.tables])
+    def categories(self) -> AnyArray:
+        return np.concatenate([table.categories(self.name) for table in self.tables])
 
     @cached_property
     def levels(self) -> int:
-        return len(np.unique(self.values)) if self.is_plain else len(set(self.labels) - {""})
+        return len(np.unique(self.values)) if self.is_plain else len(set(self.categories) - {""})
 
     @property
     def is_plain(self) -> bool:
@@ -73,7 +73,7 @@ class Column:
     def texts_of(self, *kinds: Kind) -> list[str]:
         """The distinct cells of these kinds."""
         chosen = np.isin(self.kind, kinds)
-        found = {tidy(text): text for text in self.labels[chosen]} if chosen.any() else {}
+        found = {tidy(text): text for text in self.categories[chosen]} if chosen.any() else {}
         return sorted(found.values())
 
     @cached_property
@@ -100,7 +100,7 @@ class Column:
             return False
         unreadable = np.isin(self.kind, _UNREADABLE)
         strays = set(self.strays)
-        count = sum(text in strays for text in self.labels[unreadable]) if strays else 0
+        count = sum(text in strays for text in self.categories[unreadable]) if strays else 0
         return bool(count <= 0.2 * self.given.sum())
 
     def stated_limit(self) -> float | None:

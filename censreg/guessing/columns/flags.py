@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...project.section import comparable
 from ...tables.long.results import ABOVE_MARKS, BELOW_MARKS, PLAIN_MARKS
+from ...tables.raw.conditions import comparable
 from ...tables.raw.notation import Kind, tidy
 from .column import Column
 
@@ -28,16 +28,16 @@ def censored_marks(flag: Column) -> list[str]:
     """The marks of a non-detect. A column called "detected" says no where the others say yes."""
     inverted = flag.is_called(_DETECTED_NAME) and not flag.is_called(_CENSORED_NAME)
     marks = (BELOW_MARKS - _YES) | (_NO if inverted else _YES) | {"<lod", "<loq", "<dl", "left"}
-    return sorted(text for text in set(flag.labels) if comparable(text) in marks)
+    return sorted(text for text in set(flag.categories) if comparable(text) in marks)
 
 
 def over_range_marks(flag: Column) -> list[str]:
-    return sorted(text for text in set(flag.labels) if comparable(text) in ABOVE_MARKS)
+    return sorted(text for text in set(flag.categories) if comparable(text) in ABOVE_MARKS)
 
 
 def is_obscure(flag: Column) -> bool:
     """Whether it has marks, and none that is known to mean censoring."""
-    marks = set(map(comparable, set(flag.labels))) - PLAIN_MARKS - _YES - _NO
+    marks = set(map(comparable, set(flag.categories))) - PLAIN_MARKS - _YES - _NO
     return bool(marks) and not censored_marks(flag) and not over_range_marks(flag)
 
 

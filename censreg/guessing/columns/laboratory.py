@@ -56,7 +56,7 @@ def measurement(
         reason, keys = _with_codes(found, reason, keys, among_censored)
     found.rules += [(reason, keys)] * bool(keys)
     if flag and (marks := over_range_marks(flag)):
-        found.hide(np.isin(flag.labels, marks))
+        found.hide(np.isin(flag.categories, marks))
         reason = "Flag columns mark values above the range, which are taken as their limits."
         found.rules.append((reason, {"side": "right", "flag": flag.name, "flag_values": marks}))
     elif found.detected.any() and (words := column.texts_of(Kind.OVER_RANGE)):
@@ -70,7 +70,7 @@ def measurement(
 def _flag_rule(
     found: Measurement, flag: Column, marks: list[str], limits: Column | None
 ) -> tuple[str, dict[str, Any]]:
-    flagged = np.isin(flag.labels, marks)
+    flagged = np.isin(flag.categories, marks)
     cells = np.where(found.detected, found.column.numbers, np.nan)[flagged]
     fills = np.unique(cells[cells > 0])
     found.hide(flagged)
@@ -113,7 +113,7 @@ def _with_codes(
     """Add the words and numbers that stand for a non-detect, and a limit if they need one."""
     column, words = found.column, found.column.non_detect_words
     if words:
-        found.hide(np.isin(column.labels, words))
+        found.hide(np.isin(column.categories, words))
     fill, limit = _fill(found, among_censored)
     codes: list[float | str] = [*words] if fill is None else [*words, fill]
     if fill is not None:

@@ -69,12 +69,12 @@ def add_radio_rules(
     rule = {"columns": used} | rule
     if device := next((c for c in others if c.is_called(_DEVICE) and 1 < c.levels <= 30), None):
         weakest, overall = np.fmin.reduce(heard, axis=1), _limit(heard)
-        for label in sorted(set(device.labels) - {""}):
-            own = weakest[(device.labels == label) & (counts > 0)]
+        for model in sorted(set(device.categories) - {""}):
+            own = weakest[(device.categories == model) & (counts > 0)]
             if len(own) >= 30 and own.min() >= np.nanmin(weakest) + _DEVICES_DIFFER:
                 limit = own.min() + overall - np.nanmin(weakest)
-                why = f"Where {device.name!r} is {label!r}, nothing below {own.min():g} is heard."
-                draft.rules.append((why, rule | {"where": {device.name: label}, "limit": limit}))
+                why = f"Where {device.name!r} is {model!r}, nothing below {own.min():g} is heard."
+                draft.rules.append((why, rule | {"where": {device.name: model}, "limit": limit}))
     draft.rules.append((reason, rule | {"limit": _limit(heard)}))
 
 

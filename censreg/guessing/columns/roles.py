@@ -69,7 +69,7 @@ def _is_dated(column: Column) -> bool:
     if column.is_plain:
         large = (column.values > 18_000).all() or column.is_called("timestamp|^time$")
         return column.is_called(_TIME) and bool(large)
-    texts = column.labels[np.isin(column.kind, (Kind.STRAY, Kind.BACKWARDS))][:50]
+    texts = column.categories[np.isin(column.kind, (Kind.STRAY, Kind.BACKWARDS))][:50]
     return (
         not column.is_numeric and sum(bool(_LOOKS_DATED.search(t)) for t in texts) > len(texts) / 2
     )
@@ -103,7 +103,7 @@ def guess_group(columns: list[Column], labelled: Mask, draft: Draft) -> bool:
     ]
     places = [[c] for c in columns if c.is_called(_PLACE) and c.given[labelled].all()]
     for group in filter(None, [spots, *places]):
-        frame = pd.DataFrame({column.name: column.labels[labelled] for column in group})
+        frame = pd.DataFrame({column.name: column.categories[labelled] for column in group})
         if _FEWEST_GROUPS <= (count := len(frame.drop_duplicates())) <= 0.75 * len(frame):
             names = [column.name for column in group]
             reason = f"Rows with the same {quoted(names)} ({count:,} groups) belong together."

@@ -75,5 +75,5 @@ def is_category(column: Column, labelled: Mask) -> bool:
         return False
     if not 2 <= column.levels <= _MOST_LEVELS:
         return False
-    counts = pd.Series(column.labels[labelled]).value_counts()
+    counts = pd.Series(column.categories[labelled]).value_counts()
     return len(counts) == column.levels and bool(counts.min() >= _ROWS_PER_LEVEL)

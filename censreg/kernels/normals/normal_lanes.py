@@ -93,23 +93,23 @@ def point_at(radius: Lanes) -> Lanes:
 
 
 @inlined
-def split(below: Lanes, above: Lanes, leak: Lanes, level: Lanes) -> tuple[Lanes, Lanes]:
-    """The normal's probabilities on the two sides of a leaky truncated normal's quantile.
+def split(below: Lanes, above: Lanes, dropout: Lanes, level: Lanes) -> tuple[Lanes, Lanes]:
+    """The normal's probabilities on the two sides of a quantile under dropout.
 
-    That density is phi(x) below a bound, whose own sides are given, and leak * phi(x) above it.
+    That density is phi(x) below a bound, whose own sides are given, and dropout * phi(x) above it.
     """
-    mass = below + leak * above
-    before, past = level * mass, (1.0 - level) * mass / most(leak, _SMALLEST)
+    mass = below + dropout * above
+    before, past = level * mass, (1.0 - level) * mass / most(dropout, _SMALLEST)
     inside = before < below
     return where(inside, before, 1.0 - past), where(inside, above + (below - before), past)
 
 
 @inlined
-def draw_below(bound: Lanes, leak: Lanes, uniform: Lanes) -> tuple[Lanes, Lanes]:
+def draw_below(bound: Lanes, dropout: Lanes, uniform: Lanes) -> tuple[Lanes, Lanes]:
     """A draw from that density, and its mass."""
     below, above = sides(bound)
-    left, right = split(below, above, leak, uniform)
-    return point_at(radius(left, right)), below + leak * above
+    left, right = split(below, above, dropout, uniform)
+    return point_at(radius(left, right)), below + dropout * above
 
 
 @inlined

@@ -32,7 +32,7 @@ class Work(NamedTuple):
     columns: Ints  # the open ones, then the others
     lower: Floats
     upper: Floats
-    leak: Floats
+    dropout: Floats
     factor: Floats  # packed by rows, with the reciprocal on the diagonal
     whitened: Floats  # w
     noise: Floats  # e
@@ -172,10 +172,10 @@ def propose(
         else:
             sign = 1.0 if lower == -np.inf else -1.0
             bound = high if lower == -np.inf else 0.0 - low
-            noise, mass = draw_below(bound, simd.spread(work.leak[a]), uniform)
+            noise, mass = draw_below(bound, simd.spread(work.dropout[a]), uniform)
             noise *= sign
         value = simd.most((centre + noise) * sd, lower)
-        if work.leak[a] == 0.0:
+        if work.dropout[a] == 0.0:
             value = simd.least(value, upper)
             # Past FARTHEST the draw lies at its bound, and the mass goes on falling as a normal's.
             excess = simd.most(simd.most(low, 0.0 - high), FARTHEST)

@@ -34,7 +34,7 @@ class Stacks(NamedTuple):
     base: Floats
     residual: Floats
     log_scale: Floats
-    leak: Floats
+    dropout: Floats
 
 
 @compiled
@@ -81,7 +81,7 @@ def normals(
     for draw in range(draws):
         stack = Stack(stacks.base[draw], stacks.residual[draw], stacks.log_scale[draw])
         for a in range(count):
-            work.leak[a] = stacks.leak[draw, columns[a]] if work.lower[a] == -np.inf else 0.0
+            work.dropout[a] = stacks.dropout[draw, columns[a]] if work.lower[a] == -np.inf else 0.0
         for group in range(groups):
             evidence = sequential.factorise(stack, group, row, 0.0, count, work)
             # y = -sigma * residual' z over (w, x), and z's open part is L'^-1 (w + e).

@@ -46,14 +46,14 @@ def jointly(
                 if whole or blocks[j] == block:
                     columns[size] = j
                     lower[size], upper[size] = cells.lower[cell], cells.upper[cell]
-                    # A non-detect above its limit is a dropout, and one below with chance `leak`.
-                    can_drop = forms.leak[j] > 0.0 and lower[size] == -np.inf
-                    if can_drop and (values[i, j] > upper[size] or rng.random() < forms.leak[j]):
+                    # A non-detect above its limit is a dropout, and one below by chance.
+                    rate = forms.dropout[j] if lower[size] == -np.inf else 0.0
+                    if rate > 0.0 and (values[i, j] > upper[size] or rng.random() < rate):
                         upper[size] = np.inf
                     size += 1
             if size == 0:
                 continue
-            k, low, high = rows.labels[i], lower[:size], upper[:size]
+            k, low, high = rows.components[i], lower[:size], upper[:size]
             mean, factor = conditional(
                 forms.base[k], forms.residual[k], rows.weights[i], values[i], columns[:size]
             )

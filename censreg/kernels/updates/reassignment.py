@@ -19,10 +19,9 @@ from ..simd import WIDTH
 
 
 @compiled
-def relabel(
+def reassign(
     rng: np.random.Generator, rows: Rows, cells: OpenCells, active: Mask, forms: Forms
-) -> int:
-    """Returns how many of the active rows changed component."""
+) -> None:
     stack = sequential.stacked(forms.base, forms.residual, forms.log_scale)
     groups, size = stack.base.shape[:2]
     work, state = sequential.new_work(size), streams(rng)
@@ -31,7 +30,6 @@ def relabel(
         np.empty(WIDTH),
         np.empty(groups * WIDTH),
     )
-    moved = 0
     for i in cells.by_size:
         if not active[i]:
             continue
@@ -42,23 +40,22 @@ def relabel(
                 lower = cells.lower[first + opened]
                 work.columns[opened], work.lower[opened] = j, lower
                 work.upper[opened] = cells.upper[first + opened]
-                work.leak[opened] = forms.leak[j] if lower == -np.inf else 0.0
+                work.dropout[opened] = forms.dropout[j] if lower == -np.inf else 0.0
                 opened += 1
             else:
                 work.columns[count + j - opened] = j
 
         for group in range(groups):
             for lane in range(WIDTH):
-                free[lane] = group * WIDTH + lane != rows.labels[i]
+                free[lane] = group * WIDTH + lane != rows.components[i]
             evidence = sequential.factorise(stack, group, row, rows.weights[i], count, work)
             path = sequential.propose(state, work, count, free, row, drawn[group])
             simd.store(log_weights, group * WIDTH, evidence + path)
         chosen = choose(rng, log_weights[: len(forms.log_scale)])
-        if chosen >= 0 and chosen != rows.labels[i]:
-            rows.labels[i], moved = chosen, moved + 1
+        if chosen >= 0 and chosen != rows.components[i]:
+            rows.components[i] = chosen
             for a in range(count):
                 row[work.columns[a]] = drawn[chosen // WIDTH, a, chosen % WIDTH]
-    return moved
 
 
 @compiled

@@ -1,11 +1,12 @@
 """Over-relaxed slice updates (Neal, 2003): of each open cell, then along lines through several.
 
 Along any line a row's density is a truncated normal. The points where it exceeds a random share of
-its current height form an interval, and a move that keeps the uniform law on that interval keeps
-the posterior. The move here is a reflection, blurred by `jitter`. At 1 it is a uniform draw.
+its current height form an interval, the slice: those within sqrt(reach) of the mean, where
 
-Rows are independent given the parameters, so a batch of rows of one component moves together, in
-tiles with the axes (column, lane).
+    reach = (current - mean)^2 + depth * variance,    depth = -2 log(share).
+
+A move that keeps the uniform law on the slice keeps the posterior. The move here is a reflection,
+blurred by `jitter`. At 1 it is a uniform draw.
 """
 
 import math
@@ -19,22 +20,17 @@ from ..jit import compiled, inlined, lean
 from ..normals.normal_lanes import log, streams
 from ..rows import Bounds, Forms, Rows, aligned_zeros
 from ..simd import WIDTH, Lanes, least, load, most, store, where
+from . import lines
+from .batches import BATCH, TILES, Batch, dot_rows, gather, new_batch, place_of, scatter
 
-_TILES = 4  # their sums fill the vector registers of an ordinary processor
-_BATCH = _TILES * WIDTH
 
+class Noise(NamedTuple):
+    """The random numbers of one move."""
 
-class Batch(NamedTuple):
-    values: Floats  # (tile, column, lane)
-    lower: Floats
-    upper: Floats
-    steps: Floats  # each row's direction
-    weights: Floats  # one per row
-    misses: Floats  # residual' z
-    sums: Floats  # scratch, as are the next two
-    heights: Floats
-    shifts: Floats
-    line: Floats  # (slope, curvature, tilt, shortest, longest), by row
+    streams: AnyArray
+    jitter: float
+    depths: Floats  # by row
+    blurs: Floats  # of each row's reflection, as a share of its slice
 
 
 @compiled
@@ -49,198 +45,112 @@ def by_slices(
 ) -> None:
     """Update the open cells of the active rows."""
     count, size, width = forms.base.shape
-    tiles = aligned_zeros(4 * _BATCH * width).reshape(4, _TILES, width, WIDTH)
-    each = aligned_zeros(10 * _BATCH).reshape(10, _BATCH)
-    batch = Batch(
-        tiles[0], tiles[1], tiles[2], tiles[3],
-        each[0], each[1], each[2], each[3], each[4], each[5:],
-    )  # fmt: skip
-    lines = [np.flatnonzero(direction) for direction in directions]
-    state, labels, everything = streams(rng), rows.labels, np.arange(size)
-    waiting, filled = np.empty((count, _TILES, WIDTH), np.int64), np.zeros(count, np.int64)
-    for i in range(len(labels) + count):
+    batch, line = new_batch(size, width), lines.new_line(width)
+    noise = Noise(streams(rng), jitter, aligned_zeros(BATCH), aligned_zeros(BATCH))
+    moving = [np.flatnonzero(direction) for direction in directions]
+    waiting, filled = np.empty((count, TILES, WIDTH), np.int64), np.zeros(count, np.int64)
+    for i in range(len(active) + count):
         # After the last row, each component's unfilled batch goes, with its last row repeated.
-        k = labels[i] if i < len(labels) else i - len(labels)
-        if i < len(labels) and active[i] and bounds.is_incomplete[i]:
+        k = rows.components[i] if i < len(active) else i - len(active)
+        if i < len(active) and active[i] and bounds.is_incomplete[i]:
             waiting[k].flat[filled[k]] = i
             filled[k] += 1
-        if filled[k] == _BATCH or (filled[k] and i >= len(labels)):
+        if filled[k] == BATCH or (filled[k] and i >= len(active)):
             base, residual, chosen = forms.base[k], forms.residual[k], waiting[k]
-            for place in range(filled[k], _BATCH):
+            for place in range(filled[k], BATCH):
                 chosen.flat[place] = chosen.flat[place - 1]
-            _gather(rows, bounds, chosen, batch)
-            _combine(batch.values, residual, 0, everything, size, batch.misses)
+            gather(rows, bounds, chosen, batch)
+            dot_rows(batch.values, residual, batch.columns, batch.residuals)
             for j in bounds.columns:
-                _move_column(state, batch, base, residual, everything, j, forms.leak[j], jitter)
-            for d in range(len(lines)):
-                _survey_line(batch, base, residual, everything, directions[d], lines[d])
-                _move_along(state, batch, lines[d], jitter)
-            _scatter(rows.values, chosen, batch.values)
+                _move_column(noise, batch, base, residual, j, forms.dropout[j])
+            for d, columns in enumerate(moving):
+                lines.aim(line, batch, directions[d], columns)
+                lines.measure(line, batch, base, residual, columns)
+                _move_along(noise, batch, line, columns)
+            scatter(rows, chosen, batch)
             filled[k] = 0
 
 
 @lean
-def _gather(rows: Rows, bounds: Bounds, chosen: Ints, batch: Batch) -> None:
-    width = rows.values.shape[1]
-    for tile in range(_TILES):
-        for lane in range(WIDTH):
-            batch.weights[tile * WIDTH + lane] = rows.weights[chosen[tile, lane]]
-        for j in range(0, width, WIDTH):
-            at = (tile * width + j) * WIDTH
-            simd.to_tile(rows.values, chosen[tile], j, batch.values, at)
-            simd.to_tile(bounds.lower, chosen[tile], j, batch.lower, at)
-            simd.to_tile(bounds.upper, chosen[tile], j, batch.upper, at)
-
-
-@lean
-def _scatter(values: Floats, chosen: Ints, tiles: Floats) -> None:
-    width = values.shape[1]
-    for tile in range(_TILES):
-        for j in range(0, width, WIDTH):
-            simd.from_tile(values, chosen[tile], j, tiles, (tile * width + j) * WIDTH)
-
-
-@inlined
-def _combine(
-    tiles: Floats, factors: Floats, first: int, columns: Ints, count: int, out: Floats
-) -> None:
-    """For each row, the sum over j in columns[:count] of factors.flat[first + j] times cell j."""
-    stride = tiles.shape[1] * WIDTH
-    a = b = c = d = simd.spread(0.0)
-    for place in range(count):
-        j = columns[np.uintp(place)]
-        factor = simd.load_spread(factors, first + j)
-        a += load(tiles, j * WIDTH) * factor
-        b += load(tiles, j * WIDTH + stride) * factor
-        c += load(tiles, j * WIDTH + 2 * stride) * factor
-        d += load(tiles, j * WIDTH + 3 * stride) * factor
-    store(out, 0, a)
-    store(out, WIDTH, b)
-    store(out, 2 * WIDTH, c)
-    store(out, 3 * WIDTH, d)
-
-
-@lean
-def _randomise(state: AnyArray, batch: Batch, jitter: float) -> None:
-    """Twice the fall in log density to each row's slice, and the blur of its reflection."""
-    for own in range(0, _BATCH, WIDTH):
-        store(batch.heights, own, simd.uniform(state))
-        store(batch.shifts, own, (simd.uniform(state) * 2.0 - 1.0) * jitter)
-    for own in range(0, _BATCH, WIDTH):
-        store(batch.heights, own, log(load(batch.heights, own)) * -2.0)
-
-
-@inlined
-def _reflected(place: Lanes, length: Lanes, shift: Lanes) -> Lanes:
-    """length - place, shifted and folded back into (0, length). A uniform place stays uniform."""
-    moved = length - place + shift * length
-    moved = most(moved, 0.0 - moved)
-    return least(moved, 2.0 * length - moved)
-
-
-@lean
 def _move_column(
-    state: AnyArray,
-    batch: Batch,
-    base: Floats,
-    residual: Floats,
-    everything: Ints,
-    j: int,
-    leak: float,
-    jitter: float,
+    noise: Noise, batch: Batch, base: Floats, residual: Floats, j: int, dropout: float
 ) -> None:
-    values, misses, width, tilt = batch.values, batch.misses, batch.values.shape[1], residual[j]
-    _randomise(state, batch, jitter)
-    _combine(values, base, j * width, everything, len(everything), batch.sums)
-    penalty = -2.0 * math.log(leak) if leak else 0.0
-    for own in range(0, _BATCH, WIDTH):
-        at, pull = own * width + j * WIDTH, load(batch.weights, own) * tilt
-        cell, lower, upper = load(values, at), load(batch.lower, at), load(batch.upper, at)
-        variance = 1.0 / most(base[j, j] + pull * tilt, 1e-300)
-        gap = (load(batch.sums, own) + pull * load(misses, own)) * variance
-        mean, reach = cell - gap, gap * gap + load(batch.heights, own) * variance
-        if leak:
-            moved = _across_limit(
-                cell, mean, reach, penalty * variance, lower, upper, load(batch.shifts, own)
-            )
+    """Cell j has the variance 1 / M_jj, and lies (M z)_j / M_jj above its mean."""
+    _redraw(noise)
+    dot_rows(batch.values, base[j], batch.columns, batch.products)
+    loading, penalty = residual[j], -2.0 * math.log(dropout) if dropout else 0.0
+    for first in range(0, BATCH, WIDTH):
+        at, pull = place_of(batch, first, j), load(batch.weights, first) * loading
+        cell, lower, upper = load(batch.values, at), load(batch.lower, at), load(batch.upper, at)
+        variance = 1.0 / most(base[j, j] + pull * loading, 1e-300)
+        gap = (load(batch.products, first) + pull * load(batch.residuals, first)) * variance
+        mean, reach = cell - gap, gap * gap + load(noise.depths, first) * variance
+        blur = load(noise.blurs, first)
+        if dropout:
+            moved = _across_limit(cell, mean, reach, penalty * variance, lower, upper, blur)
         else:
-            radius = simd.sqrt(reach)
-            start, end = most(mean - radius, lower), least(mean + radius, upper)
-            moved = start + _reflected(cell - start, end - start, load(batch.shifts, own))
-            moved = least(most(moved, lower), upper)
-        store(values, at, moved)
-        store(misses, own, load(misses, own) + (moved - cell) * tilt)
+            moved = least(most(_within(cell, mean, reach, lower, upper, blur), lower), upper)
+        store(batch.values, at, moved)
+        store(batch.residuals, first, load(batch.residuals, first) + (moved - cell) * loading)
+
+
+@lean
+def _move_along(noise: Noise, batch: Batch, line: lines.Line, columns: Ints) -> None:
+    """t starts at 0. It has the variance 1 / u' M u, and the mean -u' M z times that."""
+    _redraw(noise)
+    for first in range(0, BATCH, WIDTH):
+        loading = load(line.loading, first)
+        pull = load(batch.weights, first) * loading
+        variance = 1.0 / most(load(line.curvature, first) + pull * loading, 1e-100)
+        mean = 0.0 - (load(line.slope, first) + pull * load(batch.residuals, first)) * variance
+        reach = mean * mean + load(noise.depths, first) * variance
+        shortest, longest = load(line.shortest, first), load(line.longest, first)
+        t = _within(0.0, mean, reach, shortest, longest, load(noise.blurs, first))
+        lines.travel(line, batch, first, columns, t)
+
+
+@lean
+def _redraw(noise: Noise) -> None:
+    for first in range(0, BATCH, WIDTH):
+        store(noise.depths, first, simd.uniform(noise.streams))
+        store(noise.blurs, first, (simd.uniform(noise.streams) * 2.0 - 1.0) * noise.jitter)
+    for first in range(0, BATCH, WIDTH):
+        store(noise.depths, first, log(load(noise.depths, first)) * -2.0)
+
+
+@inlined
+def _within(
+    current: Lanes, mean: Lanes, reach: Lanes, lower: Lanes, upper: Lanes, blur: Lanes
+) -> Lanes:
+    """The point across the slice from the current one."""
+    radius = simd.sqrt(reach)
+    start, end = most(mean - radius, lower), least(mean + radius, upper)
+    return start + _reflected(current - start, end - start, blur)
 
 
 @inlined
 def _across_limit(
-    cell: Lanes, mean: Lanes, reach: Lanes, drop: Lanes, lower: Lanes, upper: Lanes, shift: Lanes
+    cell: Lanes, mean: Lanes, reach: Lanes, drop: Lanes, lower: Lanes, upper: Lanes, blur: Lanes
 ) -> Lanes:
-    """Under dropout the density steps down at a non-detect's limit, so a slice has two pieces."""
+    """As `_within`, under dropout.
+
+    The density steps down at a non-detect's limit, which takes `drop` off the reach above it. The
+    slice then has a piece on each side, and the two are laid end to end for the reflection.
+    """
     reach = where(upper < cell, reach + drop, reach)
     radius, narrow = simd.sqrt(reach), simd.sqrt(most(reach - drop, 0.0))
     start, restart = most(mean - radius, lower), most(mean - narrow, upper)
     below = most(least(mean + radius, upper) - start, 0.0)
     above = where(-np.inf < lower, 0.0, most(mean + narrow - restart, 0.0))
-    place = _reflected(
-        where(upper < cell, below + cell - restart, cell - start), below + above, shift
-    )
+    place = where(upper < cell, below + cell - restart, cell - start)
+    place = _reflected(place, below + above, blur)
     within = least(most(start + place, lower), upper)
     return where(above > 0.0, where(below < place, restart + place - below, within), within)
 
 
-@lean
-def _survey_line(
-    batch: Batch, base: Floats, residual: Floats, everything: Ints, direction: Floats, columns: Ints
-) -> None:
-    """Along z + t u the density is normal in t, with precision u' M u and slope u' M z.
-
-    Each row's u is the direction with its closed cells set to 0. This finds the parts that come
-    from `base`, residual' u, and the range of t.
-    """
-    values, steps, line, width = batch.values, batch.steps, batch.line, batch.values.shape[1]
-    line[:3], line[3], line[4] = 0.0, -np.inf, np.inf
-    slopes, curvatures, shortest, longest = line[0], line[1], line[3], line[4]
-    for a in range(len(columns)):
-        j = columns[a]
-        _combine(values, base, j * width, everything, len(everything), batch.sums)
-        _combine(steps, base, j * width, columns, a, batch.heights)
-        for own in range(0, _BATCH, WIDTH):
-            at = own * width + j * WIDTH
-            cell, lower, upper = load(values, at), load(batch.lower, at), load(batch.upper, at)
-            step = where(lower < upper, direction[j], 0.0)
-            store(steps, at, step)
-            store(slopes, own, load(slopes, own) + step * load(batch.sums, own))
-            cross = 2.0 * load(batch.heights, own) + step * base[j, j]
-            store(curvatures, own, load(curvatures, own) + step * cross)
-            # A dropout, above its limit, stays above it.
-            one_end = (where(upper < cell, np.inf, lower) - cell) * (1.0 / direction[j])
-            other_end = (upper - cell) * (1.0 / direction[j])
-            near = where(lower < upper, least(one_end, other_end), -np.inf)
-            far = where(lower < upper, most(one_end, other_end), np.inf)
-            store(shortest, own, most(load(shortest, own), near))
-            store(longest, own, least(load(longest, own), far))
-    _combine(steps, residual, 0, columns, len(columns), line[2])
-
-
-@lean
-def _move_along(state: AnyArray, batch: Batch, columns: Ints, jitter: float) -> None:
-    values, misses, line, width = batch.values, batch.misses, batch.line, batch.values.shape[1]
-    _randomise(state, batch, jitter)
-    for own in range(0, _BATCH, WIDTH):
-        tilt = load(line[2], own)
-        pull = load(batch.weights, own) * tilt
-        variance = 1.0 / most(load(line[1], own) + pull * tilt, 1e-100)
-        mean = 0.0 - (load(line[0], own) + pull * load(misses, own)) * variance
-        radius = simd.sqrt(mean * mean + load(batch.heights, own) * variance)
-        start, end = (
-            most(mean - radius, load(line[3], own)),
-            least(mean + radius, load(line[4], own)),
-        )
-        length = start + _reflected(0.0 - start, end - start, load(batch.shifts, own))
-        store(misses, own, load(misses, own) + length * tilt)
-        for j in columns:
-            at = own * width + j * WIDTH
-            cell, lower, upper = load(values, at), load(batch.lower, at), load(batch.upper, at)
-            moved = cell + length * load(batch.steps, at)
-            store(values, at, where(upper < cell, moved, least(most(moved, lower), upper)))
+@inlined
+def _reflected(place: Lanes, length: Lanes, blur: Lanes) -> Lanes:
+    """length - place, blurred and folded back into (0, length). A uniform place stays uniform."""
+    moved = length - place + blur * length
+    moved = most(moved, 0.0 - moved)
+    return least(moved, 2.0 * length - moved)

@@ -20,20 +20,23 @@ def one_by_one(
     for i in cells.by_size:
         if not active[i]:
             continue
-        k, weight = rows.labels[i], rows.weights[i]
+        k, weight = rows.components[i], rows.weights[i]
         miss = _dot(forms.residual, k * width, values, i * width, width)
         for cell in range(cells.starts[i], cells.starts[i + 1]):
             j, lower, upper = cells.columns[cell], cells.lower[cell], cells.upper[cell]
-            tilt = forms.residual[k, j]
-            variance = 1.0 / (forms.base[k, j, j] + weight * tilt * tilt)
+            loading = forms.residual[k, j]
+            variance = 1.0 / (forms.base[k, j, j] + weight * loading * loading)
             slope = _dot(forms.base, (k * size + j) * width, values, i * width, width)
-            mean, sd = values[i, j] - (slope + weight * tilt * miss) * variance, math.sqrt(variance)
-            if forms.leak[j] and lower == -np.inf:
+            mean, sd = (
+                values[i, j] - (slope + weight * loading * miss) * variance,
+                math.sqrt(variance),
+            )
+            if forms.dropout[j] and lower == -np.inf:
                 # With this chance a non-detect is a dropout, which may lie anywhere.
-                below = (1.0 - forms.leak[j]) * 0.5 * math.erfc((mean - upper) / sd * 0.5**0.5)
-                upper = np.inf if rng.random() * (forms.leak[j] + below) > below else upper
+                below = (1.0 - forms.dropout[j]) * 0.5 * math.erfc((mean - upper) / sd * 0.5**0.5)
+                upper = np.inf if rng.random() * (forms.dropout[j] + below) > below else upper
             drawn = normal.draw_between(rng, mean, sd, lower, upper)
-            miss += (drawn - values[i, j]) * tilt
+            miss += (drawn - values[i, j]) * loading
             values[i, j] = drawn
 
 

@@ -4,12 +4,15 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import Field
 
 from ...arrays import Floats, Ints, Mask
 from ...censored import Censored
 from ...errors import CellError, CellProblem, InputError, count_of, quoted, warn
 from ...project.section import Section
-from ...sampler.state import Shape
+from ...sampler.problem import Shape
+from ...sampler.responses import KINDS
+from ...sampler.responses.kind import ResponseKind
 from ...tables.marking import categories
 from ...tables.marking.layout import Layout
 from ...tables.raw.notation import interval_text, tidy
@@ -21,7 +24,7 @@ _FAR = 5.0
 _IMPOSSIBLE = 1e6
 
 
-class Origins(NamedTuple):
+class RowSource(NamedTuple):
     """Where rows came from, for messages."""
 
     source: str = ""
@@ -48,13 +51,14 @@ class Design(Section):
     terms: list[Term]
     levels: dict[str, list[str]]  # the first is the reference
     response: Term
+    link: str = Field(exclude=True)  # a saved model has it in its record
 
     @classmethod
-    def learn(cls, X: Censored, y: Censored, layout: Layout) -> "Design":
+    def learn(cls, X: Censored, y: Censored, layout: Layout, link: str) -> "Design":
         response = numeric_term(
             layout.response, "response", *on_model_scale(y, layout.response in layout.log)
         )
-        if layout.classes and not response.left_out:
+        if KINDS[link].is_binary and not response.left_out:
             response = Term(column=layout.response, role="response", centre=0, scale=1)
         if response.left_out:
             raise InputError(
@@ -62,7 +66,11 @@ class Design(Section):
                 "so there is nothing to predict. It needs two different values at least."
             )
         terms, levels = learn_terms(X, layout)
-        return cls(layout=layout, terms=terms, levels=levels, response=response)
+        return cls(layout=layout, terms=terms, levels=levels, response=response, link=link)
+
+    @property
+    def kind(self) -> ResponseKind:
+        return KINDS[self.link]
 
     @cached_property
     def used(self) -> list[Term]:
@@ -103,35 +111,37 @@ class Design(Section):
         return {term.name: place for place, term in enumerate(self.used, 1)}
 
     def bounds(
-        self, X: Censored, origins: Origins | None = None, forgiving: bool = False
+        self, X: Censored, source: RowSource | None = None, forgiving: bool = False
     ) -> tuple[Floats, Floats]:
         """The standardised bounds of (w, x).
 
         With `forgiving`, a level that training never saw, or a gap in an auxiliary variable that
         had none, counts as the training average and is no error.
         """
-        origins, numeric = origins or Origins(), self._numeric
+        source, numeric = source or RowSource(), self._numeric
         lower, upper = np.ones((2, len(X), 1 + len(self.used)))
         for side, values in zip((lower, upper), on_model_scale(X, self.logged), strict=True):
             side[:, numeric.at] = (values[:, numeric.places] - numeric.centre) / numeric.scale
         problems = []
         for name in self.levels:
-            problems += self._fill_levels(X, name, lower, upper, origins)
+            problems += self._fill_levels(X, name, lower, upper, source)
         known = slice(0, self.shape.known)
         if (gaps := lower[:, known] < upper[:, known]).any():
-            problems += self._problems(X, gaps, origins, _NO_GAPS)
+            problems += self._problems(X, gaps, source, _NO_GAPS)
             lower[:, known] = upper[:, known] = np.clip(0.0, lower[:, known], upper[:, known])
         if problems and not forgiving:
             raise CellError(problems)
-        self._check_range(X, lower, upper, origins, quiet=forgiving)
+        self._check_range(X, lower, upper, source, quiet=forgiving)
         return lower, upper
 
-    def response_bounds(self, y: Censored) -> tuple[Floats, Floats]:
-        if self.layout.classes:
-            return np.where(y.lower == 1, 0.0, -np.inf), np.where(y.upper == 0, 0.0, np.inf)
-        lower, upper = on_model_scale(y, self.logs_response)
+    def row_bounds(
+        self, X: Censored, y: Censored, forgiving: bool = False
+    ) -> tuple[Floats, Floats]:
+        """The standardised bounds of (w, x, y)."""
         centre, scale = self.response.centre, self.response.scale
-        return (lower - centre) / scale, (upper - centre) / scale
+        lower, upper = ((side - centre) / scale for side in on_model_scale(y, self.logs_response))
+        cells, last = self.bounds(X, forgiving=forgiving), self.kind.cell_bounds(lower, upper)
+        return np.column_stack([cells[0], last[0]]), np.column_stack([cells[1], last[1]])
 
     def completed(self, X: Censored, values: Floats, dropout: bool) -> Floats:
         """X in the user's units, with its open cells taken from standardised rows."""
@@ -144,28 +154,27 @@ class Design(Section):
         return filled.clip(X.lower, np.where(np.isinf(X.lower) & dropout, np.inf, X.upper))
 
     def _fill_levels(
-        self, X: Censored, name: str, lower: Floats, upper: Floats, origins: Origins
+        self, X: Censored, name: str, lower: Floats, upper: Floats, source: RowSource
     ) -> list[CellProblem]:
-        levels, labels = self.levels[name], categories.decode(X, self.layout.columns.index(name))
-        for label in set(labels) - set(levels):
-            if len(alike := [level for level in levels if tidy(level) == tidy(label)]) == 1:
-                labels[labels == label] = alike[0]
-        unseen = ~np.isin(labels, levels)
+        levels, texts = self.levels[name], categories.decode(X, self.layout.columns.index(name))
+        for text in set(texts) - set(levels):
+            if len(alike := [level for level in levels if tidy(level) == tidy(text)]) == 1:
+                texts[texts == text] = alike[0]
+        unseen = ~np.isin(texts, levels)
         for at, term in enumerate(self.used, 1):
             if term.column == name:
-                dummy = np.where(unseen, 0.0, (labels == term.level) - term.centre)
+                dummy = np.where(unseen, 0.0, (texts == term.level) - term.centre)
                 lower[:, at] = upper[:, at] = dummy
         cause = (
             f"training saw only the levels {quoted(levels, 20)}. Correct the cell, or retrain "
             "with rows of this level."
         )
         return [
-            origins.problem(row, name, labels[row], cause)
-            for row in np.flatnonzero(unseen).tolist()
+            source.problem(row, name, texts[row], cause) for row in np.flatnonzero(unseen).tolist()
         ]
 
     def _check_range(
-        self, X: Censored, lower: Floats, upper: Floats, origins: Origins, quiet: bool
+        self, X: Censored, lower: Floats, upper: Floats, source: RowSource, quiet: bool
     ) -> None:
         numeric, beyond = self._numeric, np.zeros(lower.shape)
         beyond[:, numeric.at] = np.maximum(
@@ -175,22 +184,22 @@ class Design(Section):
         if not beyond.max(initial=0) > _FAR:
             return
         if (impossible := beyond > _IMPOSSIBLE).any():
-            raise CellError(self._problems(X, impossible, origins, _TOO_FAR))
+            raise CellError(self._problems(X, impossible, source, _TOO_FAR))
         if not quiet:
-            far = self._problems(X, beyond > _FAR, origins, "")
+            far = self._problems(X, beyond > _FAR, source, "")
             warn(
                 f"{count_of(len(far), 'value')} of {quoted(dict.fromkeys(p.column for p in far))} "
                 f"lay more than {_FAR:g} sd outside the training range, such as {far[0].value} in "
                 f"row {far[0].row}. These predictions are extrapolations: check units and codes."
             )
 
-    def _problems(self, X: Censored, bad: Mask, origins: Origins, cause: str) -> list[CellProblem]:
+    def _problems(self, X: Censored, bad: Mask, source: RowSource, cause: str) -> list[CellProblem]:
         problems = []
         for row, at in np.argwhere(bad):
             name = self.used[at - 1].column
             place = self.layout.columns.index(name)
             text = interval_text(X.lower[row, place], X.upper[row, place])
-            problems.append(origins.problem(row, name, text, cause))
+            problems.append(source.problem(row, name, text, cause))
         return problems
 
 

@@ -64,15 +64,15 @@ def learn_terms(X: Censored, layout: Layout) -> tuple[list[Term], dict[str, list
             low, high = lower[:, place], upper[:, place]
             terms.append(copies.checked(numeric_term(name, role, low, high), low, high))
             continue
-        labels = categories.decode(X, place)
-        levels[name] = categories.in_order(labels)
+        texts = categories.decode(X, place)
+        levels[name] = categories.in_order(texts)
         if len(levels[name]) > _MOST_LEVELS:
             raise InputError(
                 f"The categorical column {name!r} has {len(levels[name]):,} levels, and the limit "
                 f"is {_MOST_LEVELS}. Merge levels, or use it as a group and not in the model."
             )
         for level in levels[name][1:]:
-            values = (labels == level).astype(float)
+            values = (texts == level).astype(float)
             term = Term(column=name, role=role, level=level, centre=float(values.mean()), scale=1)
             terms.append(copies.checked(term, values, values))
     _warn_of_left_out(terms)

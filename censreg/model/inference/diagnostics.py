@@ -6,12 +6,16 @@ import numpy as np
 from scipy.special import logsumexp
 
 from ...arrays import Floats
+from ...censored import Censored
 from ...errors import quoted
-from ...kernels.prediction.mixtures import Normals, log_score
-from ...project.section import Section
-from ...sampler.state import Draws, Link
-from ..prediction.chances import Chances
-from ..prediction.monte_carlo import Forecaster
+from ...sampler.chains.draws import Draws
+from ...sampler.responses.kind import ResponseKind
+from ..design.standardise import Design
+from ..posterior import Effects
+from ..prediction.binary import distribution_of
+from ..prediction.monte_carlo import Predictor
+from ..prediction.tails import Tail
+from ..record import Verdict
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400
@@ -20,15 +24,10 @@ LEAST_DRAWS = 100
 MOST_SHIFT = 0.02
 # Over the number of chains. Each mode adds to the pool's score, and a useless chain costs 1.
 MOST_MIXTURE_SHIFT = 0.4
-# A log scale drifts if it moves by this much, and by three times its late sd, along a chain.
-MOST_DRIFT = 0.03
-MOST_MIXTURE_DRIFT = 0.5
+# A log scale has a trend if it moves by this much, and by three times its late sd, along a chain.
+MOST_TREND = 0.03
+MOST_MIXTURE_TREND = 0.5
 _FEWEST_FOR_DIAGNOSTICS = 8
-
-
-class Verdict(Section):
-    passed: bool
-    text: str
 
 
 class Mixing(NamedTuple):
@@ -73,8 +72,11 @@ def fit_to_interpret(names: list[str], series: Floats, mixing: Mixing, is_mixtur
     return Verdict(passed=False, text=f"Not fit to interpret: {figures} ({standards}). {cure}")
 
 
-def fit_to_predict(draws: Draws, series: Floats, chain_scores: Floats) -> Verdict:
-    """`chain_scores` holds each chain's own log score of some rows: (chain, row)."""
+def fit_to_predict(
+    design: Design, draws: Draws, tail: Tail, X: Censored, y: Censored, n_jobs: int | None
+) -> Verdict:
+    """Judged on these labelled rows."""
+    series, bounds = Effects.of(design, draws).sampled()[1], design.row_bounds(X, y, forgiving=True)
     chains, each = series.shape[:2]
     if chains * each < LEAST_DRAWS or each < _FEWEST_FOR_DIAGNOSTICS:
         fault = (
@@ -82,25 +84,30 @@ def fit_to_predict(draws: Draws, series: Floats, chain_scores: Floats) -> Verdic
             f"{max(-(-LEAST_DRAWS // chains), _FEWEST_FOR_DIAGNOSTICS)} or more, or leave it unset."
         )
     else:
+        alone = (draws.of_chains([chain]) for chain in range(chains))
+        scores = np.vstack(
+            [quick_scores(own, design.kind, [tail], *bounds, n_jobs) for own in alone]
+        )
         allowed = MOST_SHIFT if draws.sigma.shape[2] == 1 else MOST_MIXTURE_SHIFT / chains
-        fault = _stuck(series) or drifting(draws) or _dependence_on_one_chain(chain_scores, allowed)
+        fault = _stuck(series) or trend(draws) or _dependence_on_one_chain(scores, allowed)
     if fault:
         return Verdict(passed=False, text=f"Not fit to predict: {fault}")
     agree = "the chains have settled and predict alike" if chains > 1 else "the chain has settled"
     return Verdict(passed=True, text=f"Fit to predict: {agree}.")
 
 
-def quick_normals(draws: Draws, lower: Floats, upper: Floats, n_jobs: int | None) -> Normals:
-    """For standardised rows (w, x, y), at less than the usual effort."""
-    return Forecaster(draws, 0).normals(
-        lower[:, :-1].copy(), upper[:, :-1].copy(), n_jobs, effort=0.4
-    )
-
-
-def standardised_scores(normals: Normals, link: Link, lower: Floats, upper: Floats) -> Floats:
-    if link != "identity":
-        return Chances(normals, link).logpdf(np.isfinite(lower[:, -1]))
-    return log_score(normals, np.arange(len(lower)), lower[:, -1].copy(), upper[:, -1].copy())
+def quick_scores(
+    draws: Draws,
+    kind: ResponseKind,
+    tails: list[Tail],
+    lower: Floats,
+    upper: Floats,
+    n_jobs: int | None,
+) -> Floats:
+    """The log scores of standardised rows (w, x, y), by tail, at less than the usual effort."""
+    normals = Predictor(draws, 0).normals(lower[:, :-1].copy(), upper[:, :-1].copy(), n_jobs, 0.4)
+    each = (distribution_of(kind, tail.applied(normals)) for tail in tails)
+    return np.array([predictive._score_cell(lower[:, -1], upper[:, -1]) for predictive in each])
 
 
 def _stuck(series: Floats) -> str:
@@ -121,14 +128,14 @@ def _stuck(series: Floats) -> str:
     )
 
 
-def drifting(draws: Draws) -> str:
-    """Judged on two log scales that ignore a mixture's labels: the noise's and the covariates'."""
+def trend(draws: Draws) -> str:
+    """Judged on the log scales of the noise and the covariates, which ignore components' order."""
     scales = [(np.log(draws.sigma) * draws.shares).sum(axis=2)]
     if p := draws.precision.shape[-1]:
         log_dets = np.linalg.slogdet(draws.precision)[1] * draws.shares[:, draws.kept]
         scales.append(log_dets.sum(axis=2) / (2 * p))
-    # A mixture goes on finding slightly better labels long after its predictions have settled.
-    least = MOST_DRIFT if draws.sigma.shape[2] == 1 else MOST_MIXTURE_DRIFT
+    # A mixture goes on finding slightly better partitions long after its predictions have settled.
+    least = MOST_TREND if draws.sigma.shape[2] == 1 else MOST_MIXTURE_TREND
     for scale in scales:
         quarter = scale.shape[1] // 4
         if quarter < 5:

@@ -12,17 +12,19 @@ from ...errors import InputError, count_of, quoted, warn
 from ...sampler.chains.driver import Chains
 from ...sampler.chains.starts import Start
 from ...sampler.prior import Prior
-from ...sampler.state import Problem, Structure
+from ...sampler.problem import Problem, Structure
 from ...tables.marking.cells import stacked
 from ...tables.marking.layout import Layout
+from ...tables.marking.provenance import provenance_of
 from ..design.standardise import Design
 from ..design.terms import grain_of
-from ..fitted import Fitted, Record, row_bounds, verdict_on
+from ..fitted import Fitted
 from ..options import Options
 from ..posterior import Effects
 from ..prediction import tails
+from ..record import Record
 from . import run_length, selection
-from .diagnostics import fit_to_interpret
+from .diagnostics import fit_to_interpret, fit_to_predict
 
 _ROWS_FOR_VERDICT = 50
 _FEW_DETECTED = 5
@@ -40,19 +42,19 @@ def fit(
 ) -> Fitted:
     """`earlier` gives the chains their start, if it has the same columns.
 
-    Without `to_interpret`, chains whose length is unset stop once they no longer drift.
+    Without `to_interpret`, chains whose length is unset stop once they have no trend.
     With `chosen_by`, the number of components and the dropout are that fit's.
     """
-    design, prior = Design.learn(X, y, layout), options.prior or Prior()
-    lower, upper = row_bounds(design, X, y)
+    design, prior = Design.learn(X, y, layout, options.link), options.prior or Prior()
+    lower, upper = design.row_bounds(X, y)
     size = 1 if options.n_components == "auto" else options.n_components
-    structure = Structure(options.link, size, options.dropout is True)
-    problem = Problem(design.shape, structure, lower, upper, grain_of(lower, upper))
-    _check_size(design, problem, prior)
+    structure = Structure(design.kind, size, options.dropout is True)
+    problem = Problem(design.shape, structure, lower, upper, grain_of(lower, upper), prior)
+    _check_size(design, problem)
     seed = secrets.randbits(32) if options.random_state is None else options.random_state
     choice_seed, start_seed, *seeds = np.random.SeedSequence(seed).spawn(2 + options.chains)
     if chosen_by is None:
-        may_widen = groups is not None and options.link == "identity"
+        may_widen = groups is not None and not design.kind.is_binary
         widths = tails.candidates(design.logs_response) if may_widen else [tails.Tail()]
         structure, tail, candidates = selection.choose(
             problem, options, groups, widths, choice_seed
@@ -64,7 +66,7 @@ def fit(
     rng = np.random.default_rng(start_seed)
     starts = _warm_starts(rng, earlier, design, structure, X, y, len(seeds)) if earlier else None
     chains = Chains(
-        problem, prior, options.update, options.scan_probability, seeds, options.n_jobs, starts
+        problem, options.update, options.scan_probability, seeds, options.n_jobs, starts
     )
     draws, mixing = run_length.run(
         chains, design, run_length.Length(options.draws, options.warmup, to_interpret)
@@ -74,7 +76,9 @@ def fit(
     labelled = np.flatnonzero(problem.labelled)
     probe = labelled[:: math.ceil(len(labelled) / _ROWS_FOR_VERDICT)]
     record = Record(
-        **structure._asdict(),
+        link=options.link,
+        components=structure.components,
+        dropout=structure.dropout,
         tail=tail,
         candidates=candidates,
         seed=seed,
@@ -86,12 +90,10 @@ def fit(
         fallbacks=chains.report.fallbacks,
         ess=_by_name(names, mixing.ess),
         rhat=_by_name(names, mixing.rhat),
-        predict=verdict_on(
-            design, draws, structure.link, tail, lower[probe], upper[probe], options.n_jobs
-        ),
+        predict=fit_to_predict(design, draws, tail, X[probe], y[probe], options.n_jobs),
         interpret=fit_to_interpret(names, series, mixing, structure.components > 1),
     )
-    return Fitted(design, draws, record)
+    return Fitted(design, draws, record, provenance_of(X).output)
 
 
 def refit_with(model: Fitted, X: Censored, y: Censored, new: Censored, options: Options) -> Fitted:
@@ -126,26 +128,27 @@ def _warm_starts(
         return None
     lower, upper = design.bounds(X, forgiving=True)
     starts = []
-    for cells, labels in copies:
-        # A mixture that keeps its labels night after night would never revive an empty component.
-        sizes = np.bincount(labels, minlength=structure.components)
+    for cells, components in copies:
+        # A mixture that kept its partition for good would never revive an empty component.
+        sizes = np.bincount(components, minlength=structure.components)
         usable = earlier.record.components == structure.components and (sizes > 0).mean() > 0.6
         try:
             standardised = design.bounds(X._with_bounds(cells, cells), forgiving=True)[0]
         except InputError:
             return None
-        starts.append(Start(standardised.clip(lower, upper), labels if usable else None))
+        starts.append(Start(standardised.clip(lower, upper), components if usable else None))
     return starts
 
 
-def _check_size(design: Design, problem: Problem, prior: Prior) -> None:
+def _check_size(design: Design, problem: Problem) -> None:
+    prior = problem.prior
     rows, labelled, shape = len(problem.lower), int(problem.labelled.sum()), design.shape
     if prior.omega and rows + prior.omega[1] <= shape.modelled - 1:
         raise InputError(
             f"This prior on Omega needs more than {shape.modelled - 1 - prior.omega[1]:g} rows "
             f"for {shape.modelled} covariates, and there are {rows}. Use the default prior."
         )
-    if (coefficients := len(problem.regressors)) >= labelled:
+    if (coefficients := len(shape.regressors)) >= labelled:
         warn(
             f"There are {coefficients} coefficients and only "
             f"{count_of(labelled, 'row')} with a response, so the prior shapes the result."

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...sampler.chains.draws import Draws
 from ...sampler.chains.driver import Chains
-from ...sampler.state import Draws
 from ..design.standardise import Design
 from ..posterior import Effects
-from .diagnostics import Mixing, drifting
+from .diagnostics import Mixing, trend
 
 _DRAWS = 1000
 _WARMUP = 400
@@ -48,10 +48,10 @@ def run(chains: Chains, design: Design, length: Length) -> tuple[Draws, Mixing]:
     draws, thin = chains.sample(count), 1
     mixing = mixing_of(draws)
     while length.draws is None and thin < _MOST_THINNING:
-        left, is_drifting = int((affordable - chains.sweeps) / count), drifting(draws)
-        if left < 1 or not (is_drifting or (to_interpret and not mixing.good.all())):
+        left, has_trend = int((affordable - chains.sweeps) / count), trend(draws)
+        if left < 1 or not (has_trend or (to_interpret and not mixing.good.all())):
             break
-        if is_drifting or np.max(mixing.rhat) > _FAR_FROM_CONVERGED:
+        if has_trend or np.max(mixing.rhat) > _FAR_FROM_CONVERGED:
             # The draws so far become warm-up. A run that none could follow takes all that is left.
             thin = 2 * thin if left >= 6 * thin or not to_interpret else left
             chains.warm_up(warmup // 4)

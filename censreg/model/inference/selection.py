@@ -8,12 +8,11 @@ import numpy as np
 from ...arrays import AnyArray, Floats, Mask
 from ...errors import count_of
 from ...sampler.chains.driver import Chains
-from ...sampler.prior import Prior
-from ...sampler.state import Problem, Structure
+from ...sampler.problem import Problem, Structure
 from ...standard_errors import mean_of
 from ..options import Options
 from ..prediction.tails import Tail
-from .diagnostics import quick_normals, standardised_scores
+from .diagnostics import quick_scores
 
 _SIZES = (4, 8, 16)
 _ROWS_PER_COMPONENT = 5
@@ -78,17 +77,14 @@ class _Contest:
     def _chains(self, structure: Structure, rows: Mask) -> Chains:
         lower, upper = self.problem.lower[rows], self.problem.upper[rows]
         part = replace(self.problem, structure=structure, lower=lower, upper=upper)
-        prior, seeds = self.options.prior or Prior(), self.seed.spawn(_CHAINS)
-        return Chains(part, prior, "auto", 1.0, seeds, self.options.n_jobs)
+        return Chains(part, "auto", 1.0, self.seed.spawn(_CHAINS), self.options.n_jobs)
 
     def _scores(self, structure: Structure, tails: list[Tail], train: Mask, test: Mask) -> Floats:
         chains = self._chains(structure, train)
         chains.warm_up(_WARMUP, f"Trying {_name(structure)}")
         bounds = self.problem.lower[test], self.problem.upper[test]
-        normals = quick_normals(chains.sample(_DRAWS), *bounds, self.options.n_jobs)
-        return np.array(
-            [standardised_scores(t.applied(normals), structure.link, *bounds) for t in tails]
-        )
+        draws = chains.sample(_DRAWS)
+        return quick_scores(draws, structure.kind, tails, *bounds, self.options.n_jobs)
 
 
 def choose(
@@ -109,9 +105,9 @@ def choose(
     contest = _Contest(problem, options, groups, tails, seed)
 
     def with_best_dropout(plain: Structure) -> Structure:
-        leaky = plain._replace(dropout=True)
+        richer = plain._replace(dropout=True)
         may_drop = options.dropout == "auto" and problem.can_drop.any()
-        return leaky if may_drop and contest.clearly_beats(leaky, plain) else plain
+        return richer if may_drop and contest.clearly_beats(richer, plain) else plain
 
     single, mixture = (with_best_dropout(given._replace(components=k)) for k in (1, sizes[0]))
     for size in sizes[1:] if contest.score(mixture) > contest.score(single) else ():

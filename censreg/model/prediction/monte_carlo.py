@@ -1,4 +1,4 @@
-"""From posterior draws and new rows to predictive distributions, on the standardised scale."""
+"""From posterior draws and standardised rows to a mixture of normals for each row."""
 
 import hashlib
 import threading
@@ -11,7 +11,7 @@ from ...errors import count_of, warn
 from ...kernels.normals import sequential
 from ...kernels.prediction import exact, importance
 from ...kernels.prediction.mixtures import Normals
-from ...sampler.state import Draws
+from ...sampler.chains.draws import Draws
 from ...threads import thread_count
 
 _ROWS_PER_TASK = 32
@@ -35,7 +35,7 @@ class _Stream(threading.local):
 _STREAM = _Stream()
 
 
-class Forecaster:
+class Predictor:
     """The paper's model draws a row's cells exactly. Mixtures and dropout weigh proposals."""
 
     def __init__(self, draws: Draws, seed: int) -> None:
@@ -47,7 +47,7 @@ class Forecaster:
             parts = zip(*((each.base[0], each.residual[0]) for each in forms), strict=True)
             self.draws = exact.Plain(*map(np.array, parts))
         else:
-            stacks = ((*sequential.stacked(*each[:3]), each.leak) for each in forms)
+            stacks = ((*sequential.stacked(*each[:3]), each.dropout) for each in forms)
             self.draws = importance.Stacks(*map(np.array, zip(*stacks, strict=True)))
 
     def normals(

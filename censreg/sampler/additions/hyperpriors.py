@@ -1,205 +1,116 @@
-"""The parameters' half of a sweep: which prior meets which conditional."""
+"""The priors of beta, Gamma and Omega, learnt wherever the user's `Prior` leaves them open."""
 
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
+from scipy import special
 
 from ...arrays import Floats
-from ...kernels.rows import Rows, grams
-from .. import conditionals
-from ..prior import Prior
-from ..state import Covariates, Parameters, Problem, Regression, rounding_variance
+from ...kernels import linalg
+from ...kernels.jit import compiled
+from ...kernels.relaxation import wishart_root
+from ..conditionals import half_t_variance
+from ..problem import Problem
+from ..state import BetaPrior, CovariatePrior, Covariates, State
 
 # (degrees of freedom, scale) of the half-t priors, on the standardised scale.
-SIGMA_HALF_T = (3.0, 1.0)
 SHRINKAGE_HALF_T = (3.0, 0.5)
-# Two degrees of freedom make each correlation uniform.
-OMEGA_HALF_T = (2.0, 1.0)
+OMEGA_HALF_T = (2.0, 1.0)  # two degrees of freedom make each correlation uniform
 GAMMA_INTERCEPT_SD = 5.0
-DROPOUT_BETA = (1.0, 9.0)
 
 # How a mixture's components differ from one another.
-SHARE_CONCENTRATION = 2.0
 INTERCEPT_SPREAD_HALF_T = (3.0, 1.0)
 SLOPE_SPREAD_HALF_T = (3.0, 0.15)  # each regressor has a spread of its own
-GATE_PRIOR = (2.0, 0.15, 15.0)  # (a, b, c) in w_j ~ N(m, v), v ~ IG(a, b), m ~ N(0, c v)
-NOISE_SHAPE = 2.0  # sigma_k^2 ~ IG(NOISE_SHAPE, s), with s ~ Exponential(1)
-OMEGA_EXTRA_DF = np.geomspace(2, 2000, 60)  # equally likely values of df - p
-# A normal this wide, in units of the spacing, peaks at the density of a uniform on one step.
-LEAST_SIGMA_PER_GRAIN = 0.4
+OMEGA_EXTRA_DF = np.geomspace(2, 2000, 60)  # equally likely values of kappa - p
 
 
-class Grams(NamedTuple):
-    """Z'Z by component."""
-
-    regression: Floats  # each row by its response's weight
-    covariates: Floats
-
-    @classmethod
-    def of(cls, problem: Problem, rows: Rows) -> "Grams":
-        count, size = problem.structure.components, problem.shape.size
-        if problem.structure.link == "logit":
-            weighted = rows.values * np.sqrt(rows.weights)[:, None]
-            return cls(*(grams(z, rows.labels, count, size) for z in (weighted, rows.values)))
-        if problem.labelled.all():
-            return cls(gram := grams(rows.values, rows.labels, count, size), gram)
-        both = grams(rows.values, rows.labels + count * ~problem.labelled, 2 * count, size)
-        return cls(both[:count], both[:count] + both[count:])
-
-
-def update(
-    rng: np.random.Generator,
-    problem: Problem,
-    prior: Prior,
-    current: Parameters,
-    rows: Rows,
-    gram: Grams,
-    persistence: float,
-) -> Parameters:
-    """Under the probit link, this also rescales the latent responses in `rows`."""
-    regression = _regression(rng, problem, prior, current.regression, rows, gram, persistence)
-    covariates = _covariates(rng, problem, prior, current.covariates, gram.covariates, persistence)
-    gates, shares, dropout = current[2:]
-    if len(shares) > 1:
-        rounding = rounding_variance(problem.grain)[: problem.shape.known - 1]
-        gates = conditionals.gates(rng, gram.covariates, rounding, *GATE_PRIOR)
-        shares = conditionals.shares(rng, SHARE_CONCENTRATION, gram.covariates[:, 0, 0])
-    if problem.structure.dropout:
-        above = (rows.values[:, : problem.shape.size] > problem.upper).sum(axis=0)
-        dropout = conditionals.dropout_rates(rng, DROPOUT_BETA, above, problem.detections)
-        dropout *= problem.can_drop.any(axis=0)
-    return Parameters(regression, covariates, gates, shares, dropout)
-
-
-def coefficient_variances(problem: Problem, prior: Prior, current: Regression) -> Floats:
-    """The prior's, by regressor."""
-    slopes = prior.beta_sd**2 if prior.beta_sd else current.beta_variance
-    variances = np.full(len(problem.regressors), slopes)
-    variances[0] = prior.intercept_sd**2
-    variances[1 : 1 + problem.shape.controls] = prior.control_sd**2
+def coefficient_variances(problem: Problem, tau2: float) -> Floats:
+    """The prior variances of beta, or of the coefficients that a mixture's vary round."""
+    prior, (controls, _, covariates, _) = problem.prior, problem.shape
+    variances = np.full(1 + controls + covariates, prior.beta_sd**2 if prior.beta_sd else tau2)
+    variances[0], variances[1 : 1 + controls] = prior.intercept_sd**2, prior.control_sd**2
     return variances
 
 
-def _regression(
-    rng: np.random.Generator,
-    problem: Problem,
-    prior: Prior,
-    current: Regression,
-    rows: Rows,
-    gram: Grams,
-    persistence: float,
-) -> Regression:
-    shape, regressors, link = problem.shape, problem.regressors, problem.structure.link
-    _, noise_variance, beta_variance, centre, intercept_spread, slope_spreads = current
-    mixed = len(noise_variance) > 1
-    variances = coefficient_variances(problem, prior, current)
-    spreads = np.r_[intercept_spread, slope_spreads] if mixed else variances
-    coefficients, squares = conditionals.coefficients(
-        rng,
-        gram.regression,
-        regressors,
-        centre,
-        spreads,
-        noise_variance,
-        current.coefficients,
-        persistence,
-    )
-    if link == "identity":
-        counts = gram.regression[:, 0, 0]
-        noise_variance = _noise(rng, problem, prior, noise_variance, counts, squares, persistence)
-    elif link == "probit" and not mixed:
-        # Latent responses and coefficients hold each other's scale, so they are rescaled together.
-        squares += coefficients[0, regressors] ** 2 @ (1 / variances)
-        count = gram.regression[0, 0, 0] + len(regressors)
-        factor = conditionals.variance(rng, 0.0, 0.0, count, squares[0]) ** -0.5
-        coefficients *= factor
-        rows.values[:, shape.size - 1] *= factor
-
-    beta = coefficients[0, shape.known :]
-    if mixed:
-        own = coefficients[:, regressors]
-        centre = conditionals.common_coefficients(rng, own, spreads, variances)
-        beta, gaps = centre[1 + shape.controls :], (own - centre) ** 2
-        intercept_spread = conditionals.half_t_variance(
-            rng, *INTERCEPT_SPREAD_HALF_T, intercept_spread, len(own), gaps[:, 0].sum()
+def of_beta(rng: np.random.Generator, problem: Problem, state: State) -> BetaPrior:
+    (regressors, means, variances, tau2), shape = state.beta_prior, problem.shape
+    slopes, count = state.beta[0, shape.known :], len(state.beta)
+    if count > 1:
+        # m ~ N(v sum_k beta_k / D, v), where 1 / v = K / D + 1 / its own prior variance.
+        own = state.beta[:, regressors]
+        v = 1 / (count / variances + 1 / coefficient_variances(problem, tau2))
+        means = rng.normal(v * own.sum(axis=0) / variances, np.sqrt(v))
+        slopes, gaps = means[1 + shape.controls :], (own - means) ** 2
+        variances = np.r_[
+            half_t_variance(rng, *INTERCEPT_SPREAD_HALF_T, variances[0], count, gaps[:, 0].sum()),
+            half_t_variance(rng, *SLOPE_SPREAD_HALF_T, variances[1:], count, gaps[:, 1:].sum(0)),
+        ]
+    if problem.prior.beta_sd is None:
+        tau2 = half_t_variance(
+            rng, *SHRINKAGE_HALF_T, tau2, shape.covariates, float(slopes @ slopes)
         )
-        slope_spreads = conditionals.half_t_variance(
-            rng, *SLOPE_SPREAD_HALF_T, slope_spreads, len(own), gaps[:, 1:].sum(axis=0)
-        )
-    if prior.beta_sd is None:
-        beta_variance = conditionals.half_t_variance(
-            rng, *SHRINKAGE_HALF_T, beta_variance, shape.covariates, float(beta @ beta)
-        )
-    return Regression(
-        coefficients, noise_variance, beta_variance, centre, intercept_spread, slope_spreads
-    )
+    if count == 1:
+        variances = coefficient_variances(problem, tau2)
+    return BetaPrior(regressors, means, variances, tau2)
 
 
-def _noise(
-    rng: np.random.Generator,
-    problem: Problem,
-    prior: Prior,
-    current: Floats,
-    counts: Floats,
-    squares: Floats,
-    persistence: float,
-) -> Floats:
-    if len(current) > 1:
-        shape, rate = prior.sigma2 or (
-            NOISE_SHAPE,
-            rng.standard_gamma(1 + NOISE_SHAPE * len(current)) / (1 + (1 / current).sum()),
-        )
-        floor = (LEAST_SIGMA_PER_GRAIN * problem.grain[-1]) ** 2
-        return conditionals.floored_variances(rng, shape + counts / 2, rate + squares / 2, floor)
-    df, scale = SIGMA_HALF_T
-    shape, rate = prior.sigma2 or (df / 2, conditionals.half_t_rate(rng, df, scale, current[0]))
-    shape, rate = shape + counts[0] / 2, rate + squares[0] / 2
-    return np.array([conditionals.relaxed_variance(rng, shape, rate, current[0], persistence)])
-
-
-def _covariates(
-    rng: np.random.Generator,
-    problem: Problem,
-    prior: Prior,
-    current: Covariates,
-    gram: Floats,
-    persistence: float,
-) -> Covariates:
-    count, known, p = current.gamma.shape
-    rounding = rounding_variance(problem.grain)[known - 1 :] if count > 1 else np.zeros(p)
-    gamma, precision, root, log_det, squares = conditionals.gamma_and_precision(
-        rng,
-        gram,
-        current.row_variances,
-        current.scale,
-        current.df,
-        rounding,
-        current.gamma,
-        current.root,
-        persistence,
-    )
-
-    slope_variance, intercept_variance = current.slope_variance, current.intercept_variance
-    if prior.gamma_sd is None and known > 1:
-        slope_variance = conditionals.half_t_variance(
-            rng, *SHRINKAGE_HALF_T, slope_variance, count * (known - 1) * p, squares[1:].sum()
-        )
-    if prior.gamma_sd is None and count > 1:
-        intercept_variance = conditionals.half_t_variance(
-            rng, *INTERCEPT_SPREAD_HALF_T, intercept_variance, count * p, squares[0]
-        )
-    variances = np.full(known, prior.gamma_sd**2 if prior.gamma_sd else slope_variance)
-    if prior.gamma_sd is None:
-        variances[0] = intercept_variance if count > 1 else GAMMA_INTERCEPT_SD**2
-
+def of_covariates(rng: np.random.Generator, problem: Problem, state: State) -> CovariatePrior:
+    prior, (count, r, p) = problem.prior, state.covariates.gamma.shape
+    tau2 = np.full(r, prior.gamma_sd**2) if prior.gamma_sd else _gamma_variances(rng, state)
     if prior.omega:
-        scale, df = prior.omega[0] * np.eye(p), float(prior.omega[1])
-    elif count > 1:
-        dfs = tuple((p + OMEGA_EXTRA_DF).tolist())
-        scale, df = conditionals.shared_scale(rng, precision, log_det.sum(), dfs)
-    else:
-        scale = np.diag(conditionals.omega_scales(rng, *OMEGA_HALF_T, precision[0]))
-        df = OMEGA_HALF_T[0] + p - 1
-    return Covariates(
-        gamma, precision, root, log_det, slope_variance, intercept_variance, variances, scale, df
+        return CovariatePrior(prior.omega[0] * np.eye(p), prior.omega[1], tau2)
+    if count > 1:
+        return CovariatePrior(*_shared_scale(rng, state.covariates), tau2)
+    # Huang and Wand (2013): A = 2 diag(s), s_j ~ Gamma((df + p) / 2, 1 / (df sd^2) + Omega^-1_jj).
+    df, sd = OMEGA_HALF_T
+    rates = 1 / (df * sd**2) + state.covariates.precision[0].diagonal()
+    return CovariatePrior(
+        np.diag(2 * rng.standard_gamma((df + p) / 2, p) / rates), df + p - 1, tau2
     )
+
+
+def _gamma_variances(rng: np.random.Generator, state: State) -> Floats:
+    """One for all slopes. The intercepts' is learnt only where components differ in them."""
+    (gamma, precision, _, _), current = state.covariates, state.covariate_prior.tau2
+    (count, r, p), squares = gamma.shape, _row_squares(gamma, precision)
+    tau2 = np.full(r, GAMMA_INTERCEPT_SD**2)
+    if r > 1:
+        entries = count * (r - 1) * p
+        tau2[1:] = half_t_variance(rng, *SHRINKAGE_HALF_T, current[1], entries, squares[1:].sum())
+    if count > 1:
+        tau2[0] = half_t_variance(rng, *INTERCEPT_SPREAD_HALF_T, current[0], count * p, squares[0])
+    return tau2
+
+
+@compiled
+def _row_squares(gamma: Floats, precision: Floats) -> Floats:
+    """g' Omega^-1 g for each row g of Gamma, summed over the components."""
+    squares = np.zeros(gamma.shape[1])
+    for k in range(len(gamma)):
+        for a in range(len(squares)):
+            squares[a] += linalg.dot(gamma[k, a], linalg.times(precision[k], gamma[k, a]))
+    return squares
+
+
+def _shared_scale(rng: np.random.Generator, covariates: Covariates) -> tuple[Floats, float]:
+    """A and kappa, where A ~ Wishart(p + 1, s I) for s = kappa / (p + 1).
+
+    Kappa is drawn with A integrated out, and then
+    A ~ Wishart(p + 1 + K kappa, (I / s + sum_k Omega_k^-1)^-1).
+    """
+    (count, p, _), total = covariates.precision.shape, covariates.precision.sum(axis=0)
+    kappas = p + OMEGA_EXTRA_DF
+    log_dets = np.log(np.linalg.eigvalsh(total) + (p + 1) / kappas[:, None]).sum(axis=1)
+    log_weights = _kappa_constants(count, p) + kappas / 2 * covariates.log_det.sum()
+    log_weights -= (p + 1 + count * kappas) / 2 * log_dets
+    kappa = float(kappas[np.argmax(log_weights + rng.gumbel(size=len(kappas)))])
+    scatter = total + (p + 1) / kappa * np.eye(p)
+    return linalg.lower_gram(wishart_root(rng, scatter, p + 1 + count * kappa, scatter, 0.0)), kappa
+
+
+@cache
+def _kappa_constants(count: int, p: int) -> Floats:
+    kappas, halves = p + OMEGA_EXTRA_DF, np.arange(p)[:, None] / 2
+    together = special.gammaln((p + 1 + count * kappas) / 2 - halves)
+    apart = count * special.gammaln(kappas / 2 - halves)
+    return (together - apart).sum(axis=0) - (p + 1) * p / 2 * np.log(kappas)

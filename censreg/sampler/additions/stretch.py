@@ -14,8 +14,9 @@ import numpy as np
 from scipy import linalg
 
 from ...arrays import Floats, Ints, Mask
-from ...kernels.rows import Rows
-from ..state import Parameters, Problem
+from ...kernels.rows import Forms, Rows
+from ..problem import Problem, Shape
+from ..state import Covariates, State
 
 _NEWTON_STEPS = 100
 
@@ -30,70 +31,59 @@ class Anchors(NamedTuple):
 
     @classmethod
     def of(cls, problem: Problem) -> "Anchors":
-        lower, upper = problem.lower[:, :-1], problem.upper[:, :-1]
-        columns = np.flatnonzero((np.isinf(lower) != np.isinf(upper)).any(axis=0))
-        lower, upper = lower[:, columns], upper[:, columns]
+        columns = np.flatnonzero(problem.one_sided.any(axis=0))
+        lower, upper = problem.lower[:, columns], problem.upper[:, columns]
         limits = np.where(np.isinf(lower), upper, lower)
-        pivots = limits.mean(axis=0, where=np.isinf(lower) != np.isinf(upper))
+        pivots = limits.mean(axis=0, where=problem.one_sided[:, columns])
         points = np.where(np.isinf(limits), pivots, limits)
         return cls(columns, pivots, points, np.isfinite(lower) & np.isfinite(upper))
 
 
-def stretched(
-    rng: np.random.Generator,
-    problem: Problem,
-    anchors: Anchors,
-    current: Parameters,
-    coefficient_variances: Floats,
-    rows: Rows,
-) -> Parameters:
-    """For one component. It changes `rows` in place."""
-    columns, pivots = anchors.columns, anchors.pivots
-    cells = rows.values[:, columns]
+def stretch(rng: np.random.Generator, problem: Problem, anchors: Anchors, state: State) -> None:
+    """For one component."""
+    columns, cells = anchors.columns, state.rows.values[:, anchors.columns]
     points = np.where(anchors.is_fixed, cells, anchors.points)
-    in_rows = _likelihood(current, rows, columns, points - pivots)
-    in_prior = _prior(problem, anchors, current, coefficient_variances)
-    powers = anchors.is_fixed.sum(axis=0) + current.covariates.df - 1
-    powers += np.isin(columns, problem.regressors)
-    factors = _draw(rng, powers, in_rows[0] + in_prior[0], in_rows[1] + in_prior[1])
-    rows.values[:, columns] = points + (cells - points) / factors
-    return _in_new_units(problem, anchors, current, factors)
-
-
-def _likelihood(
-    current: Parameters, rows: Rows, columns: Ints, arms: Floats
-) -> tuple[Floats, Floats]:
-    """H and g. In the old units, the move adds arms * s to each row."""
-    forms = current.forms()
-    base, tilt = forms.base[0, columns], forms.residual[0, columns]
-    weighted = arms * rows.weights[:, None]
-    curvature = base[:, columns] * (arms.T @ arms) + np.outer(tilt, tilt) * (arms.T @ weighted)
-    slope = (base * (arms.T @ rows.values)).sum(axis=1)
-    return curvature, slope + tilt * (rows.values @ forms.residual[0] @ weighted)
-
-
-def _prior(
-    problem: Problem, anchors: Anchors, current: Parameters, coefficient_variances: Floats
-) -> tuple[Floats, Floats]:
-    """H and g from the priors of Omega, Gamma's intercept, beta and the intercept."""
-    model, pivots, places = (
-        current.covariates,
-        anchors.pivots,
-        anchors.columns - problem.shape.known,
+    in_rows = _likelihood(
+        state.forms(problem.rounding), state.rows, columns, points - anchors.pivots
     )
-    precision, chosen = model.precision[0], np.ix_(places, places)
-    traces = model.scale * precision
+    in_prior = _prior(problem.shape, anchors, state)
+    powers = anchors.is_fixed.sum(axis=0) + state.covariate_prior.kappa - 1
+    powers += np.isin(columns, state.beta_prior.regressors)
+    factors = _draw(rng, powers, in_rows[0] + in_prior[0], in_rows[1] + in_prior[1])
+    state.rows.values[:, columns] = points + (cells - points) / factors
+    _change_units(problem.shape, anchors, state, factors)
+
+
+def _likelihood(forms: Forms, rows: Rows, columns: Ints, arms: Floats) -> tuple[Floats, Floats]:
+    """H and g. In the old units, the move adds arms * s to each row."""
+    base, loading = forms.base[0, columns], forms.residual[0, columns]
+    weighted = arms * rows.weights[:, None]
+    curvature = base[:, columns] * (arms.T @ arms) + np.outer(loading, loading) * (
+        arms.T @ weighted
+    )
+    slope = (base * (arms.T @ rows.values)).sum(axis=1)
+    return curvature, slope + loading * (rows.values @ forms.residual[0] @ weighted)
+
+
+def _prior(shape: Shape, anchors: Anchors, state: State) -> tuple[Floats, Floats]:
+    """H and g from the priors of Omega, Gamma's intercept, beta and the intercept."""
+    (A, _, tau2), pivots = state.covariate_prior, anchors.pivots
+    precision, places = state.covariates.precision[0], anchors.columns - shape.known
+    traces, chosen = A * precision, np.ix_(places, places)
     curvature, slope = traces[chosen], traces.sum(axis=1)[places]
 
-    curvature += precision[chosen] * np.outer(pivots, pivots) / model.row_variances[0]
-    slope += pivots * (precision @ model.gamma[0, 0])[places] / model.row_variances[0]
+    curvature += precision[chosen] * np.outer(pivots, pivots) / tau2[0]
+    slope += pivots * (precision @ state.covariates.gamma[0, 0])[places] / tau2[0]
 
-    coefficients, weights = current.regression.coefficients[0], np.zeros(problem.shape.size)
-    weights[problem.regressors] = 1 / coefficient_variances
-    beta = coefficients[anchors.columns]
+    intercept, beta, weights = (
+        state.beta[0, 0],
+        state.beta[0, anchors.columns],
+        np.zeros(shape.size),
+    )
+    weights[state.beta_prior.regressors] = 1 / state.beta_prior.variances
     squares, lever = beta**2 * weights[anchors.columns], beta * pivots
     curvature += np.diag(squares) + np.outer(lever, lever) * weights[0]
-    return curvature, slope + squares - lever * coefficients[0] * weights[0]
+    return curvature, slope + squares - lever * intercept * weights[0]
 
 
 def _draw(rng: np.random.Generator, powers: Floats, curvature: Floats, slope: Floats) -> Floats:
@@ -119,27 +109,16 @@ def _draw(rng: np.random.Generator, powers: Floats, curvature: Floats, slope: Fl
     return proposed if log_ratio > -rng.standard_exponential() else staying
 
 
-def _in_new_units(
-    problem: Problem, anchors: Anchors, current: Parameters, factors: Floats
-) -> Parameters:
-    t, pivots, known = (
-        np.ones(problem.shape.size - 1),
-        np.zeros(problem.shape.size - 1),
-        problem.shape.known,
-    )
+def _change_units(shape: Shape, anchors: Anchors, state: State, factors: Floats) -> None:
+    t, pivots = np.ones(shape.size - 1), np.zeros(shape.size - 1)
     t[anchors.columns], pivots[anchors.columns] = factors, anchors.pivots
-    regression, model = current.regression, current.covariates
-    coefficients = regression.coefficients * t
-    coefficients[:, 0] -= regression.coefficients @ (pivots * (t - 1))
-    t, pivots = t[known:], pivots[known:]
-    gamma = model.gamma / t
+    shift = state.beta @ (pivots * (t - 1))
+    state.beta = state.beta * t
+    state.beta[:, 0] -= shift
+    t, pivots = t[shape.known :], pivots[shape.known :]
+    gamma, precision, root, log_det = state.covariates
+    gamma = gamma / t
     gamma[:, 0] += pivots * (1 - 1 / t)
-    return current._replace(
-        regression=regression._replace(coefficients=coefficients),
-        covariates=model._replace(
-            gamma=gamma,
-            precision=model.precision * np.outer(t, t),
-            root=model.root * t,
-            log_det=model.log_det + 2 * np.log(t).sum(),
-        ),
+    state.covariates = Covariates(
+        gamma, precision * np.outer(t, t), root * t, log_det + 2 * np.log(t).sum()
     )

@@ -11,12 +11,12 @@ from ...arrays import Ints
 from ...errors import SamplingError
 from ...progress import progress_bar
 from ...threads import one_blas_thread, thread_count
-from ..additions.hyperpriors import Grams
-from ..prior import Prior
-from ..state import Draws, Parameters, Problem
-from ..sweep import Moves, Report, State, Update, sweep
+from ..completion import Moves, Report, Update
+from ..problem import Problem
+from ..sweep import sweep
 from . import tuning
-from .starts import Start, first_rows
+from .draws import Draws
+from .starts import Start, first_rows, first_state
 
 _KEPT_DRAWS = 400
 _FEWEST_KEPT_DRAWS = 40
@@ -30,31 +30,21 @@ class _Stopped(Exception):
 
 class Chain:
     def __init__(
-        self,
-        rng: np.random.Generator,
-        problem: Problem,
-        prior: Prior,
-        moves: Moves,
-        start: Start | None = None,
+        self, seed: np.random.SeedSequence, problem: Problem, moves: Moves, start: Start
     ) -> None:
-        self.rng, self.problem, self.prior, self.moves = rng, problem, prior, moves
-        rows = first_rows(rng, problem, start)
-        neutral = Parameters.neutral(problem.shape, problem.structure.components)
-        self.state = State(neutral, rows, Grams.of(problem, rows))
-        self.report = Report()
-        self.sweeps = 0
-        self.stop = threading.Event()
+        self.rng, self.problem, self.moves = np.random.default_rng(seed), problem, moves
+        self.state = first_state(problem, first_rows(self.rng, problem, start))
+        self.report, self.sweeps, self.stop = Report(), 0, threading.Event()
 
     def advance(self, sweeps: int) -> None:
         for _ in range(sweeps):
             if self.stop.is_set():
                 raise _Stopped
-            self.state, report = sweep(self.rng, self.problem, self.prior, self.moves, self.state)
+            report = sweep(self.rng, self.problem, self.moves, self.state)
             if report.tried:
                 self.report = Report(*(a + b for a, b in zip(self.report, report, strict=True)))
             self.sweeps += 1
-            regression, covariates = self.state.parameters[:2]
-            if not math.isfinite(sum(regression.noise_variance) + sum(covariates.log_det)):
+            if not math.isfinite(sum(self.state.sigma2) + sum(self.state.covariates.log_det)):
                 raise SamplingError(
                     "The sampler lost its numerical footing. Look for wild values, or for columns "
                     "that are nearly combinations of others, and use the default prior."
@@ -70,18 +60,17 @@ class Chain:
                 self.moves = tuning.adapted(self.problem, self.moves, self.state)
 
     def record(self, out: Draws, chain: int, thin: int) -> None:
-        places = {int(draw): place for place, draw in enumerate(out.kept)}
+        state, places = self.state, {int(draw): place for place, draw in enumerate(out.kept)}
         for draw in range(out.sigma.shape[1]):
             self.advance(thin)
-            regression, covariates, gates, shares, dropout = self.state.parameters
-            out.coefficients[chain, draw] = regression.coefficients
-            out.sigma[chain, draw] = regression.noise_variance**0.5
-            out.shares[chain, draw] = shares
+            out.coefficients[chain, draw] = state.beta
+            out.sigma[chain, draw] = state.sigma2**0.5
+            out.shares[chain, draw] = state.shares
             if draw in places:
-                out.gamma[chain, places[draw]] = covariates.gamma
-                out.precision[chain, places[draw]] = covariates.precision
-                out.gates[chain, places[draw]] = gates
-                out.dropout[chain, places[draw]] = dropout
+                out.gamma[chain, places[draw]] = state.covariates.gamma
+                out.precision[chain, places[draw]] = state.covariates.precision
+                out.w_normals[chain, places[draw]] = state.w_normals
+                out.dropout[chain, places[draw]] = state.dropout
 
 
 class Chains:
@@ -90,7 +79,6 @@ class Chains:
     def __init__(
         self,
         problem: Problem,
-        prior: Prior,
         update: Update,
         scan_probability: float,
         seeds: Sequence[np.random.SeedSequence],
@@ -99,17 +87,9 @@ class Chains:
     ) -> None:
         moves = tuning.first_moves(problem, update, scan_probability)
         self.problem = problem
+        pairs = zip(seeds, starts or [Start()] * len(seeds), strict=True)
         with one_blas_thread():
-            self.chains = [
-                Chain(
-                    np.random.default_rng(seed),
-                    problem,
-                    prior,
-                    moves,
-                    starts[k] if starts else None,
-                )
-                for k, seed in enumerate(seeds)
-            ]
+            self.chains = [Chain(seed, problem, moves, start) for seed, start in pairs]
         self.threads = min(len(seeds), thread_count(n_jobs))
 
     @property
@@ -125,8 +105,8 @@ class Chains:
         """For all chains, on a nominal core. It is worked out from the sizes, with no clock."""
         return len(self.chains) * tuning.nominal_seconds(self.problem, self.chains[0].moves)
 
-    def warm_up(self, sweeps: int, label: str = "Warming up") -> None:
-        self._in_parallel(label, lambda k: self.chains[k].warm_up(sweeps), sweeps)
+    def warm_up(self, sweeps: int, title: str = "Warming up") -> None:
+        self._in_parallel(title, lambda k: self.chains[k].warm_up(sweeps), sweeps)
 
     def sample(self, draws: int, thin: int = 1) -> Draws:
         shape, count = self.problem.shape, len(self.chains)
@@ -138,7 +118,7 @@ class Chains:
             shares=np.empty((count, draws, components)),
             gamma=np.empty((count, len(kept), components, shape.known, p)),
             precision=np.empty((count, len(kept), components, p, p)),
-            gates=np.empty((count, len(kept), components, 2, shape.known - 1)),
+            w_normals=np.empty((count, len(kept), components, 2, shape.known - 1)),
             dropout=np.empty((count, len(kept), shape.size)),
             kept=kept,
         )
@@ -146,11 +126,11 @@ class Chains:
         self._in_parallel("Sampling", lambda k: self.chains[k].record(out, k, thin), draws * thin)
         return out
 
-    def _in_parallel(self, label: str, run: Callable[[int], None], sweeps: int) -> None:
+    def _in_parallel(self, title: str, run: Callable[[int], None], sweeps: int) -> None:
         before = sum(chain.sweeps for chain in self.chains)
         with (
             one_blas_thread(),
-            progress_bar(label, sweeps * len(self.chains)) as show,
+            progress_bar(title, sweeps * len(self.chains)) as show,
             ThreadPoolExecutor(self.threads) as pool,
         ):
             try:

@@ -5,30 +5,31 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...kernels.rows import Rows
-from ..state import Draws, Problem
-from ..sweep import Moves, update_rows
+from ..completion import Moves, complete_rows
+from ..problem import Problem
+from .draws import Draws
 from .starts import Start, first_rows
 
-# One joint update is an exact draw in the paper's model. Labels, dropouts, the logit's weights and
-# rows that reach the cap make it a Markov chain, which gets these many more updates.
+# One joint update is an exact draw in the paper's model. Components, dropouts, weights and rows
+# that reach the cap make it a Markov chain, which gets these many more updates.
 _ROUNDS = 20
 _ROUNDS_PER_JOINT_UPDATE = 10
 
 
-def completed_rows(
+def imputed_rows(
     rng: np.random.Generator, problem: Problem, draws: Draws, count: int, rough: bool = False
 ) -> Iterator[Rows]:
     """Each copy has a posterior draw of its own. `rough` copies will do to start a chain."""
     order, structure = draws.shuffled(), problem.structure
-    plain = structure.components == 1 and not structure.dropout and structure.link != "logit"
+    plain = problem.has_only_cells and not structure.dropout
     for copy in range(count):
         forms = draws.forms(*order[copy % len(order)])
         rows = first_rows(rng, problem, Start(None, np.zeros(len(problem.lower), np.int64)))
         if structure.components > 1:
-            update_rows(rng, problem, Moves(), forms, rows)
-        report = update_rows(rng, problem, Moves("joint"), forms, rows)
+            complete_rows(rng, problem, Moves(), forms, rows)
+        report = complete_rows(rng, problem, Moves("joint"), forms, rows)
         exact = plain and not report.fallbacks and report.tried <= len(problem.lower)
         for done in range(1, 1 if exact or rough else _ROUNDS + 1):
             moves = Moves("auto" if done % _ROUNDS_PER_JOINT_UPDATE else "joint")
-            update_rows(rng, problem, moves, forms, rows)
+            complete_rows(rng, problem, moves, forms, rows)
         yield rows

@@ -4,8 +4,9 @@ import numpy as np
 
 from ...kernels.updates.joint import LARGEST_BLOCK
 from ..additions.stretch import Anchors
-from ..state import Problem
-from ..sweep import Moves, State, Update
+from ..completion import Moves, Update
+from ..problem import Problem
+from ..state import State
 from . import directions
 
 # Stronger over-relaxation than this speeds up means no further, and slows variances down.
@@ -15,15 +16,14 @@ _LINE_PROBABILITY = 0.25
 # A stretch costs more than a sweep, and pays only where most of some column is censored.
 _STRETCH_PROBABILITY = 0.1
 _SHARE_TO_STRETCH = 0.5
-# A row's label move costs more the wider the row, so a sweep moves this many over the width.
-_LABEL_EFFORT, _LEAST_LABEL_PROBABILITY = 6.0, 0.15
+# Reassigning a row costs more the wider the row, so a sweep moves this many over the width.
+_REASSIGN_EFFORT, _LEAST_REASSIGNED = 6.0, 0.15
 
 
 def first_moves(problem: Problem, update: Update, scan_probability: float) -> Moves:
-    labels = min(max(_LABEL_EFFORT / problem.shape.size, _LEAST_LABEL_PROBABILITY), 1.0)
-    moves = Moves(update, scan_probability, labels, line_probability=_LINE_PROBABILITY)
-    half_open = np.isinf(problem.lower[:, :-1]) != np.isinf(problem.upper[:, :-1])
-    is_heavy = half_open.mean(axis=0).max() > _SHARE_TO_STRETCH
+    reassigned = min(max(_REASSIGN_EFFORT / problem.shape.size, _LEAST_REASSIGNED), 1.0)
+    moves = Moves(update, scan_probability, reassigned, line_probability=_LINE_PROBABILITY)
+    is_heavy = problem.one_sided.mean(axis=0).max() > _SHARE_TO_STRETCH
     if update == "auto" and problem.structure.components == 1 and is_heavy:
         return moves._replace(anchors=Anchors.of(problem), stretch_probability=_STRETCH_PROBABILITY)
     return moves
@@ -31,10 +31,11 @@ def first_moves(problem: Problem, update: Update, scan_probability: float) -> Mo
 
 def adapted(problem: Problem, moves: Moves, state: State) -> Moves:
     """The moves that suit the parameters as they stand. For warm-up only."""
-    size, columns, forms = problem.shape.size, problem.bounds.columns, state.parameters.forms()
+    size, columns = problem.shape.size, problem.bounds.columns
+    forms = state.forms(problem.rounding)
     residual = forms.residual[:, :size] * np.sqrt(state.rows.weights.mean())
     matrices = forms.base[..., :size] + residual[:, :, None] * residual[:, None]
-    matrix = np.tensordot(state.parameters.shares, matrices, 1)
+    matrix = np.tensordot(state.shares, matrices, 1)
     if moves.update == "joint" and len(columns) > LARGEST_BLOCK:
         return moves._replace(blocks=directions.blocks(matrix, columns, LARGEST_BLOCK))
     if moves.update != "auto":
@@ -43,7 +44,7 @@ def adapted(problem: Problem, moves: Moves, state: State) -> Moves:
     # A row that changes component jolts the parameters, which over-relaxation would echo.
     if len(matrices) > 1:
         return moves
-    return moves._replace(persistence=-_relaxation(problem), jitter=_JITTER)
+    return moves._replace(relaxation=-_relaxation(problem), jitter=_JITTER)
 
 
 def _relaxation(problem: Problem) -> float:
@@ -61,8 +62,8 @@ def nominal_seconds(problem: Problem, moves: Moves) -> float:
     if moves.update == "joint":
         cells = (counts * (300 + 12 * counts + 0.1 * counts**2)).sum()
     if components > 1:
-        labels = (0.1 * counts**3 + 150 * counts + size**2).sum() * -(-components // 8)
-        cells += moves.label_probability * labels
+        reassigning = (0.1 * counts**3 + 150 * counts + size**2).sum() * -(-components // 8)
+        cells += moves.reassign_probability * reassigning
     parameters = 1.5e5 + 0.045 * rows * size**2 + components * 1.4 * size**3
     if moves.anchors:
         parameters += moves.stretch_probability * (1e6 + 25 * rows * size)

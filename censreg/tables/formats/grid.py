@@ -28,7 +28,7 @@ _LIMIT = (
     r"|(?:lower |upper )?limits?(?: of (?:detection|quantitation|quantification|reporting))?"
     r"|guidelines?(?: values?)?"
 )
-_NOTE_LABEL = re.compile(
+_NOTE_TITLE = re.compile(
     rf"(?:units?|method|(?:{_LIMIT})(?: ?/ ?(?:{_LIMIT}))?)(?: ?\(.*\)|,? (?:in )?(?:{_UNIT}))?:?"
 )
 _FOOTNOTE = re.compile(
@@ -154,11 +154,11 @@ class Grid:
         codes = {tidy(str(code)) for code in self.hints.codes}
         first = next(j for j, text in enumerate(texts) if text)
         recurs = any(len(other) > first and other[first] == row[first] for other in later)
-        if _NOTE_LABEL.fullmatch(texts[first]) and texts[first] not in codes and not recurs:
+        if _NOTE_TITLE.fullmatch(texts[first]) and texts[first] not in codes and not recurs:
             return True
         if not "".join(texts).strip("-"):  # no column has a unit, or a rule was drawn
             return "-" not in codes
-        if self.subheadings and self._lacks_labels(row, later):
+        if self.subheadings and self._lacks_name(row, later):
             return True
         units = values = 0
         for j, text in enumerate(texts[: len(self.names)]):
@@ -171,7 +171,7 @@ class Grid:
                 values += 1
         return units > 4 * values
 
-    def _lacks_labels(self, row: Row, later: list[Row]) -> bool:
+    def _lacks_name(self, row: Row, later: list[Row]) -> bool:
         """Whether the other rows all start with text, and this has none: limits under the units."""
         others = [other for other in later[:20] if filled(other)]
         named = len(others) > 1 and all(_is_word(other[0]) for other in others)
@@ -202,7 +202,7 @@ class Grid:
                 break
             if _MINOR_SUMMARY.fullmatch(text := tidy(row[j])):
                 continue
-            is_limits = not filled(row[:j]) and _NOTE_LABEL.fullmatch(text) and text not in codes
+            is_limits = not filled(row[:j]) and _NOTE_TITLE.fullmatch(text) and text not in codes
             if not (is_limits or _SUMMARY.fullmatch(text)):
                 break
             end = k

@@ -18,7 +18,7 @@ _TESTS = {
 _CENSORED = (Kind.BOUNDS, Kind.NOT_DETECTED, Kind.NOT_QUANTIFIED, Kind.OVER_RANGE)
 _NUMBER = "\0"
 
-Section = tuple[str, tuple[str, float] | None]  # its text, and the condition for its use
+_Part = tuple[str, tuple[str, float] | None]  # its text, and the condition for its use
 
 
 def as_shown(value: float, number_format: str) -> float | str:
@@ -45,8 +45,8 @@ def as_shown(value: float, number_format: str) -> float | str:
 
 
 @lru_cache(maxsize=256)
-def _sections(number_format: str) -> list[Section]:
-    sections: list[Section] = [("", None)]
+def _sections(number_format: str) -> list[_Part]:
+    sections: list[_Part] = [("", None)]
     for token in _TOKEN.finditer(number_format):
         text, condition = sections[-1]
         if token["plain"] == ";":

@@ -7,8 +7,9 @@ import pandas as pd
 
 from ...arrays import AnyArray, Floats, Ints, Mask
 from ...errors import InputError, count_of, quoted
-from ...project.long import Long
-from ...project.section import Value, among, comparable
+from ...project.data import Long
+from ...project.section import Value
+from ..raw.conditions import among, comparable
 from ..raw.notation import Kind
 from ..raw.table import Table
 from . import units
@@ -57,7 +58,7 @@ class Results:
 
         limit, bad_limit = _limits(table, spec, missing)
         unit, limit_unit = (
-            table.labels(name or _NO_COLUMN) for name in (spec.unit, spec.limit_unit)
+            table.categories(name or _NO_COLUMN) for name in (spec.unit, spec.limit_unit)
         )
         limit_unit = np.where(limit_unit == "", unit, limit_unit)
         hidden = (below | above) & (kind != Kind.BOUNDS) & (kind < Kind.STRAY)
@@ -115,7 +116,7 @@ def _marks(table: Table, spec: Long) -> tuple[Mask, Mask, Mask]:
     """The rows marked as below a limit, as above one, and in a way that we do not know."""
 
     def marks(name: str | None) -> pd.Series:
-        codes, texts = pd.factorize(table.labels(name or _NO_COLUMN))
+        codes, texts = pd.factorize(table.categories(name or _NO_COLUMN))
         return pd.Series(np.array([comparable(text) for text in texts], object)[codes], dtype="str")
 
     flags, qualifiers = marks(spec.flag), marks(spec.qualifier)

@@ -9,12 +9,14 @@ import pandas as pd
 
 from ...arrays import AnyArray, Floats, Ints, Mask
 from ...errors import CellError, InputError, count_of, quoted
-from ...project.long import WQP_REJECTS, Long
-from ...project.section import Value, among, rows_where
+from ...project.data import Long
+from ...project.section import Value
 from ..formats import sizes
 from ..formats.grid import Hints
+from ..raw.conditions import among, rows_where
 from ..raw.notation import ABSENT, Kind, interval_text, read_cell, tidy
 from ..raw.table import Table
+from .presets import WQP_REJECTS, as_spelt_in, with_preset
 from .results import Results
 
 
@@ -33,7 +35,7 @@ class Request:
 
 def widened(table: Table, section: Long, request: Request) -> Table:
     """An analyte that a sample lacks is missing, unless it is among the request's `unheard`."""
-    spec, notes, wanted = section.for_table(table), list(table.notes), request.wanted
+    spec, notes, wanted = as_spelt_in(table, section), list(table.notes), request.wanted
     table.require(spec.named_columns, "named in [data.long]")
     table = _measurements(table, spec, notes)
     samples = pd.factorize(_joined(table, spec.sample, "\x1f", required=True))[0]
@@ -79,7 +81,9 @@ def with_analytes(table: Table, others: list[Table], names: list[str], section: 
     for name in (name for name in names if not table.has(name)):
         holders = [other for other in others if tidy(name) in map(tidy, other.origins)]
         for other in holders:
-            own, theirs = (set(_joined(t, section.filled.sample, ", ")) for t in (table, other))
+            own, theirs = (
+                set(_joined(t, with_preset(section).sample, ", ")) for t in (table, other)
+            )
             if shared := own & theirs:
                 raise InputError(
                     f"{table.source} and {other.source} hold different analytes of the same "
@@ -129,7 +133,7 @@ def _measurements(table: Table, spec: Long, notes: list[str]) -> Table:
     keep = rows_where(table, spec.where)
     for name, start in WQP_REJECTS.items() if spec.preset else ():
         rejected = keep & np.array(
-            [text.casefold().startswith(start) for text in table.labels(name)], bool
+            [text.casefold().startswith(start) for text in table.categories(name)], bool
         )
         if rejected.any():
             notes.append(
@@ -169,11 +173,11 @@ def _sample_columns(
             continue
         if table.names.count(name) > 1 and not wanted.names:
             continue
-        labels = table.labels(name)
-        given = np.flatnonzero(labels != "")
+        texts = table.categories(name)
+        given = np.flatnonzero(texts != "")
         chosen = first_rows.copy()
         chosen[samples[given[::-1]]] = given[::-1]
-        differing = given[labels[given] != labels[chosen[samples[given]]]]
+        differing = given[texts[given] != texts[chosen[samples[given]]]]
         if not len(differing) or name == time:
             columns[name] = table.column(name).to_numpy(object)[chosen]
         elif tidy(name) in map(tidy, wanted.names):
@@ -216,7 +220,7 @@ def _cells(results: Results, rows: Ints, name: str, spec: Long, notes: list[str]
         cause = "this mark is unknown. List those of non-detects in `flag_values` of [data.long]."
         raise CellError(table.problems(spec.flag or "", odd, cause))
     if odd.size:
-        marks = sorted(set(table[odd].labels(spec.flag or "")))
+        marks = sorted(set(table[odd].categories(spec.flag or "")))
         notes.append(
             f"Results marked {quoted(marks)} are not in `flag_values`, so count as detected."
         )

@@ -7,17 +7,26 @@ import pandas as pd
 
 from ...arrays import AnyArray, Floats
 from ...censored import Censored
+from ..raw.conditions import among
 from ..raw.notation import Kind, number_text, read_cell
+from ..raw.table import Table
+from .layout import Layout
+from .provenance import provenance_of, remembering
 
 
-def in_order(labels: Iterable[str]) -> list[str]:
-    """Distinct labels: numbers by size, then text by the alphabet."""
-    return sorted(set(labels), key=lambda text: (_value(text), text.casefold(), text))
+def categories_in(table: Table, name: str, layout: Layout) -> AnyArray:
+    """With "" where a cell is missing."""
+    return np.where(among(table, name, layout.missing), "", table.categories(name))
 
 
-def encode(labels: AnyArray) -> tuple[Floats, list[str] | None]:
-    levels = in_order(labels)
-    codes = pd.Index(levels, dtype=object).get_indexer(labels)
+def in_order(texts: Iterable[str]) -> list[str]:
+    """Distinct categories: numbers by size, then text by the alphabet."""
+    return sorted(set(texts), key=lambda text: (_value(text), text.casefold(), text))
+
+
+def encode(texts: AnyArray) -> tuple[Floats, list[str] | None]:
+    levels = in_order(texts)
+    codes = pd.Index(levels, dtype=object).get_indexer(texts)
     values = np.array([_value(level) for level in levels])
     if np.isfinite(values).all():
         return values[codes], None
@@ -25,14 +34,26 @@ def encode(labels: AnyArray) -> tuple[Floats, list[str] | None]:
 
 
 def decode(X: Censored, place: int) -> AnyArray:
-    """A column's labels, with "" where a cell is not observed."""
+    """A column's categories, with "" where a cell is not observed."""
     values, codes = np.unique(X.lower[:, place], return_inverse=True)
-    levels = X._levels.get(X.columns[place]) if X.columns else None
+    levels = provenance_of(X).levels.get(X.columns[place]) if X.columns else None
     texts = [
         "" if np.isinf(value) else levels[int(value)] if levels else number_text(value)
         for value in values
     ]
     return np.where(X.observed[:, place], np.array(texts, object)[codes], "")
+
+
+def with_categories(X: Censored, columns: dict[str, AnyArray]) -> Censored:
+    """These columns of X are overwritten."""
+    text_levels = {}
+    for name, texts in columns.items():
+        place = (X.columns or ()).index(name)
+        X.lower[:, place], levels = encode(texts)
+        X.upper[:, place] = X.lower[:, place]
+        if levels:
+            text_levels[name] = levels
+    return remembering(X, levels=text_levels)
 
 
 def _value(text: str) -> float:

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import AnyArray, Floats
 from ...censored import Censored
-from ...errors import CellError, CellProblem, InputError, quoted
-from ...project.section import among, comparable
+from ...errors import CellError, InputError, warn
 from ..raw.table import Table
-from . import categories
+from .categories import categories_in, decode, with_categories
+from .classes import class_numbers
 from .layout import Layout
+from .provenance import provenance_of, remembering
 from .rules import CAUSES, Fault, Marked, mark, problems
 
 Marker = Callable[[Table, Layout, Sequence[str]], Marked]
@@ -20,7 +20,7 @@ Marker = Callable[[Table, Layout, Sequence[str]], Marked]
 class Cells(NamedTuple):
     X: Censored
     y: Censored  # missing in a row without a response
-    warnings: list[str]
+    layout: Layout
 
 
 def require_columns(table: Table, layout: Layout) -> None:
@@ -38,7 +38,7 @@ def require_columns(table: Table, layout: Layout) -> None:
 
 
 def cells_of(table: Table, layout: Layout, with_response: bool, marker: Marker = mark) -> Cells:
-    """Raises one error that holds every bad cell."""
+    """Warns of what is doubtful, and raises one error that holds every bad cell."""
     for name in layout.case_sensitive:
         if name not in table.names and (place := table.place(name)) is not None:
             raise InputError(
@@ -56,8 +56,8 @@ def cells_of(table: Table, layout: Layout, with_response: bool, marker: Marker =
         for place in np.flatnonzero(faults.any(axis=0))
         for problem in problems(table, names[place], faults[:, place])
     ]
-    labels = {name: _labels(table, name, layout) for name in layout.categorical}
-    for name, texts in labels.items():
+    categories = {name: categories_in(table, name, layout) for name in layout.categorical}
+    for name, texts in categories.items():
         found += table.problems(name, np.flatnonzero(texts == ""), CAUSES[Fault.NOT_KNOWN])
     if with_classes:
         outcomes, unknown = class_numbers(table, layout)
@@ -71,36 +71,16 @@ def cells_of(table: Table, layout: Layout, with_response: bool, marker: Marker =
         y = Censored(outcomes, outcomes)
     else:
         y = Censored(np.full(len(table), -np.inf), np.full(len(table), np.inf))
-    if labels:
-        at = np.cumsum([name not in labels for name in layout.columns]) - 1
+    if categories:
+        at = np.cumsum([name not in categories for name in layout.columns]) - 1
         padded = [np.column_stack([side, np.zeros(len(table))]) for side in (lower, upper)]
         lower, upper = (side[:, at] for side in padded)
-    X = Censored(lower, upper, layout.columns)
-    X._layout = layout
-    _set_categories(X, labels)
-    return Cells(X, y, [*table.notes, *warnings])
-
-
-def class_labels(table: Table, layout: Layout) -> AnyArray:
-    """A binary response's labels, with "" where it is missing."""
-    return _labels(table, layout.response, layout)
-
-
-def _labels(table: Table, name: str, layout: Layout) -> AnyArray:
-    return np.where(among(table, name, layout.missing), "", table.labels(name))
-
-
-def class_numbers(table: Table, layout: Layout) -> tuple[Floats, list[CellProblem]]:
-    labels, numbers = class_labels(table, layout), np.full(len(table), np.nan)
-    places = {comparable(label): place for place, label in enumerate(layout.classes)}
-    places |= {label: place for place, label in enumerate(layout.classes)}
-    for label in set(labels):
-        numbers[labels == label] = places.get(label, places.get(comparable(label), np.nan))
-    cause = (
-        f"the response's two labels are {quoted(layout.classes)}. Correct the cell, or blank it."
+    X = with_categories(
+        remembering(Censored(lower, upper, layout.columns), layout=layout), categories
     )
-    unknown = np.flatnonzero(np.isnan(numbers) & (labels != ""))
-    return numbers, table.problems(layout.response, unknown, cause)
+    for message in [*table.notes, *warnings]:
+        warn(message)
+    return Cells(X, y, layout)
 
 
 def stacked(parts: Sequence[Censored]) -> Censored:
@@ -112,20 +92,8 @@ def stacked(parts: Sequence[Censored]) -> Censored:
         np.concatenate([part.upper for part in parts]),
     )
     names = whole.columns or ()
-    labels = {
-        name: np.concatenate([categories.decode(part, names.index(name)) for part in parts])
-        for name in {name for part in parts for name in part._levels}
+    categories = {
+        name: np.concatenate([decode(part, names.index(name)) for part in parts])
+        for name in {name for part in parts for name in provenance_of(part).levels}
     }
-    _set_categories(whole, labels)
-    return whole
-
-
-def _set_categories(X: Censored, labels: dict[str, np.ndarray]) -> None:
-    text_levels = {}
-    for name, texts in labels.items():
-        place = (X.columns or ()).index(name)
-        X.lower[:, place], levels = categories.encode(texts)
-        X.upper[:, place] = X.lower[:, place]
-        if levels:
-            text_levels[name] = levels
-    X._levels = text_levels
+    return with_categories(whole, categories) if categories else whole

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import InputError, count_of
-from ...project.section import rows_where
+from ..raw.conditions import rows_where
 from ..raw.table import Table
 from .layout import BoundRule, Layout
 from .rules import heard

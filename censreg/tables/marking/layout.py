@@ -2,11 +2,10 @@
 
 from collections import Counter
 from functools import cached_property
-from typing import Literal, NamedTuple, Self
+from typing import Literal, NamedTuple
 
-from pydantic import PositiveFloat, PositiveInt, model_validator
-
-from ...project.section import Names, Section, Value, Values, Where
+from ...project.censoring import Rule
+from ...project.section import Section, Value, Values
 from ..raw.notation import Decimal, Kind, read_cell, tidy
 
 
@@ -26,40 +25,6 @@ class Codes(NamedTuple):
             else:
                 codes.words.append(tidy(str(value)))
         return codes
-
-
-class Rule(Section):
-    """A [[censoring]] section."""
-
-    columns: Names = []
-    side: Literal["left", "right"] = "left"
-    codes: Values = []
-    flag: str | dict[str, str] | None = None
-    flag_values: Values | None = None
-    limit: float | dict[str, float] | None = None
-    limit_column: str | dict[str, str] | None = None
-    limit_factor: PositiveFloat | None = None
-    quantitation_limit: float | dict[str, float] | None = None
-    where: Where = {}
-    absent: Literal["censored"] | None = None
-    below_strongest: PositiveFloat | Literal["estimate"] | None = None
-    keeps_strongest: PositiveInt | None = None
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        relative = self.below_strongest is not None or self.keeps_strongest is not None
-        if self.side == "right" and (relative or self.quantitation_limit is not None):
-            raise ValueError(
-                'below_strongest, keeps_strongest and quantitation_limit need side = "left"'
-            )
-        if self.flag is None and (self.flag_values is not None or self.limit_factor is not None):
-            raise ValueError("flag_values and limit_factor need `flag`, the column of marks")
-        sources = (self.limit, self.limit_column, self.quantitation_limit, self.flag)
-        if not relative and all(source is None for source in sources):
-            raise ValueError(
-                "the rule gives no limit. Add limit, limit_column, flag or below_strongest"
-            )
-        return self
 
 
 class BoundRule(Rule):
@@ -89,7 +54,7 @@ class BoundRule(Rule):
         return Codes.of(self.codes)
 
     @property
-    def helper_columns(self) -> list[str]:
+    def companion_columns(self) -> list[str]:
         """The other columns that the rule reads."""
         keys: tuple[Literal["flag", "limit_column"], ...] = ("flag", "limit_column")
         named = [self.column_for(key, column) for key in keys for column in self.columns]
@@ -97,6 +62,8 @@ class BoundRule(Rule):
 
 
 class Layout(Section):
+    """What each column is for, and then how its cells are written."""
+
     columns: list[str]  # those of X, in its order
     auxiliary: list[str] = []
     controls: list[str] = []
@@ -107,14 +74,14 @@ class Layout(Section):
     id: str | None = None
     group: list[str] = []
     time: str | None = None
+    named: bool = True  # false if the names were made up for a plain array
+
     time_format: str | None = None
     rules: list[BoundRule] = []
     namesakes: list[str] = []  # unused columns that differ from a used one in letter case alone
     missing: Values = []
     units: dict[str, str] = {}
-    thresholds: list[float] = []
     decimal: Literal[".", ","] | None = None
-    named: bool = True  # false if the names were made up for a plain array
 
     @cached_property
     def covariates(self) -> list[str]:
@@ -146,8 +113,8 @@ class Layout(Section):
     @cached_property
     def raw_columns(self) -> list[str]:
         """Every column of a raw row that the layout reads."""
-        helpers = [name for rule in self.rules for name in rule.helper_columns]
-        names = [self.id, self.time, *self.group, self.response, *self.columns, *helpers]
+        companions = [name for rule in self.rules for name in rule.companion_columns]
+        names = [self.id, self.time, *self.group, self.response, *self.columns, *companions]
         return list(dict.fromkeys(filter(None, names + self.namesakes)))
 
     @cached_property

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 
 from ...errors import InputError, nearest, quoted
+from ...project.censoring import Rule
 from ...project.file import Project
 from ..raw.notation import tidy
-from .layout import BoundRule, Layout, Rule
+from .layout import BoundRule, Layout
 
 _ROLES = ("covariates", "auxiliary", "controls")
 
@@ -47,7 +48,7 @@ class _Matcher:
         self.names = list(self.spelling.values())
         self.warnings: list[str] = []
         self.response = self.one("data.response", data.response)
-        self.helpers = self.rule_helpers()
+        self.companions = self.rule_companions()
 
     def exact(self, name: str) -> str | None:
         found = [name] if name in self.spelling else self.alike.get(tidy(name), [])
@@ -82,7 +83,7 @@ class _Matcher:
         group = [self.one("data.group", name) for name in data.group]
         id_name = data.id and self.one("data.id", data.id)
         time = data.time and self.one("data.time", data.time)
-        roles = self.roles({self.response, id_name, time, *self.helpers})
+        roles = self.roles({self.response, id_name, time, *self.companions})
         columns = [name for role in _ROLES for name in roles[role]]
         categorical = self.within(
             "data.categorical", data.categorical, roles["auxiliary"] + roles["controls"],
@@ -121,7 +122,6 @@ class _Matcher:
                 for name in names
                 if name not in used
             ],
-            thresholds=self.settings.output.thresholds,
         )
         return layout, self.warnings
 
@@ -137,15 +137,15 @@ class _Matcher:
             if not rule.where:
                 taken |= cells
 
-    def rule_helpers(self) -> set[str]:
+    def rule_companions(self) -> set[str]:
         """Flag and limit columns, which a pattern of covariates must not pick up."""
-        helpers = set()
+        companions = set()
         for rule in self.settings.censoring:
             for setting in filter(None, (rule.flag, rule.limit_column)):
                 for text in setting.values() if isinstance(setting, dict) else [setting]:
                     names = self.names if "{column}" in text else [""]
-                    helpers |= {tidy(text.replace("{column}", name)) for name in names}
-        return {name for name in self.names if tidy(name) in helpers}
+                    companions |= {tidy(text.replace("{column}", name)) for name in names}
+        return {name for name in self.names if tidy(name) in companions}
 
     def roles(self, reserved: set[str | None]) -> dict[str, list[str]]:
         """A name outranks a pattern, and a narrower pattern a wider one."""
@@ -190,7 +190,7 @@ class _Matcher:
             name
             for pattern in rule.columns
             for name in self.matches(f"{key}.columns", pattern)
-            if name not in self.helpers
+            if name not in self.companions
         ]
         matched = list(dict.fromkeys(matched or in_tables or roles["covariates"]))
         # A code such as 100 may be a true response, so a pattern alone never covers it.
@@ -208,7 +208,7 @@ class _Matcher:
         others = {self.response, self.data.id, self.data.time, *roles["controls"], *rule.where}
         peers = [name for name in matched if name not in others] if relative else []
         bound = BoundRule.model_validate(settings | {"columns": columns, "peers": peers})
-        for name in bound.helper_columns:
+        for name in bound.companion_columns:
             self.one(key, name)
         if tables and not relative:
             sources = [settings[k] for k in ("flag", "limit", "limit_column", "quantitation_limit")]

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import AnyArray, Floats, Mask
 from ...errors import CellProblem, count_of, quoted
-from ...project.section import among, comparable, rows_where
+from ..raw.conditions import among, comparable, rows_where
 from ..raw.notation import Kind
 from ..raw.table import Readings, Table
 from .layout import BoundRule, Codes, Layout
@@ -274,18 +274,18 @@ def _flags(
             odd[:, j] = ~(flagged[:, j] | unsure[:, j] | clear)
             continue
         flagged[:, j] = among(table, name, rule.flag_values) & ~unsure[:, j]
-        labels = table.labels(name)[~flagged[:, j]]
+        texts = table.categories(name)[~flagged[:, j]]
         known = _DETECTED_FLAGS | {
             comparable(mark)
             for other in layout.rules
             if other.side != rule.side and other.column_for("flag", column) == name
             for mark in other.flag_values or []
         }
-        others = sorted(text for text in set(labels) if comparable(text) not in known)
+        others = sorted(text for text in set(texts) if comparable(text) not in known)
         if others and not set(map(comparable, rule.flag_values)) & _DETECTED_FLAGS:
             warnings.append(
                 f"The flag {name!r} holds {quoted(others)} in "
-                f"{count_of(int(np.isin(labels, others).sum()), 'row')}, which this rule takes as "
+                f"{count_of(int(np.isin(texts, others).sum()), 'row')}, which this rule takes as "
                 "detected. If that is wrong, add to its `flag_values`, or to those of a rule with "
                 "the other `side`."
             )

@@ -173,7 +173,7 @@ def _number(text: str, decimal: Decimal) -> float:
     return value
 
 
-def label(value: Any, decimal: Decimal = Decimal.UNKNOWN) -> str:
+def category(value: Any, decimal: Decimal = Decimal.UNKNOWN) -> str:
     """One spelling for a category, so that 3, 3.0 and "3" agree. An empty cell gives ""."""
     if value is ABSENT or is_null(value):
         return ""

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...arrays import AnyArray, Floats, Ints
 from ...errors import CellProblem, InputError, nearest, quoted
-from .notation import ABSENT, Decimal, Kind, is_null, label, read_cell, tidy
+from .notation import ABSENT, Decimal, Kind, category, is_null, read_cell, tidy
 
 # Below this many cells a Python loop beats pandas' cost per column.
 _FEW_CELLS = 4_000
@@ -137,19 +137,19 @@ class Table:
             return pd.Series([ABSENT] * len(self), dtype=object)
         return self.frame.iloc[:, place]
 
-    def labels(self, name: str) -> AnyArray:
-        """Each row's category in this column, as `notation.label` spells it."""
+    def categories(self, name: str) -> AnyArray:
+        """Each row's category in this column, as `notation.category` spells it."""
         column = self.column(name)
         if column.dtype == object or len(self) < 50:
-            return np.array([label(value, self.decimal) for value in _objects(column)], object)
+            return np.array([category(value, self.decimal) for value in _objects(column)], object)
         codes, values = pd.factorize(column)
-        texts = [label(value, self.decimal) for value in _objects(pd.Series(values))]
+        texts = [category(value, self.decimal) for value in _objects(pd.Series(values))]
         return np.array([*texts, ""], object)[codes]
 
     def texts(self, name: str) -> AnyArray:
         """The cells as they were written, for ids: 007 stays 007."""
         values = _objects(self.column(name))
-        return np.array([v.strip() if isinstance(v, str) else label(v) for v in values], object)
+        return np.array([v.strip() if isinstance(v, str) else category(v) for v in values], object)
 
     def ids(self, name: str | None) -> AnyArray:
         """As `texts`, but 7.0 is 7: a blank in a column of whole numbers makes pandas write so."""

@@ -21,8 +21,8 @@ _SERIAL, _SERIAL_OF_1970 = "spreadsheet", 25_569
 _NO_DATE = r"[-+].*|[0-9]{1,7}"
 _ISO_DATE = r"[0-9]{4}-[0-9]{2}-[0-9]{2}"
 _SHORT_YEAR = r"[0-9]{2}-[0-9]{1,2}-[0-9]{2}(?:$|[^0-9])"
-_UNITS = {"s": 1, "m": 60, "h": 3600, "d": 86_400, "w": 7 * 86_400}
-_YEAR = 365.25 * _UNITS["d"]
+_DAY = 86_400
+_YEAR = 365.25 * _DAY
 
 
 def times_of(table: Table, name: str, time_format: str | None = None) -> Floats:
@@ -72,7 +72,7 @@ def _like_serials(numbers: Floats) -> bool:
 def _from_numbers(numbers: Floats, name: str, time_format: str | None) -> Floats:
     """Numbers stand as they are, unless they are a spreadsheet's days, or dates as in 20240131."""
     if time_format == _SERIAL or (_DATE_NAME.search(name) and _like_serials(numbers)):
-        return np.round((numbers - _SERIAL_OF_1970) * _UNITS["d"], 3)
+        return np.round((numbers - _SERIAL_OF_1970) * _DAY, 3)
     known = ~np.isnan(numbers)
     if not ((numbers > 19e6) & (numbers < 21e6) & (numbers % 1 == 0))[known].all():
         return numbers
@@ -127,13 +127,3 @@ def _seconds(dates: pd.Series) -> Floats:
     return (
         (dates - pd.Timestamp("1970-01-01", tz="UTC")).dt.total_seconds().to_numpy(float, copy=True)
     )
-
-
-def duration(text: str | float) -> float:
-    """Seconds, from text such as "30s", "15m", "12h", "90d" or "2w". A number stands for itself."""
-    match = re.fullmatch(r"([0-9]*\.?[0-9]+) ?([smhdw]?)", str(text).strip())
-    if not match or not float(match[1]):
-        raise InputError(
-            f'{text!r} is not a duration. Write it as in "30s", "15m", "12h" or "90d".'
-        )
-    return float(match[1]) * _UNITS.get(match[2], 1)

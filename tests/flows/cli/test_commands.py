@@ -6,7 +6,8 @@ import pytest
 from typer.testing import CliRunner
 
 from censreg.errors import InputError
-from censreg.flows.cli.common import app, printable
+from censreg.flows.cli.common import app
+from censreg.flows.cli.printing import printable
 from censreg.flows.services import supervisor
 from censreg.project.file import load_project
 from flow_lab import made_rows

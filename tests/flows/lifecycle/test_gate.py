@@ -6,10 +6,12 @@ import pytest
 
 from censreg.evaluation.scores import RowScores
 from censreg.evaluation.trial import Trial
-from censreg.flows.lifecycle.gate import judge
+from censreg.flows.lifecycle.gate import Case, judge
 from censreg.flows.tracking.decisions import Decision, as_code, earlier_champions
-from censreg.model.inference.diagnostics import Verdict
+from censreg.model.inference.fitting import fit
+from censreg.model.record import Verdict
 from censreg.standard_errors import Mean
+from evaluation_rows import QUICK, dataset
 
 SOUND = Trial(
     held_out=np.ones(0, bool),
@@ -21,6 +23,12 @@ SOUND = Trial(
     over_nothing=Mean(0.5, 0.05),
     over_champion=Mean(0.0, 0.05),
 )
+
+
+@pytest.fixture(scope="module")
+def model():
+    data = dataset(50)
+    return fit(data.X, data.y, data.layout, QUICK)
 
 
 @pytest.mark.parametrize(
@@ -37,9 +45,16 @@ SOUND = Trial(
         ({"verdict": Verdict(passed=False, text="stuck")}, False, "stuck"),
     ],
 )
-def test_rulings(change, passed, reason):
-    ruling = judge(replace(SOUND, **change), 1, "")
+def test_rulings(model, change, passed, reason):
+    ruling = judge(Case(model, replace(SOUND, **change), 1, model))
     assert ruling.passed == passed and reason in ruling.reason
+
+
+def test_only_a_champion_of_the_same_kind_whose_files_open_can_be_replaced(model):
+    logit = replace(model, design=model.design.changed(link="logit"))
+    for champion, reason in [(logit, "model.kind is not"), (None, "files cannot be read")]:
+        ruling = judge(Case(model, SOUND, 1, champion))
+        assert not ruling.passed and reason in ruling.reason
 
 
 def test_rollbacks_walk_back_through_those_that_served_and_were_not_rejected():

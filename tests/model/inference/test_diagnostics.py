@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from censreg import CensoredRegressor, CensregWarning
-from censreg.model.inference.diagnostics import Mixing, fit_to_interpret
+from censreg.model.inference.diagnostics import Mixing, fit_to_interpret, fit_to_predict
 from censreg.model.posterior import Effects
 from model_rows import linear_rows, quick, two_lines
 
@@ -20,7 +20,8 @@ def verdicts(sound, **parts):
     model, X, y = sound
     model = replace(model, draws=model.draws._replace(**parts))
     names, series = Effects.of(model.design, model.draws).sampled()
-    return model.verdict_on(X, y), fit_to_interpret(names, series, Mixing.of(series), False)
+    to_predict = fit_to_predict(model.design, model.draws, model.record.tail, X, y, None)
+    return to_predict, fit_to_interpret(names, series, Mixing.of(series), False)
 
 
 def test_a_default_fit_passes_both():
@@ -29,7 +30,7 @@ def test_a_default_fit_passes_both():
     assert (table["note"] == "").all()
 
 
-def test_sound_chains_are_fit_to_predict_whatever_their_labels(sound):
+def test_sound_chains_are_fit_to_predict_whatever_the_order_of_their_components(sound):
     assert verdicts(sound)[0].passed
 
 
@@ -40,7 +41,7 @@ def test_a_stuck_chain_passes_neither(sound):
         assert not verdict.passed and "chain 2 is stuck" in verdict.text
 
 
-def test_a_drifting_chain_is_not_fit_to_predict(sound):
+def test_a_chain_with_a_trend_is_not_fit_to_predict(sound):
     sigma = sound[0].draws.sigma.copy()
     sigma[1] *= np.geomspace(3, 1, sigma.shape[1])[:, None]
     assert "chain 1 is still drifting. Raise `warmup`" in verdicts(sound, sigma=sigma)[0].text

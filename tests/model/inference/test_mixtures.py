@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from censreg import Censored
-from censreg.model.prediction.distributions import Predictive
+from censreg.model.prediction.distribution import Predictive
 from model_rows import LIMIT_OF_DETECTION, linear_rows, quick, two_lines
 from monte_carlo import LIMIT, errors
 

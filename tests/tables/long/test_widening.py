@@ -2,9 +2,9 @@ from pathlib import Path
 
 import pytest
 
-from censreg.errors import InputError
-from censreg.tables.dataset import load_dataset
+from censreg.errors import InputError, heard_warnings
 from censreg.tables.files import read_tables
+from censreg.tables.loading import load_dataset
 from censreg.tables.marking.cells import cells_of
 from table_files import AB, A, loaded, project, shown, warned
 
@@ -90,7 +90,9 @@ def test_new_rows_come_in_the_units_of_training(tmp_path: Path) -> None:
     layout = load_dataset(trained).layout
     (tmp_path / "new.csv").write_text("s,what,v,u\n9,a,300,ug/l\n")
     [table] = read_tables(tmp_path / "new.csv", trained.settings, layout)
-    assert shown(cells_of(table, layout, True).X) == ["0.3 | "]
+    with heard_warnings() as warnings:
+        assert shown(cells_of(table, layout, True).X) == ["0.3 | "]
+    assert "Converted to 'mg/l'" in warnings[0]
 
 
 def test_a_code_holds_only_for_the_analytes_of_its_rule(tmp_path: Path) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from censreg.errors import InputError
+from censreg.errors import InputError, heard_warnings
 from censreg.paper.simulation import Simulation, paper_problem
 from censreg.tables.dataset import Dataset
 from censreg.tables.marking.cells import cells_of
@@ -59,7 +59,8 @@ def test_the_saved_layout_widens_for_a_row_that_exceeds_it(tmp_path: Path) -> No
     assert shown(data.X) == ["-50 | -70 | <-70", "-60 | -65 | <-80"]
     layout = Layout.model_validate_json(data.layout.model_dump_json())
     rows = [{"a": -40, "b": -75, "c": "ND"}, {"a": -40, "b": -45, "c": "ND"}]
-    X, _, warnings = cells_of(Table.from_records(rows), layout, False)
+    with heard_warnings() as warnings:
+        X = cells_of(Table.from_records(rows), layout, False).X
     assert shown(X) == ["-40 | -75 | <-75", "-40 | -45 | <-60"]
     assert "estimated 20" in warnings[0]
 

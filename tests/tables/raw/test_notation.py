@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from censreg.tables.raw.notation import Decimal, Kind, interval_text, label, read_cell
+from censreg.tables.raw.notation import Decimal, Kind, category, interval_text, read_cell
 from censreg.tables.raw.table import Table
 
 seeded = settings(derandomize=True, max_examples=200, deadline=None, database=None)
@@ -68,8 +68,8 @@ def test_a_complex_number_is_no_estimate() -> None:
 
 
 def test_labels_have_one_spelling() -> None:
-    assert {label(value) for value in (3, 3.0, "3", " 3.0")} == {"3"}
-    assert label("Malmo\u0308 ") == "Malm\xf6"
+    assert {category(value) for value in (3, 3.0, "3", " 3.0")} == {"3"}
+    assert category("Malmo\u0308 ") == "Malm\xf6"
 
 
 @seeded

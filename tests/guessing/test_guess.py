@@ -6,9 +6,10 @@ import pandas as pd
 import pytest
 
 from censreg.errors import InputError
-from censreg.guessing.project import write_project
+from censreg.guessing.guess import write_project
 from censreg.project.file import load_project
-from censreg.tables.dataset import Dataset, load_dataset
+from censreg.tables.dataset import Dataset
+from censreg.tables.loading import load_dataset
 from table_files import shown, workbook
 
 ROWS = 300

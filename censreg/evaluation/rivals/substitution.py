@@ -1,25 +1,16 @@
-"""The methods that people use instead, each given its fair best."""
-
-from collections.abc import Callable
-from functools import partial
+"""Our own regression, with a number in place of each censored cell."""
 
 import numpy as np
-from scipy.special import ndtri
 
-from ..arrays import Floats
-from ..censored import Censored
-from ..errors import InputError, heard_warnings
-from ..kernels.prediction.mixtures import Normals
-from ..model.design.terms import on_model_scale
-from ..model.inference.fitting import fit
-from ..model.options import Options
-from ..model.prediction.chances import Chances
-from ..model.prediction.distributions import Predictive
-from ..tables.dataset import Dataset
-from ..tables.marking import categories
-from ..tables.marking.layout import Layout
-
-Rival = Callable[[Dataset, Dataset, Options], Predictive]
+from ...arrays import Floats
+from ...censored import Censored
+from ...errors import InputError, heard_warnings
+from ...model.inference.fitting import fit
+from ...model.options import Options
+from ...model.prediction.distribution import Predictive
+from ...tables.dataset import Dataset
+from ...tables.marking import categories
+from ...tables.marking.layout import Layout
 
 
 def features(
@@ -34,8 +25,8 @@ def features(
     layout, parts = train.layout, []
     for place, name in enumerate(layout.columns):
         if name in layout.categorical:
-            labels = np.concatenate([categories.decode(data.X, place) for data in (train, test)])
-            parts += [labels == level for level in categories.in_order(labels[: len(train)])[1:]]
+            texts = np.concatenate([categories.decode(data.X, place) for data in (train, test)])
+            parts += [texts == level for level in categories.in_order(texts[: len(train)])[1:]]
             continue
         lower = np.concatenate([data.X.lower[:, place] for data in (train, test)])
         upper = np.concatenate([data.X.upper[:, place] for data in (train, test)])
@@ -80,7 +71,7 @@ def regression(
         return model.predictive(Censored(test, test), options.n_jobs, forgiving=True)
 
 
-def substitution(
+def substitute(
     train: Dataset, test: Dataset, options: Options, fraction: float = 1.0, indicators: bool = False
 ) -> Predictive:
     known, new = features(train, test, fraction, indicators)
@@ -99,34 +90,3 @@ def complete_cases(train: Dataset, test: Dataset, options: Options) -> Predictiv
         raise InputError(f"only {complete.sum()} training rows are complete")
     known, new = features(train, test, 2**-0.5)
     return regression(known[complete], train.y[complete], new, train.layout, options)
-
-
-def boosted_trees(train: Dataset, test: Dataset, options: Options) -> Predictive:
-    from .trees import tuned_trees  # scikit-learn's ensembles are slow to import
-
-    train = train[train.labelled]
-    known, new = features(train, test, 0.5, indicators=True)
-    if train.layout.classes:
-        chances = tuned_trees(train, known, train.y.lower, new)[0]
-        return Chances(_one_normal_each(ndtri(chances), 1.0), "probit")
-    logged = train.layout.response in train.layout.log
-    values = substituted(train.y, 2**-0.5, train.y)
-    target = on_model_scale(Censored(values, values), logged)[0]
-    return Predictive(_one_normal_each(*tuned_trees(train, known, target, new)), logged)
-
-
-def _one_normal_each(means: Floats, sd: float) -> Normals:
-    return Normals(np.arange(len(means) + 1), np.ones(len(means)), means, np.full(len(means), sd))
-
-
-RIVALS: dict[str, Rival] = {
-    f"{name}{'_indicators' if indicators else ''}": partial(
-        substitution, fraction=fraction, indicators=indicators
-    )
-    for name, fraction in {"limit": 1.0, "half_limit": 0.5, "limit_over_root2": 2**-0.5}.items()
-    for indicators in (False, True)
-} | {
-    "complete_cases": complete_cases,
-    "boosted_trees": boosted_trees,
-    "no_covariates": no_covariates,
-}

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..atomic import refuse_to_overwrite
 from ..errors import InputError
-from ..guessing.writing import refuse_to_overwrite
 from ..tables.raw.notation import interval_text
 from ..tables.writing import write_table
 from .simulation import paper_problem

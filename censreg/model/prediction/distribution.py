@@ -1,5 +1,6 @@
 """The posterior predictive distribution of new rows."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +11,11 @@ from ...arrays import AnyArray, Floats, Ints
 from ...censored import Censored
 from ...errors import InputError
 from ...kernels.prediction import mixtures
+from ...tables.raw.notation import number_text
 from ..design.terms import on_model_scale
 
 _CAP_LEVEL = 0.999
+_QUANTILES = {"q05": 0.05, "q50": 0.5, "q95": 0.95}
 
 
 class Predictive:
@@ -86,6 +89,16 @@ class Predictive:
         parts = np.searchsorted(np.cumsum(weights), marks).clip(starts[:-1], starts[1:] - 1)
         draws = rng.normal(means[parts], sds[parts])
         return np.exp(draws) if self._logged else draws
+
+    def _score_cell(self, lower: Floats, upper: Floats) -> Floats:
+        """The log score of a standardised row's last cell."""
+        return mixtures.log_score(self._normals, np.arange(len(self)), lower.copy(), upper.copy())
+
+    def _output(self, thresholds: Sequence[float]) -> dict[str, Floats]:
+        """The columns that every scoring route gives."""
+        columns = {"mean": self.mean, "sd": self.std}
+        columns |= zip(_QUANTILES, self.quantile(list(_QUANTILES.values())), strict=True)
+        return columns | {f"p_above_{number_text(t)}": self.sf(t) for t in thresholds}
 
     @cached_property
     def _moments(self) -> tuple[Floats, Floats]:

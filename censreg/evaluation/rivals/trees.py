@@ -4,27 +4,50 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
+from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..tables.dataset import Dataset
-from .splits import folds
+from ...arrays import Floats
+from ...censored import Censored
+from ...errors import InputError
+from ...kernels.prediction.mixtures import Normals
+from ...model.design.terms import on_model_scale
+from ...model.options import Options
+from ...model.prediction.binary import distribution_of
+from ...model.prediction.distribution import Predictive
+from ...sampler.responses import KINDS
+from ...tables.dataset import Dataset
+from ..splits import folds
+from .substitution import features, substituted
 
 _LEAVES = (4, 24)
 _MOST_TREES = 300
 _INNER_FOLDS = 3
 
 
-def tuned_trees(train: Dataset, known: Floats, target: Floats, new: Floats) -> tuple[Floats, float]:
+def boosted_trees(train: Dataset, test: Dataset, options: Options) -> Predictive:
+    train, kind = train[train.labelled], KINDS[options.link]
+    known, new = features(train, test, 0.5, indicators=True)
+    logged = train.layout.response in train.layout.log
+    values = substituted(train.y, 2**-0.5, train.y)
+    target = on_model_scale(Censored(values, values), logged)[0]
+    means, sd = _tuned(train, known, target, new, kind.is_binary)
+    if kind.is_binary:  # a probit can state any chance exactly
+        kind, means, sd = KINDS["probit"], ndtri(means), 1.0
+    normals = Normals(np.arange(len(new) + 1), np.ones(len(new)), means, np.full(len(new), sd))
+    return distribution_of(kind, normals, logged)
+
+
+def _tuned(
+    train: Dataset, known: Floats, target: Floats, new: Floats, binary: bool
+) -> tuple[Floats, float]:
     """Predictions for the new rows, and the sd of their normal error.
 
     For a binary response they are the chances of the second class.
 
     The trees' size and number, and the sd, come from folds that are cut like the outer ones.
     """
-    binary = bool(train.layout.classes)
+    from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
 
     def trees(leaves: int, count: int) -> Any:
         return (HistGradientBoostingClassifier if binary else HistGradientBoostingRegressor)(

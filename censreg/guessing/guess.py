@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Mask
-from ..atomic import replacing
+from ..atomic import refuse_to_overwrite, replacing
 from ..errors import InputError, nearest, quoted
 from ..project.file import load_project
-from ..tables.dataset import load_dataset
 from ..tables.files import files_at
+from ..tables.loading import load_dataset
 from ..tables.long import widening
 from ..tables.overview import overview
 from ..tables.raw.notation import Kind, number_text, tidy
@@ -26,7 +26,6 @@ from .columns.selection import choose_covariates, is_category, leave_out
 from .draft import Draft, shortened
 from .long_shape import long_section
 from .opening import columns_of, open_tables
-from .writing import refuse_to_overwrite
 
 _RESPONSE_NAME = "^(?:y|response|target|outcome|label)$"
 
@@ -148,7 +147,7 @@ def _response(columns: list[Column], wanted: str | None, file: Path, draft: Draf
 
 def _outcome(response: Column, measured: Measurement, draft: Draft) -> Measurement | None:
     """The response as a measurement, or None if it is one of two labels."""
-    labels = [] if response.levels > 5 else sorted(set(response.labels) - {""})
+    labels = [] if response.levels > 5 else sorted(set(response.categories) - {""})
     labels = [label for label in labels if label not in response.missing_words]
     if len(labels) == 2 and not (response.kind == Kind.BOUNDS).any():
         reason = f"The response has the two labels {quoted(labels)}, so this is a classifier."
@@ -158,7 +157,7 @@ def _outcome(response: Column, measured: Measurement, draft: Draft) -> Measureme
     if not response.is_numeric or response.levels < 2:
         raise InputError(
             f"The response {response.name!r} must hold varying numbers, or two labels. It holds "
-            f"{quoted(sorted(set(response.labels)), 5)}."
+            f"{quoted(sorted(set(response.categories)), 5)}."
         )
     return measured
 

@@ -1,0 +1,21 @@
+"""A saved model as an estimator."""
+
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+from ..model import storage
+from . import inputs
+from .classifier import CensoredClassifier
+from .regressor import CensoredRegressor
+
+
+def load(path: str | Path) -> CensoredRegressor | CensoredClassifier:
+    """Open a model that `save` wrote."""
+    fitted, options = storage.read(path)
+    arguments: dict[str, Any] = dict(options)
+    arguments |= {role: tuple(getattr(fitted.design.layout, role)) for role in inputs.ROLES}
+    estimator = CensoredClassifier if fitted.design.kind.is_binary else CensoredRegressor
+    model = estimator(**{field.name: arguments[field.name] for field in fields(estimator)})
+    model._adopt(fitted, options)
+    return model

@@ -1,0 +1,129 @@
+"""The other sections, and the whole."""
+
+import re
+from datetime import UTC, datetime
+from typing import Annotated, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from cronsim import CronSim, CronSimError
+from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+
+from ..errors import InputError
+from .censoring import Rule
+from .data import Data
+from .section import Section
+
+_NAME = re.compile(r"[^\W_][\w. -]{0,99}(?<![. ])")
+
+
+def duration(text: str | float) -> float:
+    """Seconds, from text such as "30s", "15m", "12h", "90d" or "2w". A number stands for itself."""
+    match = re.fullmatch(r"([0-9]*\.?[0-9]+) ?([smhdw]?)", str(text).strip())
+    if not match or not float(match[1]):
+        raise InputError(
+            f'{text!r} is not a duration. Write it as in "30s", "15m", "12h" or "90d".'
+        )
+    return float(match[1]) * {"m": 60, "h": 3600, "d": 86_400, "w": 604_800}.get(match[2], 1)
+
+
+class Model(Section):
+    kind: Literal["regression", "probit", "logit"] = "regression"
+    n_components: PositiveInt | Literal["auto"] = "auto"
+    dropout: bool | Literal["auto"] = "auto"
+    update: Literal["auto", "joint", "univariate"] = "auto"
+    scan_probability: Annotated[float, Field(gt=0, le=1)] = 1.0
+    prior: Literal["default", "paper"] | dict[str, float | list[float]] = "default"
+    chains: PositiveInt = 4
+    draws: PositiveInt | None = None
+    warmup: NonNegativeInt | None = None
+    n_jobs: int | None = None
+    random_state: NonNegativeInt | None = None
+
+    @property
+    def link(self) -> str:
+        return "identity" if self.kind == "regression" else self.kind
+
+    @property
+    def has_two_labels(self) -> bool:
+        return self.kind != "regression"
+
+
+class Output(Section):
+    thresholds: list[float] = []
+
+
+class Schedule(Section):
+    cron: str | None = None
+    every: str | None = None
+    timezone: str = "UTC"
+
+    @model_validator(mode="after")
+    def _readable(self) -> Self:
+        if self.cron and self.every:
+            raise ValueError("give cron or every, not both")
+        if self.cron and len(self.cron.split()) != 5:
+            raise ValueError('cron takes five fields, as in "0 2 * * *". For seconds, use every')
+        if self.every and duration(self.every) < 1:
+            raise ValueError("every must be a second or more")
+        try:
+            self.next_after(datetime.now(UTC))
+        except (CronSimError, StopIteration) as error:
+            raise ValueError(f'cron is not a usable line such as "0 2 * * *" ({error})') from None
+        except (ZoneInfoNotFoundError, OSError):
+            raise ValueError('timezone is not a name such as "Europe/Stockholm"') from None
+        return self
+
+    def next_after(self, moment: datetime) -> datetime | None:
+        """Intervals count from the start of 1970, so a restart does not shift them."""
+        if self.cron:
+            return next(CronSim(self.cron, moment.astimezone(ZoneInfo(self.timezone))))
+        if self.every:
+            step = duration(self.every)
+            return datetime.fromtimestamp((moment.timestamp() // step + 1) * step, UTC)
+        return None
+
+
+class Training(Section):
+    window: str | PositiveFloat | None = None
+    max_labelled: PositiveInt | None = None
+    max_unlabelled: NonNegativeInt = 20_000
+
+    @model_validator(mode="after")
+    def _readable(self) -> Self:
+        if isinstance(self.window, str):
+            duration(self.window)
+        return self
+
+
+class Retention(Section):
+    unlabelled_days: PositiveFloat = 90
+    labelled_days: PositiveFloat | None = None
+    versions: PositiveInt = 30
+
+
+class InboxSection(Section):
+    path: str | None = None
+
+
+class Settings(Section):
+    name: str
+    data: Data
+    censoring: list[Rule] = []
+    model: Model = Model()
+    output: Output = Output()
+    schedule: Schedule = Schedule()
+    training: Training = Training()
+    retention: Retention = Retention()
+    inbox: InboxSection = InboxSection()
+
+    @model_validator(mode="after")
+    def _usable_name(self) -> Self:
+        if not _NAME.fullmatch(self.name):
+            raise ValueError(
+                f"name: {self.name!r} also names a folder and a route, so it takes up to 100 "
+                "letters, digits, spaces, dots, dashes and underscores, and starts with a letter "
+                "or a digit"
+            )
+        if self.training.window and not self.data.time:
+            raise ValueError("training.window needs data.time. Without one, use max_labelled")
+        return self

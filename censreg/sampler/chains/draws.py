@@ -1,0 +1,53 @@
+"""The draws that chains keep."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...kernels.rows import Forms, add_w_normals, quadratics
+
+
+class Draws(NamedTuple):
+    """Standardised posterior draws. Their axes start (chain, draw or kept, component)."""
+
+    coefficients: Floats
+    sigma: Floats
+    shares: Floats
+    gamma: Floats
+    precision: Floats
+    w_normals: Floats
+    dropout: Floats  # it has no component
+    kept: Ints  # the draws at which the last four were stored
+
+    def merged(self, later: "Draws") -> "Draws":
+        """This run and the next, of equal length, thinned by two."""
+        count = self.sigma.shape[1]
+        both = [np.concatenate(pair, axis=1) for pair in zip(self[:-1], later[:-1], strict=True)]
+        kept = np.concatenate([self.kept, later.kept + count])[1::2]
+        chosen = np.arange(1, 2 * count, 2)
+        chosen[kept // 2] = kept
+        parts = [part[:, chosen] for part in both[:3]] + [part[:, 1::2] for part in both[3:]]
+        return Draws._make([*map(np.ascontiguousarray, parts), kept // 2])
+
+    def of_chains(self, chains: list[int]) -> "Draws":
+        return Draws._make([*(part[chains] for part in self[:-1]), self.kept])
+
+    def shuffled(self) -> list[tuple[int, int]]:
+        """Every (chain, place among the kept), in an order whose prefixes are well spread."""
+        golden_ratio = (1 + 5**0.5) / 2
+        places = np.argsort(np.arange(len(self.kept)) * golden_ratio % 1).argsort()[::-1]
+        return [(chain, int(place)) for place in places for chain in range(len(self.sigma))]
+
+    def forms(self, chain: int, place: int) -> Forms:
+        draw, precision = self.kept[place], self.precision[chain, place]
+        base, residual = quadratics(
+            self.gamma[chain, place],
+            precision,
+            self.coefficients[chain, draw],
+            self.sigma[chain, draw] ** 2,
+        )
+        log_scale = np.log(self.shares[chain, draw]) + np.linalg.slogdet(precision)[1] / 2
+        if len(log_scale) > 1:
+            log_scale += add_w_normals(base, self.w_normals[chain, place])
+        return Forms(base, residual, log_scale, self.dropout[chain, place])

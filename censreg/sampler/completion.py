@@ -1,0 +1,66 @@
+"""The sweep's fourth step: all that is unknown about each row, given the parameters."""
+
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints, Mask
+from ..kernels.rows import Forms, Rows
+from ..kernels.updates import joint, reassignment, slices, univariate
+from .additions.stretch import Anchors
+from .problem import Problem
+
+Update = Literal["auto", "joint", "univariate"]
+
+
+class Moves(NamedTuple):
+    """How a sweep moves. Every choice leaves the posterior invariant."""
+
+    update: Update = "auto"
+    scan_probability: float = 1.0
+    reassign_probability: float = 1.0  # of offering a row the other components
+    directions: Floats = np.zeros((0, 0))  # of the line moves
+    line_probability: float = 1.0
+    blocks: Ints | None = None  # each column's, for rows too large for one joint draw
+    relaxation: float = 0.0  # below 0, the parameters are over-relaxed
+    jitter: float = 1.0  # below 1, the cells' slice updates are over-relaxed
+    anchors: Anchors | None = None  # with them, some sweeps end by stretching the columns
+    stretch_probability: float = 1.0
+
+
+class Report(NamedTuple):
+    """The joint update's work. A row that reaches the cap gets a univariate update instead."""
+
+    tried: int = 0
+    proposals: int = 0
+    fallbacks: int = 0
+
+
+def complete_rows(
+    rng: np.random.Generator, problem: Problem, moves: Moves, forms: Forms, rows: Rows
+) -> Report:
+    """The paper's step is the joint update, on the rows that a random scan picks."""
+
+    def some_rows(probability: float) -> Mask:
+        count = len(rows.values)
+        return rng.random(count) < probability if probability < 1 else np.ones(count, bool)
+
+    if problem.structure.components > 1:
+        offered = some_rows(moves.reassign_probability * moves.scan_probability)
+        reassignment.reassign(rng, rows, problem.cells, offered, forms)
+    active, report = some_rows(moves.scan_probability), Report()
+    if moves.update == "joint":
+        blocks = moves.blocks
+        if blocks is None:
+            blocks = np.arange(problem.shape.size) // joint.LARGEST_BLOCK
+        tried, proposals, active = joint.jointly(
+            rng, rows, problem.cells, active, forms, blocks, joint.PROPOSAL_CAP
+        )
+        report = Report(tried, proposals, int(active.sum()))
+    if moves.update == "univariate" or report.fallbacks:
+        univariate.one_by_one(rng, rows, problem.cells, active, forms)
+    if moves.update == "auto":
+        lines = moves.directions[: None if rng.random() < moves.line_probability else 0]
+        slices.by_slices(rng, rows, problem.bounds, active, forms, lines, moves.jitter)
+    problem.structure.kind.draw_weights(rng, rows, problem.signs, forms)
+    return report

@@ -1,0 +1,30 @@
+"""A binary response as the sign of a latent normal (Albert and Chib, 1993)."""
+
+import numpy as np
+from scipy.special import ndtr
+
+from ...arrays import Floats
+from ..conditionals import residual_squares, variance
+from ..prior import Prior
+from ..state import State
+from .kind import BinaryKind
+
+
+class Probit(BinaryKind):
+    link = effect_scale = "probit"
+
+    def draw_sigma2(
+        self, rng: np.random.Generator, state: State, prior: Prior, grain: float, relaxation: float
+    ) -> Floats:
+        """Latent responses and beta hold each other's scale, so this rescales them together."""
+        if len(state.sigma2) == 1:
+            grams, (regressors, _, variances, _) = state.grams.regression, state.beta_prior
+            squares = residual_squares(grams, state.beta, regressors)[0]
+            squares += state.beta[0, regressors] ** 2 @ (1 / variances)
+            factor = variance(rng, 0.0, 0.0, grams[0, 0, 0] + len(regressors), squares) ** -0.5
+            state.beta *= factor
+            state.rows.values[:, state.beta.shape[1]] *= factor
+        return state.sigma2
+
+    def chance(self, means: Floats, sds: Floats) -> Floats:
+        return ndtr(means / sds)

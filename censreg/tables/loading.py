@@ -1,0 +1,129 @@
+"""Reading, selecting and marking the rows of a project's files."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from ..arrays import AnyArray
+from ..censored import Censored
+from ..errors import CellError, InputError, warn
+from ..project.file import Project, load_project
+from .dataset import Dataset, joined, marked
+from .files import files_at, passed_over, read_tables
+from .inspection import lapsed, warnings_about
+from .long.units import spelling
+from .long.widening import with_analytes
+from .marking.cells import require_columns
+from .marking.classes import as_written, classes_in
+from .marking.delta import with_estimated_deltas
+from .marking.layout import Layout
+from .marking.matching import layout_of
+from .marking.provenance import remembering
+from .raw.conditions import rows_where
+from .raw.notation import tidy
+from .raw.table import Table
+from .raw.times import serial_doubts
+
+SKIPPED_FILE = "A file was left out."
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def load_dataset(project: Project, skip_bad_files: bool = False) -> Dataset:
+    """With `skip_bad_files`, a bad file among good ones is a warning and not an error."""
+    errors: list[InputError] = []
+
+    def each(items: Iterable[Item], work: Callable[[Item], Result]) -> list[Result]:
+        results = []
+        for item in items:
+            try:
+                results.append(work(item))
+            except InputError as error:
+                errors.append(error)
+        if not results:
+            raise _together(errors)
+        return results
+
+    files = each(files_at(project.data_path), lambda path: read_tables(path, project.settings))
+    tables = [table for file in files for table in file if len(table)]
+    layout, warnings = layout_of(project, (table.names for table in tables))
+    warnings += passed_over(project.data_path)
+    if section := project.settings.data.long:
+        unheard = {name for rule in layout.rules if rule.absent for name in rule.columns}
+        names, every = [n for n in [*layout.numeric, layout.response] if n not in unheard], tables
+        tables = each(every, lambda table: with_analytes(table, every, names, section))
+    warnings += [
+        f"{table.source} has no column {layout.response!r}, so its rows have no response."
+        for table in tables
+        if not table.has(layout.response)
+    ]
+    tables = each(tables, lambda table: _selected(table, layout, project))
+    if not any(map(len, tables)):
+        raise InputError(f"{project.path}: data.where leaves no row of {project.data_path}.")
+    units, classes = _units(tables, layout), classes_in(tables, layout, project)
+    layout = layout.changed(units=units, classes=classes)
+    layout, doubts = with_estimated_deltas(layout, tables)
+    parts = each(filter(len, tables), lambda table: _training_rows(table, layout))
+    if errors and not skip_bad_files:
+        raise _together(errors)
+    dataset = joined(parts)
+    skipped = [f"{SKIPPED_FILE} {error}" for error in errors]
+    signs = warnings_about(dataset.X, dataset.y, layout) + lapsed(dataset.X, dataset.times, layout)
+    signs += serial_doubts(layout.time, dataset.times)
+    X = remembering(dataset.X, output=project.settings.output)
+    return replace(dataset, X=X, warnings=[*skipped, *warnings, *doubts, *dataset.warnings, *signs])
+
+
+def _units(tables: list[Table], layout: Layout) -> dict[str, str]:
+    units: dict[str, str] = {}
+    used = {tidy(name): name for name in layout.raw_columns}
+    for table in tables:
+        for analyte, unit in table.units.items():
+            name = used.get(tidy(analyte))
+            if name and spelling(units.setdefault(name, unit)) != spelling(unit):
+                raise InputError(
+                    f"{table.source} gives {name!r} in {unit!r}, and an earlier file in "
+                    f'{units[name]!r}. Choose under [data.long]: units = {{ "{name}" = "{unit}" }}.'
+                )
+    return units
+
+
+def _selected(table: Table, layout: Layout, project: Project) -> Table:
+    table.require(list(filter(None, [layout.id, layout.time, *layout.group])), "named in [data]")
+    require_columns(table, layout)
+    where = project.settings.data.where
+    return table[rows_where(table, where)] if where else table
+
+
+def _training_rows(table: Table, layout: Layout) -> Dataset:
+    part = marked(table, layout)
+    if layout.time and part.times is not None:
+        undated = np.flatnonzero(np.isnan(part.times) & part.labelled)
+        if len(undated):
+            cause = "a row with a response needs a time. Fill the cell, or leave the row out."
+            raise CellError(table.problems(layout.time, undated, cause))
+    return part
+
+
+def _together(errors: list[InputError]) -> InputError:
+    if all(isinstance(error, CellError) for error in errors):
+        return CellError([cell for e in errors if isinstance(e, CellError) for cell in e.problems])
+    return InputError("\n".join(map(str, errors)))
+
+
+def read(project: str | Path) -> tuple[Censored, AnyArray | Censored]:
+    """Read a project's data and mark them by its rules. Returns X and y in the data's units.
+
+    X holds the covariates, then the auxiliary variables and the controls. It remembers their
+    roles and the rules, so a model fitted to it scores raw rows. y is an array with NaN for a row
+    without a response, or a Censored if any response is censored. A binary response keeps its
+    labels.
+    """
+    dataset = load_dataset(load_project(project))
+    for message in dataset.warnings:
+        warn(message)
+    return dataset.X, as_written(dataset.y, dataset.layout)

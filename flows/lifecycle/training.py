@@ -1,0 +1,131 @@
+"""One training: the trial of a new version, its record, and what becomes of it."""
+
+import hashlib
+import json
+import time
+from contextlib import suppress
+
+from censreg.errors import InputError, heard_warnings
+from censreg.evaluation.drift import Drift
+from censreg.evaluation.trial import Contender, Trial, approximation_gaps, run_trial
+from censreg.model.options import Options
+from censreg.project.file import Project
+from censreg.tables.dataset import Dataset
+
+from ..home.folder import Home
+from ..home.journal import Journal
+from ..runtime.results import Result, plain
+from ..runtime.tasks import step
+from ..tracking import fits, registry, retention, runs
+from ..tracking.decisions import Decision
+from ..tracking.drift import log_drift, log_drift_in_service
+from ..tracking.registry import Version
+from ..tracking.store import Store
+from . import gate, monitoring, promotion, training_rows
+
+
+class Training:
+    """Needs the project's training lock."""
+
+    def __init__(self, project: Project, home: Home, journal: Journal, command: str) -> None:
+        self.project, self.journal, self.command = project, journal, command
+        self.store = Store(home, project.name)
+        self.started, self.journal_mark = time.time(), journal.last_number()
+        self.options, self.settings = Options.of(project), runs.flat_settings(project)
+        self.serving = registry.champion(self.store)
+        self.champion: Contender | None = None
+        with suppress(InputError):  # its files cannot be read, which the gate rules on
+            self.champion = self.serving and registry.load_contender(self.store, self.serving)
+        self.drift: Drift | None = None
+        fits.close_abandoned(self.store)
+
+    def fingerprint(self, rows: Dataset) -> str:
+        settings = hashlib.sha256(json.dumps(self.settings, sort_keys=True).encode())
+        return f"{training_rows.fingerprint(rows)}-{settings.hexdigest()[:16]}"
+
+    def measure_drift(self) -> None:
+        """Before the fit, so that drift is on record even if the run is skipped or fails."""
+        if self.serving:
+            with suppress(InputError):  # the champion cannot read today's rows
+                self.drift = monitoring.changes_since(
+                    self.project, self.store, self.journal, self.serving
+                ).drift
+                log_drift_in_service(self.store, self.serving, self.drift)
+
+    def run(self, rows: Dataset, promote: bool) -> Result:
+        with heard_warnings() as warnings:
+            warm = self.command == "retrain"
+            challenger, trial = step(run_trial)(rows, self.options, self.champion, warm)
+            metrics = fits.fit_metrics(challenger, trial)
+            metrics |= approximation_gaps(rows, challenger, self.champion)
+        warnings += rows.warnings
+        metrics["seconds"] = time.time() - self.started
+        version = step(self.log_and_register)(rows, challenger, trial, metrics, warnings)
+
+        champion = self.serving.number if self.serving else None
+        defender = self.champion.model if self.champion else None
+        ruling = gate.judge(gate.Case(challenger.model, trial, champion, defender))
+        if promote:
+            decision = step(promotion.apply_ruling)(
+                self.store, version, ruling, self.serving, plain(metrics), self.fingerprint(rows)
+            )
+            reason, champion = decision.reason, decision.champion
+        else:
+            reason = promotion.note_ruling(self.store, version, ruling)
+        return self._finish(rows, version, champion, reason) | plain(
+            {
+                "seed": challenger.model.record.seed,
+                "metrics": metrics,
+                "verdicts": [trial.verdict.text, challenger.model.record.interpret.text],
+                "warnings": warnings,
+                "home": self.store.home.path,
+            }
+        )
+
+    def skip(self, rows: Dataset, judged: Decision) -> Result:
+        reason = f"Neither data nor settings have changed since version {judged.version}."
+        return self._finish(rows, None, self.serving.number if self.serving else None, reason)
+
+    def log_and_register(
+        self,
+        rows: Dataset,
+        challenger: Contender,
+        trial: Trial,
+        metrics: dict[str, float | None],
+        warnings: list[str],
+    ) -> Version:
+        params = self.settings | {
+            "seed": challenger.model.record.seed,
+            "data.path": str(self.project.data_path),
+            "data.fingerprint": training_rows.fingerprint(rows),
+        }
+        tags = {"command": self.command}
+        with runs.new_run(self.store, self.command, tags, self.started) as run_id:
+            runs.log_values(self.store, run_id, params, metrics)
+            with runs.artifact_folder(self.store, run_id) as folder:
+                fits.write_fit(folder, rows, challenger, trial, self.settings)
+                (folder / "warnings.json").write_text(json.dumps(warnings, indent=1))
+            if self.drift:
+                log_drift(self.store, run_id, self.drift, "drift")
+        scores = {"log_score": trial.log_score.value, "log_score_se": trial.log_score.se}
+        return registry.register(self.store, run_id, scores | {"journal_mark": self.journal_mark})
+
+    def _finish(
+        self, rows: Dataset, version: Version | None, champion: int | None, reason: str
+    ) -> Result:
+        """Apply retention, and give what every outcome reports."""
+        self.journal.prune(kept := self.project.settings.retention)
+        retention.prune(self.store, kept.versions)
+        covariates = [rows.layout.columns.index(name) for name in rows.layout.covariates]
+        return {
+            "labelled": int(rows.labelled.sum()),
+            "unlabelled": int((~rows.labelled).sum()),
+            "covariates": len(covariates),
+            "censored_share": float(rows.X.censored[:, covariates].mean()) if covariates else 0.0,
+            "warnings": rows.warnings,
+            "run_id": version and version.run_id,
+            "version": version and version.number,
+            "promoted": version is not None and champion == version.number,
+            "champion": champion,
+            "reason": reason,
+        }
