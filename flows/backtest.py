@@ -45,10 +45,10 @@ def backtest(
         results = _on_dask(dask, jobs)
     else:
         results = []
-        with progress_bar("Folds", len(jobs)) as show:
+        with progress_bar("Folds", len(jobs)) as bar:
             for index in range(len(jobs)):
                 results.append(step(_score_fold)(loaded, rows, made, index, bool(retrain_every)))
-                show(index + 1)
+                bar.update()
 
     comparison = method.compare(rows, results)
     kind = "grouped" if rows.groups is not None else "plain"

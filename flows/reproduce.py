@@ -39,10 +39,10 @@ def reproduce(home: str | None = None, quick: bool = False, radio: str | None = 
     with (
         heard_warnings(),
         runs.new_run(store, "quick" if quick else "full", {"command": "reproduce"}) as run_id,
-        progress_bar("Experiments", len(experiments)) as show,
+        progress_bar("Experiments", len(experiments)) as bar,
     ):
         runs.log_values(store, run_id, {"quick": quick, "radio": source}, {})
-        for done, experiment in enumerate(experiments, 1):
+        for experiment in experiments:
             name = experiment.__name__
             with runs.artifact_folder(store, run_id) as folder:
                 title, table = step(experiment)(folder, quick)
@@ -51,5 +51,5 @@ def reproduce(home: str | None = None, quick: bool = False, radio: str | None = 
             if "mean" in table:
                 means = {f"{name}/{key.replace(',', '')}": v for key, v in table["mean"].items()}
                 runs.log_values(store, run_id, {}, means)
-            show(done)
+            bar.update()
     return plain({"run_id": run_id, "experiment": EXPERIMENT, "tables": tables})

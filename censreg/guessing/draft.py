@@ -2,11 +2,10 @@
 
 import re
 import textwrap
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..tables.raw.notation import number_text
+import tomlkit
 
 _WIDTH = 100
 _BY_COLUMN = ("flag", "limit", "limit_column")
@@ -58,15 +57,15 @@ class Draft:
         )
 
     def text(self, name: str) -> str:
-        lines = _comment("Written by censreg init. Each comment marks a guess: check it.")
-        lines += [f"name = {_value(name)}"]
-        lines += _section("data", self.data) + _section("data.long", self.long)
-        for reason, rule in self.rules:
-            lines += ["", *_comment(reason), "[[censoring]]", *_rule(rule)]
-        lines += _section("model", self.model)
-        for remark in self.remarks:
-            lines += ["", *_comment(remark)]
-        return "\n".join(lines) + "\n"
+        texts = [_comment("Written by censreg init. Each comment marks a guess: check it.")]
+        texts += [
+            _entry("name", name),
+            _section("data", self.data),
+            _section("data.long", self.long),
+        ]
+        texts += [f"\n{_comment(reason)}{_rule(rule)}" for reason, rule in self.rules]
+        texts += [_section("model", self.model), *(f"\n{_comment(r)}" for r in self.remarks)]
+        return "".join(texts)
 
 
 def _is_set(value: Any) -> bool:
@@ -82,57 +81,37 @@ def shortened(chosen: list[str], names: list[str]) -> list[str]:
     return [f"{start[0]}*"] if matched == chosen else chosen
 
 
-def _section(title: str, part: Part) -> list[str]:
-    lines = ["", f"[{title}]"] if part.keys else []
-    for key, value in part.keys.items():
-        lines += [*_comment(part.reasons[key]), *_entry(key, value)]
-    return lines
+def _section(title: str, part: Part) -> str:
+    entries = "".join(_comment(part.reasons[k]) + _entry(k, v) for k, v in part.keys.items())
+    return entries and f"\n[{title}]\n{entries}"
 
 
-def _rule(rule: Keys) -> Iterator[str]:
-    tables = {}
-    for key, value in rule.items():
-        if key in _BY_COLUMN and isinstance(value, dict):
-            if len(set(value.values())) > 1:
-                tables[key] = value
-                continue
-            value = next(iter(value.values()))
-        yield from _entry(key, value)
-    for key, table in tables.items():
-        yield from ["", f"[censoring.{key}]"]
-        yield from (f"{_key(name)} = {_value(value)}" for name, value in table.items())
+def _rule(rule: Keys) -> str:
+    """A table by column that holds one value throughout is written as that value."""
+    keys = {key: _item(value) for key, value in rule.items()}
+    for key in rule.keys() & _BY_COLUMN:
+        if isinstance(rule[key], dict) and len(values := set(rule[key].values())) == 1:
+            keys[key] = _item(values.pop())
+    return tomlkit.dumps({"censoring": [keys]})
 
 
-def _entry(key: str, value: Any) -> list[str]:
-    line = f"{key} = {_value(value)}"
-    if len(line) <= _WIDTH or not isinstance(value, list):
-        return [line]
-    rows = ["   "]
-    for item in map(_value, value):
-        if len(rows[-1]) + len(item) + 2 > _WIDTH and rows[-1].strip():
-            rows.append("   ")
-        rows[-1] += f" {item},"
-    return [f"{key} = [", *rows, "]"]
+def _entry(key: str, value: Any) -> str:
+    return tomlkit.dumps({key: _item(value)})
 
 
-def _value(value: Any) -> str:
-    if isinstance(value, str):
-        return '"' + _escaped(re.sub(r'["\\]', r"\\\g<0>", value)) + '"'
+def _item(value: Any) -> Any:
+    """Whole numbers are written without a point, and a long list with an entry a line."""
     if isinstance(value, list):
-        return f"[{', '.join(map(_value, value))}]"
-    if isinstance(value, dict):
-        return f"{{ {', '.join(f'{_key(k)} = {_value(v)}' for k, v in value.items())} }}"
-    return number_text(value)
+        array = tomlkit.item([*map(_item, value)])
+        return array.multiline(len(array.as_string()) > 0.8 * _WIDTH)
+    return (
+        int(value)
+        if isinstance(value, float) and value.is_integer() and abs(value) < 1e16
+        else value
+    )
 
 
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
-
-
-def _escaped(text: str) -> str:
-    """A line break in a column's name must not end its string or its comment."""
-    return "".join(c if c.isprintable() else f"\\U{ord(c):08X}" for c in text)
-
-
-def _comment(text: str) -> list[str]:
-    return textwrap.wrap(_escaped(text), _WIDTH, initial_indent="# ", subsequent_indent="# ")
+def _comment(text: str) -> str:
+    """A line break in a column's name must not end the comment."""
+    shown = "".join(c if c.isprintable() else f"\\U{ord(c):08X}" for c in text)
+    return "".join(f"# {line}\n" for line in textwrap.wrap(shown, _WIDTH - 2))

@@ -2,7 +2,6 @@
 
 import hashlib
 from collections.abc import Callable
-from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -47,20 +46,20 @@ def _cached(function: F, **options: Any) -> F:
 
 
 class _Compilations(event.Listener):
-    """Shows a bar while a kernel compiles. They nest, and numba runs one at a time."""
+    """Says so while a kernel compiles. Compilations nest, and numba runs one at a time."""
 
     def __init__(self) -> None:
-        self.bars: list[ExitStack] = []
+        self.bars: list[Any] = []
 
     def on_start(self, started: Any) -> None:
-        self.bars.append(bar := ExitStack())
-        if len(self.bars) == 1 and started.data["dispatcher"].py_func.__module__.startswith(
-            "censreg"
-        ):
-            bar.enter_context(progress_bar("Compiling, once only"))
+        is_ours = started.data["dispatcher"].py_func.__module__.startswith("censreg")
+        self.bars.append(
+            progress_bar("Compiling, once only") if is_ours and not self.bars else None
+        )
 
     def on_end(self, ended: Any) -> None:
-        self.bars.pop().close()
+        if (bar := self.bars.pop()) is not None:
+            bar.close()
 
 
 event.register("numba:compile", _Compilations())

@@ -71,11 +71,11 @@ class Fitted:
     ) -> Iterator[Predictive]:
         """As `predictive`, a piece at a time, so that memory does not grow with the rows."""
         lower, upper = self.design.bounds(X, source)
-        with progress_bar("Scoring", len(X)) as show:
+        with progress_bar("Scoring", len(X)) as bar:
             for start in range(0, max(len(X), 1), _ROWS_AT_ONCE):
                 rows = slice(start, start + _ROWS_AT_ONCE)
                 yield self._predictive(lower[rows], upper[rows], n_jobs)
-                show(start + _ROWS_AT_ONCE)
+                bar.update(len(lower[rows]))
 
     def read_rows(self, table: Table, marker: Marker = mark) -> Cells:
         return cells_of(table, self.design.layout, with_response=True, marker=marker)

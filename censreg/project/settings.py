@@ -1,10 +1,12 @@
 """The other sections, and the whole."""
 
+import math
 import re
 from datetime import UTC, datetime
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
+import pytimeparse2
 from cronsim import CronSim, CronSimError
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
@@ -18,12 +20,14 @@ _NAME = re.compile(r"[^\W_][\w. -]{0,99}(?<![. ])")
 
 def duration(text: str | float) -> float:
     """Seconds, from text such as "30s", "15m", "12h", "90d" or "2w". A number stands for itself."""
-    match = re.fullmatch(r"([0-9]*\.?[0-9]+) ?([smhdw]?)", str(text).strip())
-    if not match or not float(match[1]):
+    is_number = re.fullmatch(r"\s*[0-9]*\.?[0-9]+\s*", str(text))
+    seconds = float(text) if is_number else pytimeparse2.parse(text)
+    # A capital M may be meant as months, and would be read as minutes.
+    if not isinstance(seconds, int | float) or not 0 < seconds < math.inf or "M" in str(text):
         raise InputError(
             f'{text!r} is not a duration. Write it as in "30s", "15m", "12h" or "90d".'
         )
-    return float(match[1]) * {"m": 60, "h": 3600, "d": 86_400, "w": 604_800}.get(match[2], 1)
+    return seconds
 
 
 class Model(Section):

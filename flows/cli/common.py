@@ -11,8 +11,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from censreg.progress import progress_bar
-
 from ..home.folder import Home
 from .printing import Describe, Result, finish, typed
 
@@ -113,6 +111,8 @@ def project_command(example: str) -> Callable[[Callable[..., None]], Any]:
 
 def run_flow(name: str, home: Path | None, **arguments: Any) -> Result:
     """Run a flow, named as in "train.retrain", against a Prefect server."""
+    from censreg.progress import progress_bar
+
     from ..services.prefect_server import for_one_command
 
     (module, function), place = name.split("."), Home.at(home)

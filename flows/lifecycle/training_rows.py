@@ -187,7 +187,8 @@ def _within_limits(data: Dataset, project: Project) -> Mask:
     order = np.arange(len(data)) if data.times is None else np.argsort(data.times, kind="stable")
     if limits.window and data.times is not None and data.labelled.any():
         keep &= ~(data.times <= data.times[data.labelled].max() - duration(limits.window))
-        if str(limits.window)[-1] in "mhdw" and np.abs(data.times).max() < _LEAST_CLOCK_TIME:
+        has_unit = not re.fullmatch(r"[0-9.e+ -]+s?", str(limits.window))
+        if has_unit and np.abs(data.times).max() < _LEAST_CLOCK_TIME:
             raise InputError(
                 f"{project.path}: training.window has a unit, but {data.layout.time!r} holds plain "
                 "numbers. Give the window as a number, in that column's own units."

@@ -2,7 +2,6 @@
 
 import json
 import tempfile
-from importlib.metadata import version as installed_version
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ import mlflow.pyfunc
 import numpy as np
 import xarray
 
+import censreg
 from censreg.evaluation import plots
 from censreg.evaluation.trial import Contender, Trial
 from censreg.model import storage
@@ -75,7 +75,7 @@ def write_fit(
             str(folder / "model"),
             loader_module="censreg.flows.pyfunc",
             data_path=str(saved),
-            pip_requirements=[f"censreg=={installed_version('censreg')}"],
+            pip_requirements=[f"censreg=={censreg.__version__}"],
         )
     storage.write(folder / registry.TWIN_FILE, contender.twin, contender.options)
     np.savez(folder / registry.ROWS_FILE, **contender.rows._asdict())

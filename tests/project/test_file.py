@@ -8,7 +8,7 @@ from censreg.project.censoring import Rule
 from censreg.project.data import Data, Long
 from censreg.project.file import load_project
 from censreg.project.section import Section
-from censreg.project.settings import Settings
+from censreg.project.settings import Settings, duration
 from table_files import A, project
 
 
@@ -45,3 +45,24 @@ def test_the_reference_names_every_key() -> None:
     assert Data in sections
     keys = {key for section in (*sections, Rule, Long) for key in section.model_fields}
     assert keys - {"long"} <= set(re.findall(r"`(\w+)`", text))
+
+
+@pytest.mark.parametrize(
+    ("text", "seconds"),
+    [
+        ("30s", 30),
+        ("1.5 h", 5400),
+        ("2w", 1_209_600),
+        ("90 days", 7_776_000),
+        ("0.5", 0.5),
+        (1e15, 1e15),
+    ],
+)
+def test_durations(text, seconds):
+    assert duration(text) == seconds
+
+
+@pytest.mark.parametrize("text", ["often", "0d", "-3d", "6M", "nan"])
+def test_what_is_no_clear_duration_is_refused(text):
+    with pytest.raises(InputError, match="not a duration"):
+        duration(text)

@@ -4,6 +4,7 @@ import hashlib
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import joblib
 import numpy as np
 
 from ...arrays import Floats
@@ -12,7 +13,6 @@ from ...kernels.normals import sequential
 from ...kernels.prediction import exact, importance
 from ...kernels.prediction.mixtures import Normals
 from ...sampler.chains.draws import Draws
-from ...threads import thread_count
 
 _ROWS_PER_TASK = 32
 _Row = tuple[Floats, Floats, Floats, int]
@@ -60,7 +60,7 @@ class Predictor:
             return [self._row(lower[row], upper[row], effort) for row in rows]
 
         tasks = range(0, len(lower), _ROWS_PER_TASK)
-        if len(tasks) > 1 and (threads := thread_count(n_jobs)) > 1:
+        if len(tasks) > 1 and (threads := joblib.effective_n_jobs(n_jobs or -1)) > 1:
             with ThreadPoolExecutor(threads) as pool:
                 results = [row for part in pool.map(work, tasks) for row in part]
         else:

@@ -4,13 +4,15 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from typing import Any
 
+import joblib
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from ...arrays import Ints
 from ...errors import SamplingError
 from ...progress import progress_bar
-from ...threads import one_blas_thread, thread_count
 from ..completion import Moves, Report, Update
 from ..problem import Problem
 from ..sweep import sweep
@@ -22,6 +24,7 @@ _KEPT_DRAWS = 400
 _FEWEST_KEPT_DRAWS = 40
 _KEPT_BYTES = 16_000_000
 _POLL_SECONDS = 0.1
+_THREAD_POOLS = ThreadpoolController()
 
 
 class _Stopped(Exception):
@@ -88,9 +91,9 @@ class Chains:
         moves = tuning.first_moves(problem, update, scan_probability)
         self.problem = problem
         pairs = zip(seeds, starts or [Start()] * len(seeds), strict=True)
-        with one_blas_thread():
+        with _one_blas_thread():
             self.chains = [Chain(seed, problem, moves, start) for seed, start in pairs]
-        self.threads = min(len(seeds), thread_count(n_jobs))
+        self.threads = min(len(seeds), joblib.effective_n_jobs(n_jobs or -1))
 
     @property
     def report(self) -> Report:
@@ -129,8 +132,8 @@ class Chains:
     def _in_parallel(self, title: str, run: Callable[[int], None], sweeps: int) -> None:
         before = sum(chain.sweeps for chain in self.chains)
         with (
-            one_blas_thread(),
-            progress_bar(title, sweeps * len(self.chains)) as show,
+            _one_blas_thread(),
+            progress_bar(title, sweeps * len(self.chains)) as bar,
             ThreadPoolExecutor(self.threads) as pool,
         ):
             try:
@@ -139,11 +142,16 @@ class Chains:
                     done, pending = wait(pending, _POLL_SECONDS, FIRST_EXCEPTION)
                     for future in done:
                         future.result()
-                    show(sum(chain.sweeps for chain in self.chains) - before)
+                    bar.update(sum(chain.sweeps for chain in self.chains) - before - bar.n)
             except BaseException:
                 for chain in self.chains:
                     chain.stop.set()
                 raise
+
+
+def _one_blas_thread() -> Any:
+    """With it, sums round alike on any number of cores, so a seed fixes the draws."""
+    return _THREAD_POOLS.limit(limits=1, user_api="blas")
 
 
 def _kept_draws(draws: int, chains: int, numbers_each: int) -> Ints:

@@ -23,12 +23,7 @@ _CELLS_AT_ONCE = 400_000
 
 
 def read(path: Path, hints: Hints, encoding: str | None, separator: str | None) -> Table:
-    return from_lines(
-        text.lines_of(path, text.encoding_of(path, encoding)), str(path), hints, separator
-    )
-
-
-def from_lines(lines: Iterator[str], source: str, hints: Hints, separator: str | None) -> Table:
+    lines, source = text.lines_of(path, encoding), str(path)
     top = list(islice(lines, TOP_ROWS + (hints.header_row or 0)))
     if top and (declared := re.fullmatch(r'"?sep=(.)"?\s*', top[0], re.IGNORECASE)):
         top[0], separator = "\n", separator or declared[1]
@@ -89,7 +84,10 @@ def _holds_rows(row: list[str], separator: str) -> bool:
 def _fitness(
     top: list[str], separator: str, source: str, hints: Hints
 ) -> tuple[int, bool, bool, float, int]:
-    """The wanted names found, and then how steadily the rows have the header's width."""
+    """The wanted names found, and then how steadily the rows have the header's width.
+
+    A sniffer knows no names, so commas in a title or in decimals mislead it.
+    """
     rows: list[Numbered] = []
     with suppress(InputError):
         for row in _rows(top, separator, source):

@@ -69,7 +69,7 @@ def read_json(path: Path, encoding: str | None) -> Table:
         sizes.check_shape(source, rows := rows + len(records), len(names))
         return Table.from_records(records).frame
 
-    lines = text.lines_of(path, text.encoding_of(path, encoding))
+    lines = text.lines_of(path, encoding)
     frames = batches(_records(lines, source), frame_of, _RECORDS_AT_ONCE)
     if not frames:
         raise InputError(f"{path} is empty: it has no rows.")

@@ -16,6 +16,10 @@ SAVED_AS: dict[str, str | bytes] = {
     "byte-order mark": PLAIN.encode("utf-8-sig"),
     "utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": PLAIN.encode("utf-16-be"),
+    "utf-32": PLAIN.encode("utf-32"),
+    "utf-16 without a mark, under a title in Greek": f"\u0394\u03b5\u03af\u03b3\u03bc\u03b1\n{PLAIN}".encode(
+        "utf-16-le"
+    ),
     "windows": PLAIN.replace("\n", "\r\n").encode("cp1252"),
     "old mac": PLAIN.replace("\n", "\r"),
     "loose accent": PLAIN.replace("\xe5", "a\u030a"),
@@ -71,11 +75,12 @@ def test_three_digits_after_a_comma(tmp_path: Path) -> None:
         ('y,a,b\n1,2,"3\n4,5,6\n7,8,9\n', "quotation mark opens"),
         ("y,a,a,b\n1,2,3,4\n", "2 columns named 'a'"),
         (b"y,a,b\n1,2,3\n" + bytes(900), "NUL"),
+        ("y,a,b,\xfc\n1,2,3,4\n".encode("cp850"), "name its encoding"),
         (gzip.compress(PLAIN.encode())[:-9], "half-written"),
         ("y,a,b\n1,2," + "3" * 100_001, "100,000 characters"),
         ("y,a,b" + ",c" * 5000 + "\n", "5,003 columns"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_refusals(tmp_path: Path, data: str | bytes, message: str) -> None:
     with pytest.raises(InputError, match=message):
