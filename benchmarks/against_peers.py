@@ -4,6 +4,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from censreg.arrays import Floats
 from censreg.evaluation.plots import BLUE, GREY, figure
 from censreg.paper.simulation import paper_problem
 from censreg.paper.traces import bulk_ess, standardised, trace
-from censreg.sampler.completion import Update
+from censreg.sampler.completion import Moves, Update
 from censreg.sampler.problem import Problem
 from problems import real_problem
 
@@ -47,7 +48,7 @@ def compare(name: str, peers_python: str | None, seconds: float) -> dict[str, fl
     prior = Prior(_SD, _SD, _SD, _SD, sigma2=(2, 1), omega=(1, problem.shape.modelled + 2))
     runs = {}
     for update, draws in _DRAWS.items():
-        found = trace(problem, update, draws, draws // 5, cells=1, prior=prior)
+        found = trace(replace(problem, prior=prior), Moves(update), draws, draws // 5, cells=1)
         runs[f"censreg, {update}"] = found.coefficients, found.seconds
     if peers_python:
         runs["NumPyro NUTS"] = run_peer(peers_python, "nuts.py", problem, prior, seconds)

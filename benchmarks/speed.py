@@ -15,10 +15,11 @@ from sklearn.ensemble import GradientBoostingRegressor, HistGradientBoostingRegr
 from threadpoolctl import threadpool_limits
 
 import against_peers
+from against_lapack import lapack
 from censreg import Censored, CensoredRegressor
 from censreg.paper.simulation import censored_below_strongest, paper_problem
 from censreg.paper.traces import bulk_ess, standardised, trace
-from censreg.sampler.completion import Update
+from censreg.sampler.completion import Moves, Update
 from censreg.sampler.problem import Problem
 from problems import WIFI, real_problem, real_rows
 
@@ -49,7 +50,7 @@ def cells() -> None:
     data = paper_problem(1000, seed=1)
     problem = standardised(data.X, data.y)
     for update in get_args(Update):
-        run = trace(problem, update, 1000, cells=3000)
+        run = trace(problem, Moves(update), 1000, cells=3000)
         worst = bulk_ess(run.cells).min() / 1000
         print(f"{update:11} {run.seconds:.2f} ms a sweep; worst cell's ESS a sweep {worst:.3f}")
 
@@ -78,8 +79,8 @@ def hard() -> None:
     }
     for name, problem in problems.items():
         runs = (
-            trace(problem, "auto", 5000, 500, cells=200),
-            trace(problem, "joint", 1000, cells=200),
+            trace(problem, Moves("auto"), 5000, 500, cells=200),
+            trace(problem, Moves("joint"), 1000, cells=200),
         )
         auto, joint = (
             np.array([bulk_ess(run.coefficients).min(), bulk_ess(run.cells).min()]) / run.seconds
@@ -163,7 +164,7 @@ def _converge(name: str, X: Censored, y: object) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (cells, hard, fit, rows, scaling, wifi)}
+    parts = {part.__name__: part for part in (cells, hard, fit, rows, scaling, wifi, lapack)}
     sets = ("paper", "nhanes_voc_smoking", *WIFI)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join([*parts, *sets])}")

@@ -37,7 +37,7 @@ def backtest(
     `dask` is a scheduler's address, or "local". Its workers must see the project's files.
     """
     loaded = load_project(project, data, overrides)
-    Options.of(loaded)
+    options = Options.of(loaded)
     rows, made = step(_plan)(loaded, folds, retrain_every)
     place = str(loaded.path.resolve()), str(loaded.data_path.absolute()), list(overrides)
     jobs = [(*place, folds, retrain_every, index) for index in range(len(made))]
@@ -47,7 +47,9 @@ def backtest(
         results = []
         with progress_bar("Folds", len(jobs)) as bar:
             for index in range(len(jobs)):
-                results.append(step(_score_fold)(loaded, rows, made, index, bool(retrain_every)))
+                results.append(
+                    step(method.run_fold)(rows, made, index, options, bool(retrain_every))
+                )
                 bar.update()
 
     comparison = method.compare(rows, results)
@@ -77,17 +79,12 @@ def _plan(project: Project, folds: int, retrain_every: str | None) -> tuple[Data
     return rows, method.plan(rows, folds, period, duration(window) if window else None)
 
 
-def _score_fold(
-    project: Project, rows: Dataset, made: list[Fold], index: int, replay: bool
-) -> FoldResult:
-    return method.run_fold(rows, made, index, Options.of(project), replay)
-
-
 def score_fold_from_files(
     project: str, data: str, overrides: list[str], folds: int, retrain_every: str | None, index: int
 ) -> FoldResult:
     loaded = load_project(project, data, overrides)
-    return _score_fold(loaded, *_plan(loaded, folds, retrain_every), index, bool(retrain_every))
+    rows, made = _plan(loaded, folds, retrain_every)
+    return method.run_fold(rows, made, index, Options.of(loaded), bool(retrain_every))
 
 
 def _on_dask(address: str, jobs: list[tuple[Any, ...]]) -> list[FoldResult]:

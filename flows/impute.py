@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from censreg.errors import InputError, count_of, heard_warnings, warn
-from censreg.model.design.standardise import RowSource
 from censreg.model.fitted import Fitted
 from censreg.project.file import load_project
 from censreg.tables.files import files_at, files_of, passed_over, read_tables
@@ -62,7 +61,7 @@ def _copies(rng: np.random.Generator, model: Fitted, table: Table, size: int) ->
     layout = model.design.layout
     require_columns(table, layout)
     X, y, _ = model.read_rows(table, validated)
-    model.design.bounds(X, RowSource(table.source, table.numbers))
+    model.design.bounds(X, table)
     if y.missing.all():
         warn(
             f"{table.title} has no response. The copies then understate its link with the censored "

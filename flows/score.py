@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from censreg.errors import InputError, heard_warnings
-from censreg.model.design.standardise import RowSource
 from censreg.model.fitted import Fitted
 from censreg.model.inference.fitting import refit_with
 from censreg.project.file import Project, load_project
@@ -136,7 +135,7 @@ def _exact_model(
 ) -> Fitted:
     model, layout = served.model, served.model.design.layout
     for table, own in zip(tables, cells, strict=True):
-        model.design.bounds(own.X, RowSource(table.source, table.numbers))
+        model.design.bounds(own.X, table)
     rows = training_rows.with_journal(project, journal, None).remarked(layout)
     # A row's own response must not shape its prediction, nor may the row count twice.
     asked = joined([marked(table, layout.changed(group=[], time=None)) for table in tables])

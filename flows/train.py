@@ -48,5 +48,5 @@ def retrain(
         return training.run(rows, promote=True) | {"skipped": False}
 
 
-def _training_turn(home: Home, project: Project) -> AbstractContextManager[None]:
+def _training_turn(home: Home, project: Project) -> AbstractContextManager[object]:
     return home.lock(f"{project.name}.train", f"another training of {project.name!r}")

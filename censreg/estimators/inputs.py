@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ..censored import Censored
-from ..errors import CellError, InputError, count_of, nearest, quoted
-from ..model.design.standardise import RowSource
+from ..errors import CellError, CellProblem, InputError, count_of, nearest, quoted
 from ..tables.marking.cells import cells_of, require_columns
 from ..tables.marking.layout import Layout
 from ..tables.marking.provenance import provenance_of
-from ..tables.marking.rules import CAUSES, Fault, check_roles, mark, problems
+from ..tables.marking.rules import CAUSES, check_roles, mark, problems
 from ..tables.raw.notation import interval_text
 from ..tables.raw.table import Table
 
@@ -167,18 +166,11 @@ def _aligned(X: Censored, layout: Layout) -> Censored:
 def _checked(cells: Censored, names: list[str], layout: Layout) -> Censored:
     if not (layout.log or layout.controls or layout.categorical):
         return cells
-    lower, faults = cells.lower.copy(), np.zeros(cells.shape, np.int8)
+    lower, faults, found = cells.lower.copy(), np.zeros(cells.shape, np.int8), []
     check_roles(lower, cells.upper, faults, layout, names)
-    if faults.any():
-        raise CellError(
-            [
-                RowSource().problem(
-                    row,
-                    names[place],
-                    interval_text(cells.lower[row, place], cells.upper[row, place]),
-                    CAUSES[Fault(faults[row, place])],
-                )
-                for row, place in np.argwhere(faults)
-            ]
-        )
+    for row, place in np.argwhere(faults).tolist():
+        text = interval_text(cells.lower[row, place], cells.upper[row, place])
+        found.append(CellProblem("", row + 1, names[place], text, CAUSES[faults[row, place]]))
+    if found:
+        raise CellError(found)
     return cells._with_bounds(lower, cells.upper)

@@ -97,9 +97,9 @@ def calibration(path: Path, methods: dict[str, RowScores]) -> None:
         axes = canvas.subplots()
         axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
         for name, scores in methods.items():
-            curve = scores.calibration()
-            axes.plot(curve.stated, curve.shares, curve.style, label=name)
-            axes.set(xlabel=curve.stated_name, ylabel=f"share of held-out rows {curve.event}")
+            stated, shares, event = scores.calibration()
+            axes.plot(stated, shares, ".-", label=name)
+            axes.set(xlabel=f"predicted chance of being {event}", ylabel="share of held-out rows")
         axes.set_title("Calibration")
         axes.legend()
 

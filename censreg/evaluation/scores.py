@@ -14,16 +14,6 @@ COVERAGE_LEVEL = 0.9
 _CRPS_DRAWS = 400
 
 
-class Calibration(NamedTuple):
-    """Probabilities as stated, and the shares of held-out rows that bore them out."""
-
-    stated: Floats
-    shares: Floats
-    stated_name: str
-    event: str
-    style: str
-
-
 class RowScores(NamedTuple):
     """Squared error and CRPS are on the model's scale, and NaN where the response is censored.
 
@@ -61,14 +51,15 @@ class RowScores(NamedTuple):
             means[name] = float(np.sqrt(mean) if name == "rmse" else mean)
         return means
 
-    def calibration(self) -> Calibration:
+    def calibration(self) -> tuple[Floats, Floats, str]:
+        """Probabilities as stated, the shares of rows that bore them out, and what they are of."""
         if self.is_binary:
             bins = np.array_split(np.argsort(self.rank), np.clip(len(self.rank) // 30, 2, 10))
             said, seen = np.transpose([(self.rank[b].mean(), self.classes[b].mean()) for b in bins])
-            return Calibration(said, seen, "predicted chance", "in that class", "o-")
+            return said, seen, "in the second class"
         levels = np.linspace(0, 1, 41)
         within = (np.abs(self.rank - 0.5) <= levels[:, None] / 2).mean(axis=1)
-        return Calibration(levels, within, "level of the interval", "within it", "-")
+        return levels, within, "within the central interval"
 
     @property
     def _auc(self) -> Floats:

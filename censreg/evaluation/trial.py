@@ -7,11 +7,10 @@ import numpy as np
 
 from ..arrays import AnyArray, Floats, Mask
 from ..errors import InputError, heard_warnings
-from ..model.fitted import Fitted
+from ..model.fitted import Fitted, Verdict
 from ..model.inference.diagnostics import fit_to_predict
 from ..model.inference.fitting import fit
 from ..model.options import Options
-from ..model.record import Verdict
 from ..standard_errors import Mean, mean_of
 from ..tables.dataset import Dataset
 from ..tables.marking.layout import Layout

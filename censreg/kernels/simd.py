@@ -6,6 +6,7 @@ lane, also with a plain number on either side. Nothing here checks an index.
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from llvmlite import ir
@@ -63,11 +64,15 @@ def _call(builder: Any, name: str, result: Any, *values: Any, **flags: Any) -> A
     return builder.call(function, values, **flags)
 
 
-def _define(operators: list[Any], result: Any, emit: Callable[..., Any]) -> None:
-    @intrinsic
-    def instruction(_: Any, left: Any, right: Any) -> Any:
-        return _lanewise(result, emit, left, right)
+def _unary(emit: Callable[..., Any], result: Any = _lanes) -> Any:
+    return intrinsic(lambda _, x: _lanewise(result, emit, x))
 
+
+def _binary(emit: Callable[..., Any], result: Any = _lanes) -> Any:
+    return intrinsic(lambda _, x, y: _lanewise(result, emit, x, y))
+
+
+def _define(instruction: Any, *operators: Any) -> None:
     def implementation(left, right):  # type: ignore[no-untyped-def]
         return (lambda left, right: instruction(left, right)) if _lanes in (left, right) else None
 
@@ -76,12 +81,27 @@ def _define(operators: list[Any], result: Any, emit: Callable[..., Any]) -> None
         overload(each)(implementation)
 
 
-_define([operator.add, operator.iadd], _lanes, lambda b, x, y: b.fadd(x, y, flags=_FUSED))
-_define([operator.sub, operator.isub], _lanes, lambda b, x, y: b.fsub(x, y, flags=_FUSED))
-_define([operator.mul, operator.imul], _lanes, lambda b, x, y: b.fmul(x, y, flags=_FUSED))
-_define([operator.truediv], _lanes, lambda b, x, y: b.fdiv(x, y))
-_define([operator.lt], _truths, lambda b, x, y: b.fcmp_ordered("<", x, y))
-_define([operator.gt], _truths, lambda b, x, y: b.fcmp_ordered(">", x, y))
+_define(_binary(lambda b, x, y: b.fadd(x, y, flags=_FUSED)), operator.add, operator.iadd)
+_define(_binary(lambda b, x, y: b.fsub(x, y, flags=_FUSED)), operator.sub, operator.isub)
+_define(_binary(lambda b, x, y: b.fmul(x, y, flags=_FUSED)), operator.mul, operator.imul)
+_define(_binary(lambda b, x, y: b.fdiv(x, y)), operator.truediv)
+_define(_binary(lambda b, x, y: b.fcmp_ordered("<", x, y), _truths), operator.lt)
+_define(_binary(lambda b, x, y: b.fcmp_ordered(">", x, y), _truths), operator.gt)
+
+spread = _unary(lambda b, x: x)  # a number in every lane
+first = _unary(lambda b, x: b.extract_element(x, ir.IntType(32)(0)), types.float64)
+sqrt = _unary(lambda b, x: _call(b, "sqrt", _DOUBLES, x))
+rounded = _unary(lambda b, x: _call(b, "rint", _DOUBLES, x))
+# In these two, NaN on the left stays NaN.
+least = _binary(lambda b, x, y: b.select(b.fcmp_ordered("<", y, x), y, x))
+most = _binary(lambda b, x, y: b.select(b.fcmp_ordered(">", y, x), y, x))
+where = intrinsic(lambda _, test, x, y: _lanewise(_lanes, ir.IRBuilder.select, test, x, y))
+
+
+@partial(_unary, result=types.float64)
+def total(builder: Any, x: Any) -> Any:
+    zero = ir.DoubleType()(-0.0)
+    return _call(builder, "vector.reduce.fadd", zero.type, zero, x, fastmath=["reassoc"])
 
 
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -190,80 +210,26 @@ def _transposed(builder: Any, square: list[Any]) -> list[Any]:
 to_tile, from_tile = _transposing(into_tile=True), _transposing(into_tile=False)
 
 
-@intrinsic
-def spread(_: Any, number: Any) -> Any:
-    """The number in every lane."""
-    return _lanewise(_lanes, lambda builder, x: x, number)
-
-
-@intrinsic
-def where(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
-    return _lanewise(_lanes, lambda b, c, x, y: b.select(c, x, y), condition, chosen, otherwise)
-
-
-@intrinsic
-def least(_: Any, left: Any, right: Any) -> Any:
-    """NaN on the left stays NaN."""
-    return _lanewise(_lanes, lambda b, x, y: b.select(b.fcmp_ordered("<", y, x), y, x), left, right)
-
-
-@intrinsic
-def most(_: Any, left: Any, right: Any) -> Any:
-    return _lanewise(_lanes, lambda b, x, y: b.select(b.fcmp_ordered(">", y, x), y, x), left, right)
-
-
-@intrinsic
-def sqrt(_: Any, lanes: Any) -> Any:
-    return _lanewise(_lanes, lambda builder, x: _call(builder, "sqrt", _DOUBLES, x), lanes)
-
-
-@intrinsic
-def total(_: Any, lanes: Any) -> Any:
-    def emit(builder: Any, x: Any) -> Any:
-        zero = ir.DoubleType()(-0.0)
-        return _call(builder, "vector.reduce.fadd", zero.type, zero, x, fastmath=["reassoc"])
-
-    return _lanewise(types.float64, emit, lanes)
-
-
-@intrinsic
-def first(_: Any, lanes: Any) -> Any:
-    return _lanewise(types.float64, lambda b, x: b.extract_element(x, ir.IntType(32)(0)), lanes)
-
-
-@intrinsic
-def rounded(_: Any, lanes: Any) -> Any:
-    return _lanewise(_lanes, lambda builder, x: _call(builder, "rint", _DOUBLES, x), lanes)
-
-
 # A double in [2^52, 2^53) holds a whole number in its low bits, so no conversion is needed.
 _WHOLE = 2.0**52
 _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
 
 
-@intrinsic
-def power_of_two(_: Any, whole: Any) -> Any:
+@_unary
+def power_of_two(builder: Any, whole: Any) -> Any:
     """For whole numbers from -1022 to 1023."""
-
-    def emit(builder: Any, x: Any) -> Any:
-        biased = builder.fadd(x, _DOUBLES([_WHOLE + _EXPONENT_BIAS] * WIDTH))
-        bits = builder.shl(builder.bitcast(biased, _INTEGERS), _INTEGERS([_MANTISSA_BITS] * WIDTH))
-        return builder.bitcast(bits, _DOUBLES)
-
-    return _lanewise(_lanes, emit, whole)
+    biased = builder.fadd(whole, _DOUBLES([_WHOLE + _EXPONENT_BIAS] * WIDTH))
+    bits = builder.shl(builder.bitcast(biased, _INTEGERS), _INTEGERS([_MANTISSA_BITS] * WIDTH))
+    return builder.bitcast(bits, _DOUBLES)
 
 
-@intrinsic
-def exponent(_: Any, positive: Any) -> Any:
+@_unary
+def exponent(builder: Any, positive: Any) -> Any:
     """The floor of the logarithm to base two."""
-
-    def emit(builder: Any, x: Any) -> Any:
-        bits = builder.lshr(builder.bitcast(x, _INTEGERS), _INTEGERS([_MANTISSA_BITS] * WIDTH))
-        bits = builder.or_(bits, builder.bitcast(_DOUBLES([_WHOLE] * WIDTH), _INTEGERS))
-        offset = _DOUBLES([_WHOLE + _EXPONENT_BIAS] * WIDTH)
-        return builder.fsub(builder.bitcast(bits, _DOUBLES), offset)
-
-    return _lanewise(_lanes, emit, positive)
+    bits = builder.lshr(builder.bitcast(positive, _INTEGERS), _INTEGERS([_MANTISSA_BITS] * WIDTH))
+    bits = builder.or_(bits, builder.bitcast(_DOUBLES([_WHOLE] * WIDTH), _INTEGERS))
+    offset = _DOUBLES([_WHOLE + _EXPONENT_BIAS] * WIDTH)
+    return builder.fsub(builder.bitcast(bits, _DOUBLES), offset)
 
 
 def polynomial(coefficients: AnyArray) -> Any:
@@ -281,11 +247,7 @@ def polynomial(coefficients: AnyArray) -> Any:
             x = builder.fmul(x, x)
         return terms[0]
 
-    @intrinsic
-    def evaluate(_: Any, lanes: Any) -> Any:
-        return _lanewise(_lanes, emit, lanes)
-
-    return evaluate
+    return _unary(emit)
 
 
 @intrinsic

@@ -6,25 +6,66 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import AnyArray, Floats, Ints
 from ..censored import Censored
 from ..kernels.prediction.mixtures import Normals
 from ..progress import progress_bar
+from ..project.section import Section
 from ..project.settings import Output
 from ..sampler.chains.draws import Draws
 from ..sampler.chains.imputation import imputed_rows
-from ..sampler.problem import Problem
+from ..sampler.problem import Problem, Structure
+from ..sampler.responses import KINDS
 from ..tables.marking.cells import Cells, Marker, cells_of
 from ..tables.marking.rules import mark
 from ..tables.raw.table import Table
-from .design.standardise import Design, RowSource
+from .design.standardise import Design
 from .prediction.binary import distribution_of
 from .prediction.distribution import Predictive
 from .prediction.monte_carlo import Predictor
-from .prediction.output import Answers, output_table
-from .record import Record
+from .prediction.tails import Tail
 
 _ROWS_AT_ONCE = 1000
+
+Answers = dict[str, AnyArray]
+
+
+class Verdict(Section):
+    passed: bool
+    text: str
+
+
+class Record(Section):
+    """How the fit went. These names are stored in a saved model."""
+
+    link: str
+    components: int
+    dropout: bool
+    tail: Tail
+    candidates: dict[str, float]  # the log scores by which "auto" chose, on the standardised scale
+    seed: int
+    labelled: int
+    unlabelled: int
+    sweeps: int  # of each chain, warm-up included
+    joint_updates: int
+    proposals: int
+    fallbacks: int
+    ess: dict[str, float | None]
+    rhat: dict[str, float | None]
+    predict: Verdict
+    interpret: Verdict
+
+    @property
+    def structure(self) -> Structure:
+        return Structure(KINDS[self.link], self.components, self.dropout)
+
+    @property
+    def ess_min(self) -> float:
+        return float(np.min(np.array(list(self.ess.values()), float)))
+
+    @property
+    def rhat_max(self) -> float:
+        return float(np.max(np.array(list(self.rhat.values()), float)))
 
 
 @dataclass(frozen=True)
@@ -46,14 +87,9 @@ class Fitted:
             method(0.5)
 
     def predictive(
-        self,
-        X: Censored,
-        n_jobs: int | None = None,
-        source: RowSource | None = None,
-        forgiving: bool = False,
-        effort: float = 1.0,
+        self, X: Censored, n_jobs: int | None = None, forgiving: bool = False, effort: float = 1.0
     ) -> Predictive:
-        return self._predictive(*self.design.bounds(X, source, forgiving), n_jobs, effort)
+        return self._predictive(*self.design.bounds(X, forgiving=forgiving), n_jobs, effort)
 
     def _predictive(
         self, lower: Floats, upper: Floats, n_jobs: int | None, effort: float = 1.0
@@ -67,7 +103,7 @@ class Fitted:
         return distribution_of(self.design.kind, normals, logged, capped)
 
     def predictives(
-        self, X: Censored, n_jobs: int | None = None, source: RowSource | None = None
+        self, X: Censored, n_jobs: int | None = None, source: Table | None = None
     ) -> Iterator[Predictive]:
         """As `predictive`, a piece at a time, so that memory does not grow with the rows."""
         lower, upper = self.design.bounds(X, source)
@@ -83,9 +119,17 @@ class Fitted:
     def answers(
         self, table: Table, cells: Cells, output: Output | None = None, n_jobs: int | None = None
     ) -> Answers:
-        """The one path of the command, the inbox, the endpoint and MLflow."""
-        predictives = self.predictives(cells.X, n_jobs, RowSource(table.source, table.numbers))
-        return output_table(predictives, table, cells, (output or self.output).thresholds)
+        """The output table: the one path of the command, the inbox, the endpoint and MLflow."""
+        labelled, done, parts = not cells.y.missing.all(), 0, []
+        for predictive in self.predictives(cells.X, n_jobs, table):
+            parts.append(predictive._output((output or self.output).thresholds))
+            if labelled:  # the response reaches nothing else
+                parts[-1]["log_score"] = predictive.logpdf(cells.y[done : done + len(predictive)])
+            done += len(predictive)
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        if not ((name := cells.layout.id) and table.has(name)):
+            return columns
+        return {f"{name}_id" if name in columns else name: table.column(name).to_numpy(), **columns}
 
     def imputations(
         self, rng: np.random.Generator, X: Censored, y: Censored, size: int, rough: bool = False

@@ -4,28 +4,21 @@ from dataclasses import fields
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, NonNegativeInt, PositiveInt, ValidationError, field_validator
+from pydantic import Field, ValidationError, field_validator
 
 from ..errors import InputError, nearest
 from ..project.file import Project
-from ..project.section import Section, explain
+from ..project.section import explain
+from ..project.settings import Sampling
 from ..sampler.prior import Prior
 
 _NAMED_PRIORS = {"paper": Prior.paper(), "default": None}
 
 
-class Options(Section):
+class Options(Sampling):
     link: str = "identity"
     n_components: Annotated[int, Field(ge=1, le=64)] | Literal["auto"] = 1
-    dropout: bool | Literal["auto"] = "auto"
-    update: Literal["auto", "joint", "univariate"] = "auto"
-    scan_probability: Annotated[float, Field(gt=0, le=1)] = 1.0
     prior: Prior | None = None
-    chains: PositiveInt = 4
-    draws: PositiveInt | None = None
-    warmup: NonNegativeInt | None = None
-    n_jobs: int | None = None
-    random_state: NonNegativeInt | None = None
 
     @field_validator("*", mode="before")
     @classmethod

@@ -15,9 +15,8 @@ from ..project.settings import Output
 from ..sampler.chains.draws import Draws
 from ..sampler.responses import KINDS
 from .design.standardise import Design
-from .fitted import Fitted
+from .fitted import Fitted, Record
 from .options import Options
-from .record import Record
 
 FORMAT_VERSION = 1
 _HEADER = "model.json"
@@ -83,27 +82,10 @@ def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
 
 def _check_shapes(fitted: Fitted) -> None:
     """Compiled code checks no index, so nothing inconsistent may reach it."""
-    draws, shape = fitted.draws, fitted.design.shape
-    chains, count, components = draws.sigma.shape
-    thinned = (chains, len(draws.kept), components)
-    expected = [
-        (chains, count, components, shape.known + shape.modelled),
-        (chains, count, components),
-        (chains, count, components),
-        (*thinned, shape.known, shape.modelled),
-        (*thinned, shape.modelled, shape.modelled),
-        (*thinned, 2, shape.known - 1),
-        (chains, len(draws.kept), shape.size),
-        (len(draws.kept),),
-    ]
-    if (
-        [part.shape for part in draws] != expected
-        or 0 in thinned
-        or components != fitted.record.components
-    ):
+    *parts, kept = draws = fitted.draws
+    chains, count, _ = draws.sigma.shape
+    expected = Draws.shapes(fitted.design.shape, chains, count, len(kept), fitted.record.components)
+    if [part.shape for part in draws] != [*expected, (len(kept),)] or not draws.sigma.size:
         raise ValueError("its arrays do not fit its columns")
-    if (
-        not all(np.isfinite(part).all() for part in draws)
-        or not 0 <= draws.kept.min() <= draws.kept.max() < count
-    ):
+    if not all(np.isfinite(part).all() for part in parts) or kept.min() < 0 or kept.max() >= count:
         raise ValueError("its draws are out of range")

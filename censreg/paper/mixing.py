@@ -5,10 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..sampler.completion import Moves, Update
 from .findings import Findings, draw_panels
 from .simulation import paper_problem
 from .traces import bulk_ess, standardised, trace
 
+_UPDATES: tuple[Update, ...] = ("joint", "univariate")
 _QUANTILES = (0, 25, 50, 75, 100)
 _PAPER_MEAN_RATIOS = (0.52, 1.03, 1.25, 8.09, 74.0)
 _SCAN_PROBABILITIES = (0.05, 0.1, 0.2, 0.4, 0.7, 1.0)
@@ -19,7 +21,7 @@ def ess_ratios(folder: Path, quick: bool) -> Findings:
     for number in range(1, 3 if quick else 6):
         data = paper_problem(1000, seed=number)
         problem = standardised(data.X, data.y)
-        joint, single = (trace(problem, update, 2000, 100) for update in ("joint", "univariate"))
+        joint, single = (trace(problem, Moves(update), 2000, 100) for update in _UPDATES)
         ratios[f"data set {number}"] = ratio = bulk_ess(joint.cells) / bulk_ess(single.cells)
         rows[f"data set {number}"] = [
             *np.percentile(ratio, _QUANTILES),
@@ -41,7 +43,7 @@ def random_scan(folder: Path, quick: bool) -> Findings:
     rng, rows = np.random.default_rng(0), {}
     for probability in _SCAN_PROBABILITIES:
         draws = int((500 if quick else 2000) / probability**0.7)
-        found = trace(problem, "joint", draws, int(60 / probability), probability, cells=300)
+        found = trace(problem, Moves("joint", probability), draws, int(60 / probability), cells=300)
         means = found.coefficients @ new.T
         # Draws of a new response: on the standardised scale the noise sd is 2 / sd(y).
         responses = means + rng.normal(0, 2 / data.y.std(), means.shape)

@@ -11,7 +11,7 @@ from ..atomic import refuse_to_overwrite
 from ..errors import InputError
 from ..tables.raw.notation import interval_text
 from ..tables.writing import write_table
-from .simulation import paper_problem
+from .simulation import Simulation
 
 _PROJECT = """\
 # Simulated data, after Svahn and Villani. A cell such as <0.5 lay more than Delta below the
@@ -27,31 +27,16 @@ id = "id"
 """
 
 
-def write_simulation(
-    folder: Path,
-    rows: int,
-    groups: str,
-    correlation: float,
-    censored: float,
-    auxiliary: int,
-    seed: int,
-    force: bool,
-) -> dict[str, Any]:
-    if not all(size.strip().isdecimal() for size in groups.split(",")):
-        raise InputError(f"--groups takes whole numbers, as in 25,15, not {groups!r}.")
+def write_simulation(folder: Path, data: Simulation, force: bool) -> dict[str, Any]:
+    """Half of the rows are for training, and half for testing."""
     if folder.suffix.lower() == ".csv":
         raise InputError(f"--out names a folder, which gets several files. Try {folder.stem}.")
-    files = {
-        name: folder / name for name in ("train.csv", "test.csv", "truth.json", "project.toml")
-    }
+    files = {n: folder / n for n in ("train.csv", "test.csv", "truth.json", "project.toml")}
     refuse_to_overwrite(files.values(), force)
-    sizes = [int(size) for size in groups.split(",")]
-    data = paper_problem(2 * rows, sizes, correlation, censored, auxiliary, seed)
 
-    names = [f"x{j}" for j in range(1, sum(sizes) + 1)]
-    cells = np.vectorize(interval_text, otypes=[object])(
-        data.X.lower.round(6), data.X.upper.round(6)
-    )
+    rows, names = len(data.y) // 2, [f"x{j}" for j in range(1, len(data.beta) + 1)]
+    as_text = np.vectorize(interval_text, otypes=[object])
+    cells = as_text(data.X.lower.round(6), data.X.upper.round(6))
     frame = pd.DataFrame(
         {"id": np.arange(1, 2 * rows + 1), "y": data.y.round(6)}
         | dict(zip(names, cells.T, strict=True))
@@ -61,5 +46,6 @@ def write_simulation(
     write_table(frame[rows:], files["test.csv"])
     truth = {"delta": data.delta, "beta": dict(zip(names, data.beta.tolist(), strict=True))}
     files["truth.json"].write_text(json.dumps(truth, indent=1) + "\n")
-    files["project.toml"].write_text(_PROJECT.format(auxiliary='["w*"]' if auxiliary else "[]"))
+    auxiliary = '["w*"]' if data.auxiliary.size else "[]"
+    files["project.toml"].write_text(_PROJECT.format(auxiliary=auxiliary))
     return {"project": str(files["project.toml"]), "rows": rows, "delta": data.delta}

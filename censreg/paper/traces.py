@@ -1,7 +1,6 @@
 """One chain's draws of its coefficients and its censored cells, with their cost."""
 
 import time
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +9,7 @@ from ..arrays import Floats
 from ..censored import Censored
 from ..model.design.standardise import Design
 from ..sampler.chains.driver import Chains
-from ..sampler.completion import Update
-from ..sampler.prior import Prior
+from ..sampler.completion import Moves
 from ..sampler.problem import Problem, Structure
 from ..sampler.responses.gaussian import Gaussian
 from ..tables.marking.layout import Layout
@@ -33,17 +31,9 @@ def standardised(X: Censored, y: Floats | Censored) -> Problem:
 
 
 def trace(
-    problem: Problem,
-    update: Update,
-    draws: int,
-    warmup: int = 200,
-    scan_probability: float = 1.0,
-    cells: int = 1500,
-    prior: Prior | None = None,
-    seed: int = 0,
+    problem: Problem, moves: Moves, draws: int, warmup: int = 200, cells: int = 1500
 ) -> Trace:
-    seeds = np.random.SeedSequence(seed).spawn(1)
-    chains = Chains(replace(problem, prior=prior or Prior()), update, scan_probability, seeds, 1)
+    chains = Chains(problem, moves, np.random.SeedSequence(0).spawn(1), 1)
     chains.warm_up(warmup)
     chain, places = chains.chains[0], np.argwhere(problem.bounds.lower < problem.bounds.upper)
     watched = tuple(np.random.default_rng(0).permutation(places)[:cells].T)

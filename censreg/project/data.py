@@ -1,4 +1,4 @@
-"""The sections [data] and [data.long]: where the rows are, and what each column is for."""
+"""The sections that say how to read the rows: [data], [data.long] and [[censoring]]."""
 
 from typing import Annotated, Literal, Self
 
@@ -6,6 +6,7 @@ from pydantic import (
     BeforeValidator,
     Field,
     NonNegativeInt,
+    PositiveFloat,
     PositiveInt,
     field_validator,
     model_validator,
@@ -80,3 +81,37 @@ class Data(Source):
     time_format: str | None = None
     missing: Values = []
     long: Long | None = None
+
+
+class Rule(Section):
+    """A [[censoring]] section."""
+
+    columns: Names = []
+    side: Literal["left", "right"] = "left"
+    codes: Values = []
+    flag: str | dict[str, str] | None = None
+    flag_values: Values | None = None
+    limit: float | dict[str, float] | None = None
+    limit_column: str | dict[str, str] | None = None
+    limit_factor: PositiveFloat | None = None
+    quantitation_limit: float | dict[str, float] | None = None
+    where: Where = {}
+    absent: Literal["censored"] | None = None
+    below_strongest: PositiveFloat | Literal["estimate"] | None = None
+    keeps_strongest: PositiveInt | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        relative = self.below_strongest is not None or self.keeps_strongest is not None
+        if self.side == "right" and (relative or self.quantitation_limit is not None):
+            raise ValueError(
+                'below_strongest, keeps_strongest and quantitation_limit need side = "left"'
+            )
+        if self.flag is None and (self.flag_values is not None or self.limit_factor is not None):
+            raise ValueError("flag_values and limit_factor need `flag`, the column of marks")
+        sources = (self.limit, self.limit_column, self.quantitation_limit, self.flag)
+        if not relative and all(source is None for source in sources):
+            raise ValueError(
+                "the rule gives no limit. Add limit, limit_column, flag or below_strongest"
+            )
+        return self

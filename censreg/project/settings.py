@@ -11,8 +11,7 @@ from cronsim import CronSim, CronSimError
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from ..errors import InputError
-from .censoring import Rule
-from .data import Data
+from .data import Data, Rule
 from .section import Section
 
 _NAME = re.compile(r"[^\W_][\w. -]{0,99}(?<![. ])")
@@ -30,18 +29,23 @@ def duration(text: str | float) -> float:
     return seconds
 
 
-class Model(Section):
-    kind: Literal["regression", "probit", "logit"] = "regression"
-    n_components: PositiveInt | Literal["auto"] = "auto"
+class Sampling(Section):
+    """The keys of [model] that an estimator takes as they stand."""
+
     dropout: bool | Literal["auto"] = "auto"
     update: Literal["auto", "joint", "univariate"] = "auto"
     scan_probability: Annotated[float, Field(gt=0, le=1)] = 1.0
-    prior: Literal["default", "paper"] | dict[str, float | list[float]] = "default"
     chains: PositiveInt = 4
     draws: PositiveInt | None = None
     warmup: NonNegativeInt | None = None
     n_jobs: int | None = None
     random_state: NonNegativeInt | None = None
+
+
+class Model(Sampling):
+    kind: Literal["regression", "probit", "logit"] = "regression"
+    n_components: PositiveInt | Literal["auto"] = "auto"
+    prior: Literal["default", "paper"] | dict[str, float | list[float]] = "default"
 
     @property
     def link(self) -> str:

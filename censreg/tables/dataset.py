@@ -16,6 +16,8 @@ from .marking.schema import validated
 from .raw.table import Table
 from .raw.times import times_of
 
+_BY_ROW = ("X", "y", "ids", "groups", "times", "positions")
+
 
 @dataclass(frozen=True)
 class Dataset:
@@ -33,14 +35,9 @@ class Dataset:
         return len(self.y)
 
     def __getitem__(self, rows: Mask) -> "Dataset":
+        parts = {name: getattr(self, name) for name in _BY_ROW}
         return replace(
-            self,
-            X=self.X[rows],
-            y=self.y[rows],
-            ids=self.ids[rows],
-            groups=None if self.groups is None else self.groups[rows],
-            times=None if self.times is None else self.times[rows],
-            positions=self.positions[rows],
+            self, **{name: part[rows] for name, part in parts.items() if part is not None}
         )
 
     @property

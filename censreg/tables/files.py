@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError, quoted
-from ..project.censoring import Rule
+from ..project.data import Rule
 from ..project.file import Project
 from ..project.settings import Settings
 from .formats.grid import Hints

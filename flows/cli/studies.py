@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from censreg.errors import count_of
+from censreg.errors import InputError, count_of
 
 from .common import HomeOption, Job, JsonOption, command, project_command, run_flow
 from .printing import Result, columns, finish, number, typed
@@ -81,14 +81,18 @@ def simulate(
 ) -> None:
     """Write the paper's simulated data, with a project file."""
     from censreg.paper.simulated_project import write_simulation
+    from censreg.paper.simulation import paper_problem
 
     def describe(result: Result) -> Iterator[str]:
         delta = result["delta"]
         yield f"Wrote {rows:,} training and {rows:,} test rows to {out}, with Delta = {delta:.3f}."
         yield f"Next: {typed('train', result['project'])}"
 
-    result = write_simulation(out, rows, groups, correlation, censored, auxiliary, seed, force)
-    finish(result, as_json, describe)
+    if not all(size.strip().isdecimal() for size in groups.split(",")):
+        raise InputError(f"--groups takes whole numbers, as in 25,15, not {groups!r}.")
+    sizes = [int(size) for size in groups.split(",")]
+    data = paper_problem(2 * rows, sizes, correlation, censored, auxiliary, seed)
+    finish(write_simulation(out, data, force), as_json, describe)
 
 
 @command("reproduce --quick")

@@ -4,8 +4,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -75,32 +74,19 @@ class Home:
     def of(self, project: str) -> Path:
         return self._folder("projects", project)
 
-    @contextmanager
-    def lock(self, name: str, waiting_for: str = "") -> Iterator[None]:
+    def lock(self, name: str, waiting_for: str = "") -> AbstractContextManager[object]:
         """The system releases it when its holder dies, so none is ever stale."""
-        lock = self._lock(name)
         try:
-            lock.acquire(timeout=0.5)
+            return self._lock(name).acquire(timeout=0.5 if waiting_for else -1)
         except Timeout:
-            if waiting_for:
-                print(f"Waiting for {waiting_for} to finish.", file=sys.stderr)
-            lock.acquire()
-        try:
-            yield
-        finally:
-            lock.release()
+            print(f"Waiting for {waiting_for} to finish.", file=sys.stderr)
+            return self._lock(name).acquire()
 
-    @contextmanager
-    def only_one(self, name: str, otherwise: str) -> Iterator[None]:
-        lock = self._lock(name)
+    def only_one(self, name: str, otherwise: str) -> AbstractContextManager[object]:
         try:
-            lock.acquire(timeout=2)
+            return self._lock(name).acquire(timeout=2)
         except Timeout:
             raise CensregError(otherwise) from None
-        try:
-            yield
-        finally:
-            lock.release()
 
     def is_locked(self, name: str) -> bool:
         try:

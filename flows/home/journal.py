@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from censreg.errors import CensregError
-from censreg.model.prediction.output import Answers
+from censreg.model.fitted import Answers
 from censreg.project.settings import Retention
 from censreg.tables.marking.cells import Cells
 from censreg.tables.raw.table import Table

@@ -25,7 +25,7 @@ from .store import Store
 
 def close_abandoned(store: Store) -> None:
     """Needs the training lock, under which no fit's run can truly be running."""
-    for run in list(store.runs("attributes.status = 'RUNNING'")):
+    for run in store.runs("attributes.status = 'RUNNING'"):
         if run.data.tags.get("command") in ("train", "retrain"):
             store.client.set_terminated(run.info.run_id, "KILLED")
 

@@ -17,7 +17,7 @@ from censreg.model.fitted import Fitted
 from censreg.model.options import Options
 from censreg.standard_errors import Mean
 
-from .store import Store, is_absent
+from .store import Store, all_pages
 
 ALIAS = "champion"
 MODEL_FILE = "model/data/model.npz"
@@ -51,12 +51,18 @@ class Version(NamedTuple):
         return "pruned" in self.tags
 
 
-def register(store: Store, run_id: str, tags: dict[str, Any]) -> Version:
+def aliases(store: Store) -> dict[str, str] | None:
+    """None until a version has been registered."""
     try:
-        store.client.get_registered_model(store.name)
+        return store.client.get_registered_model(store.name).aliases
     except MlflowException as error:
-        if not is_absent(error):
+        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
             raise
+        return None
+
+
+def register(store: Store, run_id: str, tags: dict[str, Any]) -> Version:
+    if aliases(store) is None:
         store.client.create_registered_model(store.name)
     source = f"{store.client.get_run(run_id).info.artifact_uri}/model"
     texts = {key: str(value) for key, value in tags.items()}
@@ -64,13 +70,8 @@ def register(store: Store, run_id: str, tags: dict[str, Any]) -> Version:
 
 
 def champion(store: Store) -> Version | None:
-    try:
-        number = store.client.get_registered_model(store.name).aliases.get(ALIAS)
-    except MlflowException as error:
-        if not is_absent(error):
-            raise
-        return None
-    return number and Version.of(store.client.get_model_version(store.name, number))
+    number = (aliases(store) or {}).get(ALIAS)
+    return Version.of(store.client.get_model_version(store.name, number)) if number else None
 
 
 def set_champion(store: Store, number: int) -> None:
@@ -78,15 +79,9 @@ def set_champion(store: Store, number: int) -> None:
 
 
 def versions(store: Store) -> list[Version]:
-    """The latest first."""
-    found: list[Version] = []
-    token = None
-    while True:
-        # A project's name holds no quote: see its check in the project file.
-        page = store.client.search_model_versions(f"name = '{store.name}'", page_token=token)
-        found += map(Version.of, page)
-        if not (token := page.token):
-            return sorted(found, key=lambda version: -version.number)
+    """The latest first. A project's name holds no quote: see its check in the project file."""
+    found = all_pages(store.client.search_model_versions, f"name = '{store.name}'")
+    return sorted(map(Version.of, found), key=lambda version: -version.number)
 
 
 def usable_version(store: Store, number: int) -> Version:

@@ -13,7 +13,7 @@ def prune(store: Store, versions_kept: int) -> None:
     """Metrics, plots, effects and decisions stay for good. Needs the training lock."""
     with store.home.lock(f"{store.name}.gate"):
         targets = decisions.earlier_champions(decisions.history(store, repair=True))
-        aliased = store.client.get_registered_model(store.name).aliases.values()
+        aliased = (registry.aliases(store) or {}).values()
         protected = {*targets[-ROLLBACKS_KEPT:], *map(int, aliased)}
         versions = registry.versions(store)
         for version in versions[versions_kept:]:
@@ -23,7 +23,7 @@ def prune(store: Store, versions_kept: int) -> None:
                 _delete_heavy(store, version.run_id)
                 store.client.set_model_version_tag(store.name, version.number, "pruned", "done")
     registered = {version.run_id for version in versions}
-    for run in list(store.runs()):
+    for run in store.runs():
         tags, run_id = run.data.tags, run.info.run_id
         was_cut_short = tags.get("command") in ("train", "retrain") and run_id not in registered
         if was_cut_short and "pruned" not in tags:

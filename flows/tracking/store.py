@@ -4,7 +4,7 @@ import os
 import sqlite3
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable
 from contextlib import closing
 from functools import cache
 from pathlib import Path
@@ -61,20 +61,17 @@ class Store:
             tags = {"mlflow.experimentKind": "custom_model_development"}
             return self.client.create_experiment(self.name + suffix, location, tags)
 
-    def runs(self, condition: str = "", suffix: str = "") -> Iterator[Any]:
+    def runs(self, condition: str = "", suffix: str = "") -> list[Any]:
         """The latest first."""
-        experiment, token = self.find_experiment(suffix), None
-        while experiment:
-            page = self.client.search_runs(
-                [experiment], condition, max_results=500, page_token=token
-            )
-            yield from page
-            if not (token := page.token):
-                return
+        experiment = self.find_experiment(suffix)
+        return all_pages(self.client.search_runs, [experiment], condition) if experiment else []
 
 
-def is_absent(error: MlflowException) -> bool:
-    return error.error_code == "RESOURCE_DOES_NOT_EXIST"
+def all_pages(search: Callable[..., Any], *arguments: Any) -> list[Any]:
+    pages = [search(*arguments, max_results=500)]
+    while pages[-1].token:
+        pages.append(search(*arguments, max_results=500, page_token=pages[-1].token))
+    return [entry for page in pages for entry in page]
 
 
 @cache

@@ -4,8 +4,7 @@ from pathlib import Path
 import pytest
 
 from censreg.errors import InputError
-from censreg.project.censoring import Rule
-from censreg.project.data import Data, Long
+from censreg.project.data import Data, Long, Rule
 from censreg.project.file import load_project
 from censreg.project.section import Section
 from censreg.project.settings import Settings, duration

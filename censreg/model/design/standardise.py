@@ -1,7 +1,7 @@
 """The map between the user's columns and the sampler's standardised rows."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -16,23 +16,13 @@ from ...sampler.responses.kind import ResponseKind
 from ...tables.marking import categories
 from ...tables.marking.layout import Layout
 from ...tables.raw.notation import interval_text, tidy
+from ...tables.raw.table import Table
 from .terms import Term, learn_terms, numeric_term, on_model_scale
 
 _ROLES_IN_A_ROW = ("control", "auxiliary", "covariate", "helper")
 # In training sd beyond the training range.
 _FAR = 5.0
 _IMPOSSIBLE = 1e6
-
-
-class RowSource(NamedTuple):
-    """Where rows came from, for messages."""
-
-    source: str = ""
-    numbers: Ints | None = None
-
-    def problem(self, row: int, column: str, value: object, cause: str) -> CellProblem:
-        number = row + 1 if self.numbers is None else self.numbers[row]
-        return CellProblem(self.source, int(number), column, str(value), cause)
 
 
 class _Numeric(NamedTuple):
@@ -111,14 +101,14 @@ class Design(Section):
         return {term.name: place for place, term in enumerate(self.used, 1)}
 
     def bounds(
-        self, X: Censored, source: RowSource | None = None, forgiving: bool = False
+        self, X: Censored, source: Table | None = None, forgiving: bool = False
     ) -> tuple[Floats, Floats]:
-        """The standardised bounds of (w, x).
+        """The standardised bounds of (w, x). Errors name their places in `source`.
 
         With `forgiving`, a level that training never saw, or a gap in an auxiliary variable that
         had none, counts as the training average and is no error.
         """
-        source, numeric = source or RowSource(), self._numeric
+        numeric = self._numeric
         lower, upper = np.ones((2, len(X), 1 + len(self.used)))
         for side, values in zip((lower, upper), on_model_scale(X, self.logged), strict=True):
             side[:, numeric.at] = (values[:, numeric.places] - numeric.centre) / numeric.scale
@@ -154,7 +144,7 @@ class Design(Section):
         return filled.clip(X.lower, np.where(np.isinf(X.lower) & dropout, np.inf, X.upper))
 
     def _fill_levels(
-        self, X: Censored, name: str, lower: Floats, upper: Floats, source: RowSource
+        self, X: Censored, name: str, lower: Floats, upper: Floats, source: Table | None
     ) -> list[CellProblem]:
         levels, texts = self.levels[name], categories.decode(X, self.layout.columns.index(name))
         for text in set(texts) - set(levels):
@@ -169,12 +159,10 @@ class Design(Section):
             f"training saw only the levels {quoted(levels, 20)}. Correct the cell, or retrain "
             "with rows of this level."
         )
-        return [
-            source.problem(row, name, texts[row], cause) for row in np.flatnonzero(unseen).tolist()
-        ]
+        return [_problem(source, row, name, texts[row], cause) for row in np.flatnonzero(unseen)]
 
     def _check_range(
-        self, X: Censored, lower: Floats, upper: Floats, source: RowSource, quiet: bool
+        self, X: Censored, lower: Floats, upper: Floats, source: Table | None, quiet: bool
     ) -> None:
         numeric, beyond = self._numeric, np.zeros(lower.shape)
         beyond[:, numeric.at] = np.maximum(
@@ -193,14 +181,21 @@ class Design(Section):
                 f"row {far[0].row}. These predictions are extrapolations: check units and codes."
             )
 
-    def _problems(self, X: Censored, bad: Mask, source: RowSource, cause: str) -> list[CellProblem]:
+    def _problems(
+        self, X: Censored, bad: Mask, source: Table | None, cause: str
+    ) -> list[CellProblem]:
         problems = []
         for row, at in np.argwhere(bad):
             name = self.used[at - 1].column
             place = self.layout.columns.index(name)
             text = interval_text(X.lower[row, place], X.upper[row, place])
-            problems.append(source.problem(row, name, text, cause))
+            problems.append(_problem(source, row, name, text, cause))
         return problems
+
+
+def _problem(source: Table | None, row: Any, column: str, value: str, cause: str) -> CellProblem:
+    name, number = ("", row + 1) if source is None else (source.source, source.numbers[row])
+    return CellProblem(name, int(number), column, str(value), cause)
 
 
 _NO_GAPS = (

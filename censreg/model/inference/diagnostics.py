@@ -11,11 +11,11 @@ from ...errors import quoted
 from ...sampler.chains.draws import Draws
 from ...sampler.responses.kind import ResponseKind
 from ..design.standardise import Design
+from ..fitted import Verdict
 from ..posterior import Effects
 from ..prediction.binary import distribution_of
 from ..prediction.monte_carlo import Predictor
 from ..prediction.tails import Tail
-from ..record import Verdict
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400

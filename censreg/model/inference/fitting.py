@@ -2,15 +2,17 @@
 
 import math
 import secrets
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from ...arrays import AnyArray, Floats
+from ...arrays import AnyArray, Floats, Ints
 from ...censored import Censored
 from ...errors import InputError, count_of, quoted, warn
 from ...sampler.chains.driver import Chains
 from ...sampler.chains.starts import Start
+from ...sampler.completion import Moves
 from ...sampler.prior import Prior
 from ...sampler.problem import Problem, Structure
 from ...tables.marking.cells import stacked
@@ -18,11 +20,10 @@ from ...tables.marking.layout import Layout
 from ...tables.marking.provenance import provenance_of
 from ..design.standardise import Design
 from ..design.terms import grain_of
-from ..fitted import Fitted
+from ..fitted import Fitted, Record
 from ..options import Options
 from ..posterior import Effects
 from ..prediction import tails
-from ..record import Record
 from . import run_length, selection
 from .diagnostics import fit_to_interpret, fit_to_predict
 
@@ -56,21 +57,20 @@ def fit(
     if chosen_by is None:
         may_widen = groups is not None and not design.kind.is_binary
         widths = tails.candidates(design.logs_response) if may_widen else [tails.Tail()]
-        structure, tail, candidates = selection.choose(
-            problem, options, groups, widths, choice_seed
-        )
+        choice = selection.choose(problem, options, groups, widths, choice_seed)
     else:
-        structure, tail, candidates = chosen_by.structure, chosen_by.tail, chosen_by.candidates
+        choice = selection.Choice(chosen_by.structure, chosen_by.tail, chosen_by.candidates)
+    structure, tail, candidates = choice
     problem = replace(problem, structure=structure)
 
-    rng = np.random.default_rng(start_seed)
-    starts = _warm_starts(rng, earlier, design, structure, X, y, len(seeds)) if earlier else None
-    chains = Chains(
-        problem, options.update, options.scan_probability, seeds, options.n_jobs, starts
-    )
-    draws, mixing = run_length.run(
-        chains, design, run_length.Length(options.draws, options.warmup, to_interpret)
-    )
+    starts = None
+    if earlier and layout.models_alike(earlier.design.layout):
+        copies = earlier.imputations(np.random.default_rng(start_seed), X, y, len(seeds), True)
+        with suppress(InputError):  # that model cannot take these rows
+            starts = [_warm_start(problem, design, earlier, X, *copy) for copy in copies]
+    moves = Moves(options.update, options.scan_probability)
+    chains = Chains(problem, moves, seeds, options.n_jobs, starts)
+    draws, mixing = run_length.run(chains, design, options, to_interpret)
 
     names, series = Effects.of(design, draws).sampled()
     labelled = np.flatnonzero(problem.labelled)
@@ -110,34 +110,16 @@ def _by_name(names: list[str], values: Floats) -> dict[str, float | None]:
     return {name: value if math.isfinite(value) else None for name, value in pairs}
 
 
-def _warm_starts(
-    rng: np.random.Generator,
-    earlier: Fitted,
-    design: Design,
-    structure: Structure,
-    X: Censored,
-    y: Censored,
-    count: int,
-) -> list[Start] | None:
-    """The earlier model's imputations. A sweep starts from the rows, so they are enough."""
-    if not design.layout.models_alike(earlier.design.layout):
-        return None
-    try:
-        copies = list(earlier.imputations(rng, X, y, count, rough=True))
-    except InputError:
-        return None
-    lower, upper = design.bounds(X, forgiving=True)
-    starts = []
-    for cells, components in copies:
-        # A mixture that kept its partition for good would never revive an empty component.
-        sizes = np.bincount(components, minlength=structure.components)
-        usable = earlier.record.components == structure.components and (sizes > 0).mean() > 0.6
-        try:
-            standardised = design.bounds(X._with_bounds(cells, cells), forgiving=True)[0]
-        except InputError:
-            return None
-        starts.append(Start(standardised.clip(lower, upper), components if usable else None))
-    return starts
+def _warm_start(
+    problem: Problem, design: Design, earlier: Fitted, X: Censored, cells: Floats, components: Ints
+) -> Start:
+    """One of the earlier model's imputations. A sweep starts from the rows, so that is enough."""
+    standardised = design.bounds(X._with_bounds(cells, cells), forgiving=True)[0]
+    # A mixture that kept its partition for good would never revive an empty component.
+    count = problem.structure.components
+    usable = earlier.record.components == count and len(set(components)) / count > 0.6
+    within = standardised.clip(problem.lower[:, :-1], problem.upper[:, :-1])
+    return Start(within, components if usable else None)
 
 
 def _check_size(design: Design, problem: Problem) -> None:

@@ -1,12 +1,11 @@
 """How long the chains run."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...sampler.chains.draws import Draws
 from ...sampler.chains.driver import Chains
 from ..design.standardise import Design
+from ..options import Options
 from ..posterior import Effects
 from .diagnostics import Mixing, trend
 
@@ -22,32 +21,28 @@ _MOST_THINNING = 32
 _FAR_FROM_CONVERGED = 1.3
 
 
-class Length(NamedTuple):
-    draws: int | None
-    warmup: int | None
-    to_interpret: bool
-
-
-def run(chains: Chains, design: Design, length: Length) -> tuple[Draws, Mixing]:
+def run(
+    chains: Chains, design: Design, options: Options, to_interpret: bool
+) -> tuple[Draws, Mixing]:
     def mixing_of(draws: Draws) -> Mixing:
         return Mixing.of(Effects.of(design, draws).sampled()[1])
 
     mixed = chains.problem.structure.components > 1
     # A mixture's chains stay in modes of their own, so running on would not make them agree.
-    to_interpret = length.to_interpret and not mixed
+    to_interpret = to_interpret and not mixed
     warmup = _MIXTURE_WARMUP if mixed else _WARMUP
-    if length.draws is not None:
-        warmup = min(max(length.draws // 2, warmup // 2), 1000)
-    chains.warm_up(warmup if length.warmup is None else length.warmup)
+    if options.draws is not None:
+        warmup = min(max(options.draws // 2, warmup // 2), 1000)
+    chains.warm_up(warmup if options.warmup is None else options.warmup)
     affordable = _BUDGET_SECONDS / chains.seconds_per_sweep()
     count = _MIXTURE_DRAWS if mixed else _DRAWS
     if not to_interpret and not mixed:
         count = int(np.clip(affordable / 20, _FEWEST_DRAWS, _DRAWS))
-    count = length.draws or count
+    count = options.draws or count
 
     draws, thin = chains.sample(count), 1
     mixing = mixing_of(draws)
-    while length.draws is None and thin < _MOST_THINNING:
+    while options.draws is None and thin < _MOST_THINNING:
         left, has_trend = int((affordable - chains.sweeps) / count), trend(draws)
         if left < 1 or not (has_trend or (to_interpret and not mixing.good.all())):
             break

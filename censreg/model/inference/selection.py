@@ -8,6 +8,7 @@ import numpy as np
 from ...arrays import AnyArray, Floats, Mask
 from ...errors import count_of
 from ...sampler.chains.driver import Chains
+from ...sampler.completion import Moves
 from ...sampler.problem import Problem, Structure
 from ...standard_errors import mean_of
 from ..options import Options
@@ -77,7 +78,7 @@ class _Contest:
     def _chains(self, structure: Structure, rows: Mask) -> Chains:
         lower, upper = self.problem.lower[rows], self.problem.upper[rows]
         part = replace(self.problem, structure=structure, lower=lower, upper=upper)
-        return Chains(part, "auto", 1.0, self.seed.spawn(_CHAINS), self.options.n_jobs)
+        return Chains(part, Moves(), self.seed.spawn(_CHAINS), self.options.n_jobs)
 
     def _scores(self, structure: Structure, tails: list[Tail], train: Mask, test: Mask) -> Floats:
         chains = self._chains(structure, train)

@@ -1,11 +1,12 @@
 """The draws that chains keep."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats, Ints
 from ...kernels.rows import Forms, add_w_normals, quadratics
+from ..problem import Shape
 
 
 class Draws(NamedTuple):
@@ -19,6 +20,14 @@ class Draws(NamedTuple):
     w_normals: Floats
     dropout: Floats  # it has no component
     kept: Ints  # the draws at which the last four were stored
+
+    @staticmethod
+    def shapes(shape: Shape, chains: int, draws: int, kept: int, components: int) -> list[Any]:
+        """Of each field but `kept`."""
+        each, thinned = (chains, draws, components), (chains, kept, components)
+        r, p = shape.known, shape.modelled
+        by_kept = [(*thinned, r, p), (*thinned, p, p), (*thinned, 2, r - 1)]
+        return [(*each, r + p), each, each, *by_kept, (chains, kept, shape.size)]
 
     def merged(self, later: "Draws") -> "Draws":
         """This run and the next, of equal length, thinned by two."""

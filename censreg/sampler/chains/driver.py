@@ -3,7 +3,7 @@
 import math
 import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
 from typing import Any
 
 import joblib
@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 from ...arrays import Ints
 from ...errors import SamplingError
 from ...progress import progress_bar
-from ..completion import Moves, Report, Update
+from ..completion import Moves, Report
 from ..problem import Problem
 from ..sweep import sweep
 from . import tuning
@@ -27,10 +27,6 @@ _POLL_SECONDS = 0.1
 _THREAD_POOLS = ThreadpoolController()
 
 
-class _Stopped(Exception):
-    pass
-
-
 class Chain:
     def __init__(
         self, seed: np.random.SeedSequence, problem: Problem, moves: Moves, start: Start
@@ -42,7 +38,7 @@ class Chain:
     def advance(self, sweeps: int) -> None:
         for _ in range(sweeps):
             if self.stop.is_set():
-                raise _Stopped
+                raise CancelledError
             report = sweep(self.rng, self.problem, self.moves, self.state)
             if report.tried:
                 self.report = Report(*(a + b for a, b in zip(self.report, report, strict=True)))
@@ -82,14 +78,12 @@ class Chains:
     def __init__(
         self,
         problem: Problem,
-        update: Update,
-        scan_probability: float,
+        moves: Moves,
         seeds: Sequence[np.random.SeedSequence],
         n_jobs: int | None,
         starts: Sequence[Start] | None = None,
     ) -> None:
-        moves = tuning.first_moves(problem, update, scan_probability)
-        self.problem = problem
+        self.problem, moves = problem, tuning.first_moves(problem, moves)
         pairs = zip(seeds, starts or [Start()] * len(seeds), strict=True)
         with _one_blas_thread():
             self.chains = [Chain(seed, problem, moves, start) for seed, start in pairs]
@@ -115,29 +109,17 @@ class Chains:
         shape, count = self.problem.shape, len(self.chains)
         components, p = self.problem.structure.components, shape.modelled
         kept = _kept_draws(draws, count, components * p * (p + shape.known))
-        out = Draws(
-            coefficients=np.empty((count, draws, components, shape.size - 1)),
-            sigma=np.empty((count, draws, components)),
-            shares=np.empty((count, draws, components)),
-            gamma=np.empty((count, len(kept), components, shape.known, p)),
-            precision=np.empty((count, len(kept), components, p, p)),
-            w_normals=np.empty((count, len(kept), components, 2, shape.known - 1)),
-            dropout=np.empty((count, len(kept), shape.size)),
-            kept=kept,
-        )
-
+        shapes = Draws.shapes(shape, count, draws, len(kept), components)
+        out = Draws._make([*map(np.empty, shapes), kept])
         self._in_parallel("Sampling", lambda k: self.chains[k].record(out, k, thin), draws * thin)
         return out
 
     def _in_parallel(self, title: str, run: Callable[[int], None], sweeps: int) -> None:
-        before = sum(chain.sweeps for chain in self.chains)
-        with (
-            _one_blas_thread(),
-            progress_bar(title, sweeps * len(self.chains)) as bar,
-            ThreadPoolExecutor(self.threads) as pool,
-        ):
+        before, count = sum(chain.sweeps for chain in self.chains), len(self.chains)
+        bar, pool = progress_bar(title, sweeps * count), ThreadPoolExecutor(self.threads)
+        with _one_blas_thread(), bar, pool:
             try:
-                pending = {pool.submit(run, index) for index in range(len(self.chains))}
+                pending = {pool.submit(run, index) for index in range(count)}
                 while pending:
                     done, pending = wait(pending, _POLL_SECONDS, FIRST_EXCEPTION)
                     for future in done:

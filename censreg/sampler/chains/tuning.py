@@ -4,7 +4,7 @@ import numpy as np
 
 from ...kernels.updates.joint import LARGEST_BLOCK
 from ..additions.stretch import Anchors
-from ..completion import Moves, Update
+from ..completion import Moves
 from ..problem import Problem
 from ..state import State
 from . import directions
@@ -20,11 +20,12 @@ _SHARE_TO_STRETCH = 0.5
 _REASSIGN_EFFORT, _LEAST_REASSIGNED = 6.0, 0.15
 
 
-def first_moves(problem: Problem, update: Update, scan_probability: float) -> Moves:
+def first_moves(problem: Problem, asked: Moves) -> Moves:
+    """`asked` gives the update and the scan probability."""
     reassigned = min(max(_REASSIGN_EFFORT / problem.shape.size, _LEAST_REASSIGNED), 1.0)
-    moves = Moves(update, scan_probability, reassigned, line_probability=_LINE_PROBABILITY)
+    moves = asked._replace(reassign_probability=reassigned, line_probability=_LINE_PROBABILITY)
     is_heavy = problem.one_sided.mean(axis=0).max() > _SHARE_TO_STRETCH
-    if update == "auto" and problem.structure.components == 1 and is_heavy:
+    if moves.update == "auto" and problem.structure.components == 1 and is_heavy:
         return moves._replace(anchors=Anchors.of(problem), stretch_probability=_STRETCH_PROBABILITY)
     return moves
 

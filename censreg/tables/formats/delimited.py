@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 import pyarrow
 import pyarrow.compute
+from more_itertools import chunked
 
 from ...errors import InputError
 from ..raw.notation import Decimal
 from ..raw.table import Table
 from . import sizes, text
-from .grid import TOP_ROWS, Grid, Hints, Numbered, Row, batches, header_place, is_wordy
+from .grid import TOP_ROWS, Grid, Hints, Numbered, Row, header_place, is_wordy
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _CELLS_AT_ONCE = 400_000
@@ -32,14 +33,13 @@ def read(path: Path, hints: Hints, encoding: str | None, separator: str | None) 
     width = len(grid.names)
 
     def columns(batch: list[Row]) -> list[pyarrow.Array]:
+        """A batch at a time, so that few Python objects live at once."""
         cells = pyarrow.array(list(chain.from_iterable(batch)), pyarrow.large_string())
-        if (
-            pyarrow.compute.max(pyarrow.compute.utf8_length(cells)).as_py() or 0
-        ) > sizes.LONGEST_CELL:
+        if pyarrow.compute.max(pyarrow.compute.utf8_length(cells)).as_py() > sizes.LONGEST_CELL:
             raise sizes.too_long(source)
         return [cells.take(np.arange(j, len(cells), width)) for j in range(width)]
 
-    parts = batches(grid, columns, max(_CELLS_AT_ONCE // width, 1))
+    parts = [*map(columns, chunked(grid, max(_CELLS_AT_ONCE // width, 1)))]
     whole = (
         pyarrow.chunked_array([p[j] for p in parts], pyarrow.large_string()) for j in range(width)
     )

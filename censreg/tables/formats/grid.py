@@ -2,7 +2,7 @@
 
 import re
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cached_property
@@ -268,11 +268,3 @@ class Grid:
                 "Such cells are not read."
             )
         return [*row[:width], *[None] * (width - len(row))]
-
-
-def batches(rows: Iterable[Any], convert: Callable[[list[Any]], Any], size: int) -> list[Any]:
-    """Convert rows a batch at a time, so that few Python objects live at once."""
-    rest, parts = iter(rows), []
-    while batch := list(islice(rest, size)):
-        parts.append(convert(batch))
-    return parts

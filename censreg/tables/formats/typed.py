@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from more_itertools import chunked
 
 from ...arrays import AnyArray
 from ...errors import InputError
 from ..raw.notation import ABSENT, tidy
 from ..raw.table import Table
 from . import sizes, text
-from .grid import batches
 
 # pandas reads a SAS zero as 16^-65.
 _SAS_ZERO = 16.0**-65
@@ -70,7 +70,7 @@ def read_json(path: Path, encoding: str | None) -> Table:
         return Table.from_records(records).frame
 
     lines = text.lines_of(path, encoding)
-    frames = batches(_records(lines, source), frame_of, _RECORDS_AT_ONCE)
+    frames = [*map(frame_of, chunked(_records(lines, source), _RECORDS_AT_ONCE))]
     if not frames:
         raise InputError(f"{path} is empty: it has no rows.")
     columns: dict[str, AnyArray] = {}

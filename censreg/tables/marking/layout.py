@@ -4,7 +4,7 @@ from collections import Counter
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from ...project.censoring import Rule
+from ...project.data import Rule
 from ...project.section import Section, Value, Values
 from ..raw.notation import Decimal, Kind, read_cell, tidy
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 
 from ...errors import InputError, nearest, quoted
-from ...project.censoring import Rule
+from ...project.data import Rule
 from ...project.file import Project
 from ..raw.notation import tidy
 from .layout import BoundRule, Layout
@@ -101,6 +101,7 @@ class _Matcher:
         ]
         self.note_idle(rules)
         used = {*columns, self.response}
+        alike = (names for names in self.alike.values() if len(names) > 1 and used & set(names))
         layout = Layout(
             columns=columns,
             auxiliary=roles["auxiliary"],
@@ -115,13 +116,7 @@ class _Matcher:
             missing=data.missing,
             time_format=data.time_format,
             rules=rules,
-            namesakes=[
-                name
-                for names in self.alike.values()
-                if len(names) > 1 and used.intersection(names)
-                for name in names
-                if name not in used
-            ],
+            namesakes=[name for names in alike for name in names if name not in used],
         )
         return layout, self.warnings
 

@@ -201,25 +201,24 @@ def _respelt(
     return cells
 
 
+def _widened(column: pd.Series) -> pd.Series:
+    """Through text, so that a float32 0.1 still equals a limit of 0.1."""
+    if not _is_single_precision(column.dtype):
+        return column
+    return pd.Series(column.to_numpy(np.float32, na_value=np.nan).astype(str).astype(float))
+
+
 def _objects(column: pd.Series) -> AnyArray:
-    if _is_single_precision(column.dtype):
-        column = _widened(column)
-    return column.to_numpy(dtype=object)
+    return _widened(column).to_numpy(dtype=object)
 
 
 def _is_single_precision(dtype: Any) -> bool:
     return bool(dtype.kind == "f" and getattr(dtype, "itemsize", 8) < 8)
 
 
-def _widened(column: pd.Series) -> pd.Series:
-    """Through text, so that a float32 0.1 still equals a limit of 0.1."""
-    return pd.Series(column.to_numpy(np.float32, na_value=np.nan).astype(str).astype(float))
-
-
 def _read_column(column: pd.Series, decimal: Decimal, words: Sequence[str]) -> Readings:
     if column.dtype.kind in "biuf":
-        numbers = _widened(column) if _is_single_precision(column.dtype) else column
-        return _read_values(numbers.to_numpy(dtype=float, na_value=np.nan), decimal, words)
+        return _read_values(_widened(column).to_numpy(dtype=float, na_value=np.nan), decimal, words)
     if not isinstance(column.dtype, pd.StringDtype):
         return _read_values(_objects(column), decimal, words)
 

@@ -17,9 +17,7 @@ SAVED_AS: dict[str, str | bytes] = {
     "utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": PLAIN.encode("utf-16-be"),
     "utf-32": PLAIN.encode("utf-32"),
-    "utf-16 without a mark, under a title in Greek": f"\u0394\u03b5\u03af\u03b3\u03bc\u03b1\n{PLAIN}".encode(
-        "utf-16-le"
-    ),
+    "utf-16 without a mark, under a Greek title": f"\u0394\u03b5\n{PLAIN}".encode("utf-16-le"),
     "windows": PLAIN.replace("\n", "\r\n").encode("cp1252"),
     "old mac": PLAIN.replace("\n", "\r"),
     "loose accent": PLAIN.replace("\xe5", "a\u030a"),
