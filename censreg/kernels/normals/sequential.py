@@ -138,21 +138,32 @@ def factorise(
     return evidence + log(load(residual, own + (size - 1) * WIDTH)) if weight else evidence
 
 
+@inlined
+def sd_of(work: Work, a: int) -> Lanes:
+    """Of open cell a given the later ones, which is 1 / L_aa."""
+    return load(work.factor, _packed(a) + a * WIDTH)
+
+
 @lean
 def solve(work: Work, count: int, right: Floats) -> None:
     """Overwrite `right` with L^-1 right."""
     for a in range(count):
         value = _less_products(load(right, a * WIDTH), work.factor, _packed(a), right, 0, a)
-        store(right, a * WIDTH, value * load(work.factor, _packed(a) + a * WIDTH))
+        store(right, a * WIDTH, value * sd_of(work, a))
+
+
+@inlined
+def randomise(state: AnyArray, work: Work, count: int) -> None:
+    for a in range(count - 1, -1, -1):
+        store(work.noise, a * WIDTH, simd.uniform(state))
 
 
 @lean
-def propose(
-    state: AnyArray, work: Work, count: int, free: Floats, row: Floats, drawn: Floats
-) -> Lanes:
-    """Write a proposal into `drawn`, and return its log weight.
+def propose(work: Work, count: int, free: Floats, row: Floats, drawn: Floats) -> Lanes:
+    """Turn the uniforms in `work.noise` into e, write the cells into `drawn`, and weigh them.
 
-    A lane in which `free` is 0 follows the cells that `row` holds, and is weighed as their path.
+    The weight is a logarithm. A lane in which `free` is 0 follows the cells that `row` holds,
+    and is weighed as their path.
     """
     factor, sums = work.factor, work.sums
     for a in range(count):
@@ -160,11 +171,8 @@ def propose(
     log_weight, is_free = simd.spread(0.0), load(free, 0) > 0.0
     for a in range(count - 1, -1, -1):
         line, lower, upper = _packed(a), work.lower[a], work.upper[a]
-        sd, centre, uniform = (
-            load(factor, line + a * WIDTH),
-            load(sums, a * WIDTH),
-            simd.uniform(state),
-        )
+        sd, centre = load(factor, line + a * WIDTH), load(sums, a * WIDTH)
+        uniform = load(work.noise, a * WIDTH)
         unit = 1.0 / sd
         low, high = lower * unit - centre, upper * unit - centre
         if lower > -np.inf and upper < np.inf:

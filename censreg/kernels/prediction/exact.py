@@ -16,9 +16,10 @@ from ..normals import normal, tilting
 from ..rows import conditional
 from ..updates.joint import PROPOSAL_CAP, SADDLE_TOLERANCE
 
-# A mixture of S normals loses about R / 2S nats a row, where R is the variance of their means
-# over their own variance. So a row gets this many normals per unit of R: 1.6 nats in 1000 rows.
-_NORMALS_PER_UNIT_SPREAD = 320
+# The log density of a mixture of S normals errs by about sqrt(R / S), where R is the variance of
+# their means over their own variance. So a row gets this many normals per unit of R, and shares
+# out this many more among its censored cells, since few cells are cheap to draw.
+_NORMALS_PER_UNIT_SPREAD, _MORE_FOR_FEW_CELLS = 250, 1200
 _MOST_NORMALS = 8_000
 _PILOT_DRAWS = 24
 # Set-up takes time in proportion to 50 + m^2 for m open cells. This much is spent on a row.
@@ -142,7 +143,8 @@ def normals(
     if size > missing:
         model, pilot = _linear(forms, 0, row, columns, missing), np.empty(_PILOT_DRAWS)
         _draw_means(rng, model, low, high, pilot)
-        wanted = min(_NORMALS_PER_UNIT_SPREAD * _spread(pilot, model.sd), _MOST_NORMALS)
+        per_unit = _NORMALS_PER_UNIT_SPREAD + _MORE_FOR_FEW_CELLS / len(low)
+        wanted = min(per_unit * _spread(pilot, model.sd), _MOST_NORMALS)
         each = 1 + int(effort * wanted / draws) if wanted >= 0.0 else 1
 
     means, sds = np.empty(draws * each), np.empty(draws * each)

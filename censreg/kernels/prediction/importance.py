@@ -2,7 +2,10 @@
 
 Within a posterior draw, a component's weight is its share, times its density of the observed
 cells, times the probability that the censored cells lie within their bounds. The weights of
-sequential proposals estimate that probability, and the same proposals give y's mean.
+proposals estimate that probability, and the same proposals give y's mean.
+
+Dividing by an estimate brings a bias, which falls with the number of proposals. So a first guess
+at each component's weight says how many it gets.
 """
 
 import math
@@ -10,22 +13,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import AnyArray, Floats
 from .. import simd
-from ..jit import compiled
+from ..jit import compiled, lean
 from ..normals import sequential
 from ..normals.normal_lanes import streams
 from ..normals.sequential import Stack
 from ..simd import WIDTH, load, store
+from . import proposals
 from .exact import split_row
+from .proposals import Proposer
 
-# Nominal nanoseconds for one row, and what bounds the proposals under each posterior draw.
-_BUDGET = 2.5e6
-_FEWEST_DRAWS = 24
-_PROPOSALS = (3, 32)
-_PROPOSALS_IN_ALL = 1000
-# A component lighter than the first is dropped, and one lighter than the second keeps one proposal.
-_NEGLIGIBLE, _LIGHT = 1e-9, 0.05
+_FEWEST_DRAWS = 10
+_NEGLIGIBLE_SHARE = 1e-9
+# As in `exact`, a row's log density errs by about sqrt(spread / normals).
+_NORMALS_PER_UNIT_SPREAD, _MOST_NORMALS = 640, 8000
+# Beyond one for each normal. Weights vary more the more cells are censored, if two or more.
+_PROPOSALS_PER_DRAW, _PROPOSALS_PER_CELL = 8, 100
 
 
 class Stacks(NamedTuple):
@@ -37,96 +41,102 @@ class Stacks(NamedTuple):
     dropout: Floats
 
 
+class _Normals(NamedTuple):
+    weights: Floats  # logarithms, until they are normalised
+    means: Floats
+    sds: Floats
+
+
 @compiled
 def normals(
-    rng: np.random.Generator,
-    stacks: Stacks,
-    lower: Floats,
-    upper: Floats,
-    effort: float,
-    chains: int,
+    rng: np.random.Generator, stacks: Stacks, lower: Floats, upper: Floats, effort: float
 ) -> tuple[Floats, Floats, Floats]:
     """The weights, means and sds for one row of bounds (w, x)."""
     draws, groups, size = stacks.residual.shape[:3]
+    draws = min(draws, max(int(effort * draws), _FEWEST_DRAWS))
     row, columns, missing = split_row(lower, upper, size)
-    count, work, state = len(columns), sequential.new_work(size), streams(rng)
-    closed = count
-    for j in range(size):
-        if j == size - 1 or lower[j] == upper[j]:
-            work.columns[closed], closed = j, closed + 1
-    for a in range(count):
-        work.columns[a], work.lower[a], work.upper[a] = (
-            columns[a],
-            lower[columns[a]],
-            upper[columns[a]],
-        )
-
-    setup, proposal = 0.1 * count**3 + size * size + 300, count * (120 + 0.5 * count) + 50
-    affordable = effort * _BUDGET / groups / (setup + _PROPOSALS[0] * proposal)
-    draws = min(draws, -(-int(max(affordable, effort * _FEWEST_DRAWS)) // chains) * chains)
-    each = 1
-    if count > missing:
-        each = int(
-            min(
-                (effort * _BUDGET / groups / draws - setup) / proposal,
-                effort * _PROPOSALS_IN_ALL / draws,
-            )
-        )
-        each = min(max(each, _PROPOSALS[0]), int(max(effort, 1.0) * _PROPOSALS[1]))
-
-    found, kept = np.empty((3, draws * groups * WIDTH * each)), 0
-    log_weights, means = np.empty((each, groups * WIDTH)), np.empty((each, groups * WIDTH))
-    sds = np.empty(groups * WIDTH)
-    loadings, drawn, free = np.empty((size, WIDTH)), np.empty((size, WIDTH)), np.ones(WIDTH)
+    proposers = [proposals.new(lower, upper, columns, missing) for _ in range(groups + 1)]
+    state, censored, kept = streams(rng), len(columns) - missing, 0
+    extra = (censored > 1) * (_PROPOSALS_PER_DRAW + _PROPOSALS_PER_CELL * censored / draws)
+    found = _empty(int(effort * _MOST_NORMALS) + draws * groups * WIDTH)
+    single = _empty(groups * WIDTH)  # one proposal for each component
+    shares, needs = np.empty(groups * WIDTH), np.empty(groups * WIDTH)
     for draw in range(draws):
-        stack = Stack(stacks.base[draw], stacks.residual[draw], stacks.log_scale[draw])
-        for a in range(count):
-            work.dropout[a] = stacks.dropout[draw, columns[a]] if work.lower[a] == -np.inf else 0.0
-        for group in range(groups):
-            evidence = sequential.factorise(stack, group, row, 0.0, count, work)
-            # y = -sigma * residual' z over (w, x), and z's open part is L'^-1 (w + e).
-            own, miss = group * size * WIDTH, simd.spread(0.0)
-            for j in range(size - 1):
-                miss += load(stack.residual, own + j * WIDTH) * row[j]
-            for a in range(count):
-                store(loadings, a * WIDTH, load(stack.residual, own + columns[a] * WIDTH))
-            sequential.solve(work, count, loadings)
-            sigma, variance = 1.0 / load(stack.residual, own + (size - 1) * WIDTH), simd.spread(1.0)
-            for a in range(count):
-                miss += load(loadings, a * WIDTH) * load(work.whitened, a * WIDTH)
-            for a in range(missing):
-                variance += load(loadings, a * WIDTH) * load(loadings, a * WIDTH)
-            store(sds, group * WIDTH, sigma * simd.sqrt(variance))
-            for k in range(each):
-                path, total = sequential.propose(state, work, count, free, row, drawn), miss
-                for a in range(missing, count):
-                    total += load(loadings, a * WIDTH) * load(work.noise, a * WIDTH)
-                store(log_weights, (k * groups + group) * WIDTH, evidence + path)
-                store(means, (k * groups + group) * WIDTH, 0.0 - sigma * total)
-        kept = _keep(rng, log_weights, means, sds, found, kept)
-    return found[0, :kept] / draws, found[1, :kept].copy(), found[2, :kept].copy()
+        stack, first = Stack(stacks.base[draw], stacks.residual[draw], stacks.log_scale[draw]), kept
+        for at in range(0, groups * WIDTH, WIDTH):
+            own = proposers[at // WIDTH]
+            proposals.condition(own, stack, at // WIDTH, row, stacks.dropout[draw])
+            store(shares, at, proposals.tilt(own, row))
+            need = proposals.spread(own) * _NORMALS_PER_UNIT_SPREAD
+            store(needs, at, simd.where(need < _MOST_NORMALS, need, _MOST_NORMALS))  # never NaN
+            _propose(state, own, row, single, at)
+        _normalise(shares)
+        for k in range(len(shares)):
+            if not shares[k] > _NEGLIGIBLE_SHARE:
+                continue
+            wanted = 1 + int(effort * shares[k] * needs[k] / draws)
+            tries = wanted + int(effort * shares[k] * extra)
+            if tries == 1:
+                _put(found, kept, single.weights[k], single, k)
+            else:
+                proposals.broadcast(proposers[k // WIDTH], k % WIDTH, proposers[-1])
+                _resample(rng, _proposed(state, proposers[-1], row, tries), found, kept, wanted)
+            kept += wanted
+        _normalise(found.weights[first:kept])
+    return found.weights[:kept] / draws, found.means[:kept].copy(), found.sds[:kept].copy()
 
 
 @compiled
-def _keep(
-    rng: np.random.Generator, weights: Floats, means: Floats, sds: Floats, found: Floats, kept: int
-) -> int:
-    """Normalise one draw's log weights, and append its normals to `found`."""
-    peak, total = weights.max(), 0.0
-    each, components = weights.shape
-    for k in range(each):
-        for c in range(components):
-            weights[k, c] = math.exp(weights[k, c] - peak) if weights[k, c] - peak > -40.0 else 0.0
-            total += weights[k, c]
-    for c in range(components):
-        share = weights[:, c].sum() / total
-        mark = rng.random() * share if _NEGLIGIBLE < share < _LIGHT else 0.0
-        for k in range(each if share > _NEGLIGIBLE else 0):
-            weight = weights[k, c] / total
-            mark -= weight
-            if weight > 0.0 and mark < 0.0:
-                found[0, kept] = share if share < _LIGHT else weight
-                found[1, kept], found[2, kept], kept = means[k, c], sds[c], kept + 1
-                if share < _LIGHT:
-                    break
-    return kept
+def _empty(count: int) -> _Normals:
+    room = np.empty((3, count))
+    return _Normals(room[0], room[1], room[2])
+
+
+@lean
+def _put(found: _Normals, place: int, log_weight: float, source: _Normals, k: int) -> None:
+    found.weights[place] = log_weight
+    found.means[place], found.sds[place] = source.means[k], source.sds[k]
+
+
+@lean
+def _propose(state: AnyArray, own: Proposer, row: Floats, out: _Normals, at: int) -> None:
+    sequential.randomise(state, own.work, len(own.tilt))
+    store(out.weights, at, proposals.weigh(own, row))
+    store(out.means, at, proposals.mean(own))
+    store(out.sds, at, load(own.sd, 0))
+
+
+@compiled
+def _proposed(state: AnyArray, own: Proposer, row: Floats, tries: int) -> _Normals:
+    made = _empty(-(-tries // WIDTH) * WIDTH)
+    for at in range(0, tries, WIDTH):
+        _propose(state, own, row, made, at)
+    return made
+
+
+@lean
+def _resample(
+    rng: np.random.Generator, made: _Normals, found: _Normals, first: int, wanted: int
+) -> None:
+    """Systematic resampling. The chosen normals share the mean weight of all that were made."""
+    weights, k, ahead = made.weights, 0, rng.random() / wanted
+    log_weight = _normalise(weights) - math.log(len(weights) * wanted)
+    for place in range(first, first + wanted):
+        while ahead > weights[k] and k < len(weights) - 1:
+            ahead, k = ahead - weights[k], k + 1
+        _put(found, place, log_weight, made, k)
+        ahead += 1.0 / wanted
+
+
+@lean
+def _normalise(weights: Floats) -> float:
+    """Turn log weights into shares, and return the log of their total."""
+    peak, total = -np.inf, 0.0
+    for weight in weights:
+        peak = max(peak, weight)
+    for k in range(len(weights)):
+        weights[k] = math.exp(weights[k] - peak) if weights[k] - peak > -40.0 else 0.0
+        total += weights[k]
+    for k in range(len(weights)):
+        weights[k] /= total
+    return peak + math.log(total)

@@ -49,7 +49,8 @@ def reassign(
             for lane in range(WIDTH):
                 free[lane] = group * WIDTH + lane != rows.components[i]
             evidence = sequential.factorise(stack, group, row, rows.weights[i], count, work)
-            path = sequential.propose(state, work, count, free, row, drawn[group])
+            sequential.randomise(state, work, count)
+            path = sequential.propose(work, count, free, row, drawn[group])
             simd.store(log_weights, group * WIDTH, evidence + path)
         chosen = choose(rng, log_weights[: len(forms.log_scale)])
         if chosen >= 0 and chosen != rows.components[i]:

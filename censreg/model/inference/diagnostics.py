@@ -28,6 +28,7 @@ MOST_MIXTURE_SHIFT = 0.4
 MOST_TREND = 0.03
 MOST_MIXTURE_TREND = 0.5
 _FEWEST_FOR_DIAGNOSTICS = 8
+_QUICK_EFFORT = 0.3
 
 
 class Mixing(NamedTuple):
@@ -105,7 +106,8 @@ def quick_scores(
     n_jobs: int | None,
 ) -> Floats:
     """The log scores of standardised rows (w, x, y), by tail, at less than the usual effort."""
-    normals = Predictor(draws, 0).normals(lower[:, :-1].copy(), upper[:, :-1].copy(), n_jobs, 0.4)
+    cells = lower[:, :-1].copy(), upper[:, :-1].copy()
+    normals = Predictor(draws, 0).normals(*cells, n_jobs, _QUICK_EFFORT)
     each = (distribution_of(kind, tail.applied(normals)) for tail in tails)
     return np.array([predictive._score_cell(lower[:, -1], upper[:, -1]) for predictive in each])
 

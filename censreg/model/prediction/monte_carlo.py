@@ -40,7 +40,6 @@ class Predictor:
 
     def __init__(self, draws: Draws, seed: int) -> None:
         self.key = hashlib.blake2b(str(seed).encode(), digest_size=16).digest()
-        self.chains = len(draws.sigma)
         forms = (draws.forms(*pair) for pair in draws.shuffled())
         self.draws: exact.Plain | importance.Stacks
         if draws.sigma.shape[2] == 1 and not draws.dropout.any():
@@ -84,5 +83,5 @@ class Predictor:
         if isinstance(self.draws, exact.Plain):
             means, sds, inexact = exact.normals(rng, self.draws, lower, upper, effort)
             return np.full(len(means), 1 / len(means)), means, sds, inexact
-        weights, means, sds = importance.normals(rng, self.draws, lower, upper, effort, self.chains)
+        weights, means, sds = importance.normals(rng, self.draws, lower, upper, effort)
         return weights / weights.sum(), means, sds, 0

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from censreg import Censored
+from censreg import Censored, CensoredRegressor
+from censreg.model.prediction.distribution import Predictive
+from censreg.model.prediction.monte_carlo import Predictor
+from censreg.sampler.chains.draws import Draws
 from model_rows import below, linear_rows, quick, two_lines
 from monte_carlo import LIMIT, errors
 
@@ -12,9 +15,11 @@ INF = np.inf
 ROWS = {
     "one left": ([-INF, 0.8], [-0.2, 0.8]),
     "two left": ([-INF, -INF], [-0.2, -0.5]),
+    "two left, one far below the other": ([-INF, -INF], [0.5, -1.5]),
     "right and interval": ([0.5, -1.0], [INF, 0.0]),
     "missing and left": ([-INF, -INF], [INF, -0.2]),
 }
+NODES, WEIGHTS = np.polynomial.legendre.leggauss(40)
 LEVELS = np.array([0.05, 0.3, 0.5, 0.7, 0.95])
 
 
@@ -22,12 +27,11 @@ def grid(lower, upper, dropout):
     """Nodes and weights for one standardised cell."""
     if lower == upper:
         return np.array([lower]), np.ones(1)
-    nodes, weights = np.polynomial.legendre.leggauss(24)
     pieces = [(max(lower, -5.5), min(upper, 5.5), 1.0)]
     pieces += [(upper, 5.5, dropout)] * bool(lower == -INF and upper < INF and dropout)
     return (
-        np.concatenate([a + (b - a) * (nodes + 1) / 2 for a, b, _ in pieces]),
-        np.concatenate([weights * (b - a) * height for a, b, height in pieces]),
+        np.concatenate([a + (b - a) * (NODES + 1) / 2 for a, b, _ in pieces]),
+        np.concatenate([WEIGHTS * (b - a) * height for a, b, height in pieces]),
     )
 
 
@@ -47,33 +51,71 @@ def quadrature(model, row, y, ignore_bounds=False):
             mass = share * np.outer(first[1], second[1]).ravel() * np.linalg.det(precision) ** 0.5
             mass *= np.exp(-((gaps @ precision) * gaps).sum(axis=1) / 2)
             means = draws.coefficients[own][k, 0] + x @ draws.coefficients[own][k, 1:]
-            joint += stats.norm.pdf(y[:, None], means, draws.sigma[own][k]) @ mass
+            sigma = draws.sigma[own][k]
+            joint += np.exp(-(((y[:, None] - means) / sigma) ** 2) / 2) @ mass / sigma
             total += mass.sum()
-        densities.append(joint / total / response.scale)
+        densities.append(joint / total / response.scale / np.sqrt(2 * np.pi))
     return np.mean(densities, axis=0)
 
 
-@pytest.fixture(scope="module", params=["plain", "dropout", "mixture"])
+@pytest.fixture(scope="module", params=["plain", "dropout", "mixture", "as users fit it"])
 def model(request):
     if request.param == "mixture":
         X, y = two_lines(300)
         return quick(n_components=2, draws=50).fit(X, y + np.random.default_rng(0).normal(size=300))
     _, y, x = linear_rows(200)
+    if request.param == "as users fit it":  # more posterior draws leave each fewer proposals
+        return CensoredRegressor(n_components=3, dropout=True, random_state=0).fit(
+            below(x[:, :2]), y
+        )
     return quick(dropout=request.param == "dropout", draws=50).fit(below(x[:, :2]), y)
+
+
+def repeats(lower, upper, count):
+    """A row seeds its own stream, so rows that differ in the sixth digit are independent."""
+    nudges = 2e-6 * (np.arange(count)[:, None] - count // 2)
+    return Censored(lower + nudges, upper + nudges)
+
+
+def is_accurate(log_errors):
+    return abs(log_errors.mean()) < 0.005 and np.sqrt(np.mean(log_errors**2)) < 0.05
 
 
 @pytest.mark.parametrize("kind", ROWS)
 def test_densities_agree_with_quadrature(model, kind):
-    lower, upper = np.array(ROWS[kind])
-    # A row seeds its own stream, so rows that differ in the fifth digit are independent repeats.
-    nudges = 1e-5 * np.arange(30)[:, None]
-    rows = Censored(lower + nudges, upper + nudges)
-    found = model._model.predictive(rows, effort=12)
-    y = found.quantile(LEVELS)[:, 0]
-    densities = np.exp(found.logpdf(y[:, None])).T
-    truth = quadrature(model, rows[15], y)
-    assert errors(densities, truth) < LIMIT or np.allclose(densities.mean(0), truth, rtol=0.01)
-    assert errors(densities, quadrature(model, rows[15], y, ignore_bounds=True)) > 2 * LIMIT
+    rows = repeats(*np.array(ROWS[kind]), 200)
+    found = model.predict_dist(rows)
+    y = found.quantile(LEVELS).mean(axis=1)
+    logs, truth = found.logpdf(y[:, None]).T, quadrature(model, rows[100], y)
+    assert is_accurate(logs - np.log(truth))
+    assert errors(np.exp(logs[:30]), truth) < LIMIT
+
+    wrong = quadrature(model, rows[100], y, ignore_bounds=True)
+    assert not is_accurate(logs - np.log(wrong)) and errors(np.exp(logs[:30]), wrong) > 2 * LIMIT
+
+
+def test_a_wide_row_s_density_agrees_with_quadrature():
+    """Under equal correlations, 40 cells are independent given one common factor."""
+    p, correlations, means, sigma = 40, np.array([0.5, 0.8]), np.array([0.2, 0.9]), 0.5
+    omegas = correlations[:, None, None] * (1 - np.eye(p)) + np.eye(p)
+    coefficients = np.zeros((2, 1 + p))
+    coefficients[:, 0], coefficients[:, 1] = [0, 1], [1, -1]
+    parts = coefficients, [sigma] * 2, [0.5] * 2, means[:, None, None] * np.ones((1, p))
+    parts += np.linalg.inv(omegas), np.ones((2, 2, 0)), np.zeros(p + 2)
+    draws = Draws(*(np.tile(part, (1, 40, *[1] * np.ndim(part))) for part in parts), np.arange(40))
+
+    factor, cell = np.linspace(-9, 9, 601)[:, None, None], np.linspace(-9, -0.5, 1701)[:, None]
+    given = stats.norm(means + np.sqrt(correlations) * factor, np.sqrt(1 - correlations))
+    mass = np.sum(stats.norm.pdf(factor) * given.cdf(-0.5) ** (p - 1) * given.pdf(cell), axis=0)
+    y = np.array([-2.5, -1.5, 0.5, 2.5, 3.5])
+    heights = stats.norm.pdf(
+        y[:, None, None], coefficients[:, 0] + coefficients[:, 1] * cell, sigma
+    )
+    truth = (heights * mass).sum(axis=(1, 2)) / mass.sum()
+
+    rows = repeats(np.r_[1, [-INF] * p], np.r_[1, [-0.5] * p], 100)
+    found = Predictive(Predictor(draws, 0).normals(rows.lower, rows.upper, None), logged=False)
+    assert is_accurate(found.logpdf(y[:, None]).T - np.log(truth))
 
 
 def test_a_row_s_answer_ignores_its_batch(model):
