@@ -33,7 +33,7 @@ lint: setup
 	$(BIN)/lint-imports
 
 calibrate: setup
-	CALIBRATION_STARTS=10000 $(BIN)/pytest --numprocesses 2 tests/sampler
+	CALIBRATION_STARTS=10000 $(BIN)/pytest --numprocesses 2 --dist worksteal tests/sampler
 
 test-docs: setup
 	$(BIN)/pytest tests/slow/docs

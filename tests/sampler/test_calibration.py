@@ -1,10 +1,5 @@
-"""Geweke's joint test, from independent starts.
+"""Every move keeps the posterior, and moves. Planted faults show that the test would notice."""
 
-Parameters and data drawn from the prior are an exact posterior draw. So a right sampler leaves the
-mean of any function of parameters, cells and data as it was. `make calibrate` runs more starts.
-"""
-
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -12,18 +7,15 @@ import pytest
 
 from censreg.kernels.normals import tilting
 from censreg.kernels.rows import conditional
-from censreg.kernels.updates import joint
-from censreg.sampler import sweep
+from censreg.kernels.updates import joint, reassignment, slices, univariate
+from censreg.sampler import conditionals
 from censreg.sampler.additions import stretch
-from censreg.sampler.additions.stretch import Anchors
-from censreg.sampler.completion import Moves
+from censreg.sampler.completion import Moves, complete_rows
 from censreg.sampler.problem import Shape, Structure
 from censreg.sampler.responses import KINDS
-from prior_draws import FIXED, LEARNT, World, draw_world
-
-STARTS = int(os.environ.get("CALIBRATION_STARTS", "700"))
-SWEEPS = 4
-LIMIT = 4.5  # standard errors, for the worst of about 40 functions
+from censreg.sampler.responses.logit import Logit
+from geweke import LIMIT, STARTS, joint_test
+from prior_draws import FIXED, LEARNT, World
 
 LINES = np.array([[0, 0, 0, 1, 1, 1, 0], [0, 0, 0, 1, -2, 0, 0.5]], float)
 AUTO = Moves(
@@ -55,93 +47,109 @@ CASES = {
 }
 
 
-def summaries(problem, state):
-    (values, components, weights), covariates = state.rows, state.covariates
-    w_normals, shares, dropout = state.w_normals, state.shares, state.dropout
-    (_, means, variances, tau2), (A, kappa, gamma_tau2) = state.beta_prior, state.covariate_prior
-    shape, cells = problem.shape, problem.cells
-    z = values[:, : shape.size]
-    gaps = z[:, shape.known : -1] - np.einsum(
-        "ia,iaj->ij", z[:, : shape.known], covariates.gamma[components]
-    )
-    whitened = np.einsum("ijk,ik->ij", covariates.root[components], gaps)
-    misses = z[:, -1] - (z[:, :-1] * state.beta[components]).sum(axis=1)
-    misses *= np.sqrt(weights / state.sigma2[components])
-    is_open = (problem.lower < problem.upper)[:, shape.known : -1]
-    w_gaps = z[:, 1 : shape.known] - w_normals[components, 0]
-    signed = np.r_[
-        state.beta[0, shape.regressors][:4], means[-1],
-        covariates.gamma[0, :2, 0], covariates.root[0, 1, 0], z[0, shape.known],
-        w_normals[0, 0, 0], covariates.log_det[0] / 10,
-        (whitened * is_open).mean(), misses.mean(), (whitened[:, 0] * whitened[:, 1]).mean(),
-    ]  # fmt: skip
-    positive = np.r_[
-        state.sigma2[0], tau2, variances[-1],
-        variances[0], covariates.precision[0].diagonal()[:2], A[0, 0],
-        gamma_tau2[-1], gamma_tau2[0],
-        shares[0],
-        kappa if len(shares) > 1 else 0,
-        shares[components].mean(), (whitened**2).mean(), (misses**2).mean(), weights.mean(),
-        w_normals[0, 1, 0], (w_normals[components, 1] * w_gaps**2).mean(),
-        dropout[shape.known] if problem.can_drop[:, shape.known].any() else 0,
-    ]  # fmt: skip
-    rows = np.repeat(np.arange(len(z)), np.diff(cells.starts))
-    opened = values[rows, cells.columns]
-    near = np.exp(-np.abs(np.minimum(opened - cells.lower, cells.upper - opened)))
-    counts = [near.sum(), (opened > cells.upper).sum(), (components == 0).sum()]
-    return np.r_[
-        np.arctan(signed), np.arctan(signed) ** 2, np.arcsinh(np.log(positive + 1e-9)), counts
-    ]
-
-
-def worst_error(world, moves, prior=None, starts=STARTS, step=sweep.sweep):
-    rng, changes = np.random.default_rng(0), []
-    for _ in range(starts):
-        problem, state = draw_world(rng, world)
-        before = summaries(problem, state)
-        own = moves._replace(anchors=moves.anchors and Anchors.of(problem))
-        problem = replace(problem, prior=prior or world.prior)
-        for _ in range(SWEEPS):
-            step(rng, problem, own, state)
-        changes.append(summaries(problem, state) - before)
-    errors = np.std(changes, axis=0) / np.sqrt(starts)
-    return np.abs(np.mean(changes, axis=0) / np.maximum(errors, 1e-9)).max()
-
-
 @pytest.mark.parametrize("case", CASES)
-def test_the_sampler_keeps_the_posterior(case):
-    assert worst_error(*CASES[case]) < LIMIT
+def test_the_sampler_keeps_the_posterior_and_moves_every_part(case):
+    outcome = joint_test(*CASES[case])
+    assert outcome.worst_error < LIMIT and not outcome.still
+
+
+def rows_alone(rng, problem, moves, state):
+    complete_rows(rng, problem, moves, state.forms(problem.rounding), state.rows)
+
+
+def lines_alone(rng, problem, moves, state):
+    no_column = problem.bounds._replace(columns=np.zeros(0, np.int64))
+    active, forms = np.ones(len(problem.lower), bool), state.forms(problem.rounding)
+    slices.by_slices(rng, state.rows, no_column, active, forms, moves.directions, moves.jitter)
+
+
+def reassignment_alone(rng, problem, moves, state):
+    active, forms = np.ones(len(problem.lower), bool), state.forms(problem.rounding)
+    reassignment.reassign(rng, state.rows, problem.cells, active, forms)
+
+
+def stretch_alone(rng, problem, moves, state):
+    stretch.stretch(rng, problem, moves.anchors, state)
+
+
+def rescaling_alone(rng, problem, moves, state):
+    problem.structure.kind.draw_sigma2(rng, state, problem.prior, 0.0, 0.0)
+    state.grams = problem.grams(state.rows)
+
+
+# In a sweep, other moves would hide these moves' idleness and undo their faults.
+DROPOUT = World(structure=Structure(dropout=True))
+TIGHT = World(prior=replace(FIXED, gamma_sd=0.3, intercept_sd=0.3))
+# Components that differ in w seldom trade rows. These have no w.
+OVERLAPPING = World(Shape(0, 0, 2, 1), Structure(components=3, dropout=True), TIGHT.prior)
+ALONE = {
+    "slices": (DROPOUT, Moves(jitter=0.3), rows_alone, {"cells", "dropouts"}),
+    "lines": (World(), AUTO, lines_alone, {"cells"}),
+    "lines, dropout": (DROPOUT, AUTO, lines_alone, {"cells"}),
+    "reassignment": (OVERLAPPING, Moves(), reassignment_alone, {"components"}),
+    "stretch": (TIGHT, AUTO, stretch_alone, {"cells", "beta", "gamma", "omega"}),
+    "probit rescaling": (CASES["probit"][0], Moves(), rescaling_alone, {"beta"}),
+}
+
+
+@pytest.mark.parametrize("move", ALONE)
+def test_a_move_alone_keeps_the_posterior_and_moves_its_parts(move):
+    *arguments, parts = ALONE[move]
+    outcome = joint_test(*arguments)
+    assert outcome.worst_error < LIMIT and not outcome.still & parts
+
+
+@pytest.mark.parametrize(
+    ("case", "owner", "name", "idle", "part"),
+    [
+        ("univariate", univariate, "one_by_one", lambda *_: None, "cells"),
+        ("joint", joint, "jointly", lambda *given: (0, 0, ~given[3]), "cells"),
+        ("joint", conditionals, "beta", lambda *given: given[4], "beta"),
+        ("joint", conditionals, "omega_and_gamma", lambda *given: given[4], "omega"),
+        ("mixture", reassignment, "reassign", lambda *_: None, "components"),
+        ("mixture", slices, "by_slices", lambda *_: None, "cells"),
+        ("logit", Logit, "draw_weights", lambda *_: None, "weights"),
+    ],
+)
+def test_a_step_that_does_nothing_is_caught(monkeypatch, case, owner, name, idle, part):
+    monkeypatch.setattr(owner, name, idle)
+    assert part in joint_test(*CASES[case], starts=40).still
+
+
+def test_overlapping_components_trade_many_rows():
+    assert joint_test(*ALONE["reassignment"][:3], starts=40).moved["components"] > 0.2
+
+
+def test_a_stretch_that_is_always_rejected_is_caught(monkeypatch):
+    monkeypatch.setattr(stretch, "_draw", lambda rng, powers, *_: np.ones(len(powers)))
+    assert joint_test(*ALONE["stretch"][:3], starts=40).still >= ALONE["stretch"][3]
+
+
+def test_a_jacobian_that_is_wrong_by_one_power_is_caught(monkeypatch):
+    """The fault is small beside a scale's sd, so this takes more starts than the others."""
+    starts, right = max(STARTS, 1400), stretch._draw
+    assert joint_test(TIGHT, AUTO, stretch_alone, starts).worst_error < LIMIT
+    monkeypatch.setattr(stretch, "_draw", lambda rng, powers, *rest: right(rng, powers + 1, *rest))
+    assert joint_test(TIGHT, AUTO, stretch_alone, starts).worst_error > LIMIT
 
 
 def test_blocks_keep_the_posterior():
     shape = Shape(0, 1, joint.LARGEST_BLOCK + 40, 0)
     prior = replace(FIXED, beta_sd=0.1, gamma_sd=0.1, omega=(0.2, 120))
     moves = Moves("joint", blocks=np.arange(shape.size) % 3)
-    assert worst_error(World(shape, prior=prior, rows=4), moves, starts=STARTS // 5) < LIMIT
+    outcome = joint_test(World(shape, prior=prior, rows=4), moves, starts=STARTS // 5)
+    assert outcome.worst_error < LIMIT and not outcome.still
 
 
 def test_rows_that_reach_the_cap_keep_the_posterior(monkeypatch):
     monkeypatch.setattr(joint, "PROPOSAL_CAP", 1)
-    assert worst_error(World(prior=FIXED), Moves("joint")) < LIMIT
+    outcome = joint_test(World(prior=FIXED), Moves("joint"))
+    assert outcome.worst_error < LIMIT and not outcome.still
 
 
 def test_a_wrong_degree_of_freedom_is_caught():
     world = World(prior=FIXED, rows=4)
-    assert worst_error(world, Moves(), prior=replace(FIXED, omega=(2, 7))) > LIMIT
-
-
-def stretch_alone(rng, problem, moves, state):
-    """With no other move to undo its faults, or to add noise."""
-    for _ in range(3):
-        stretch.stretch(rng, problem, moves.anchors, state)
-
-
-def test_a_stretch_keeps_the_posterior_and_a_wrong_jacobian_is_caught(monkeypatch):
-    world = World(prior=replace(FIXED, gamma_sd=0.3, intercept_sd=0.3, omega=(2, 3)), rows=5)
-    assert worst_error(world, AUTO, step=stretch_alone) < LIMIT
-    right = stretch._draw
-    monkeypatch.setattr(stretch, "_draw", lambda rng, powers, *rest: right(rng, powers + 2, *rest))
-    assert worst_error(world, AUTO, step=stretch_alone) > LIMIT
+    assert joint_test(world, Moves(), prior=replace(FIXED, omega=(2, 7))).worst_error > LIMIT
 
 
 def test_a_dropped_regression_term_is_caught(monkeypatch):
@@ -153,7 +161,7 @@ def test_a_dropped_regression_term_is_caught(monkeypatch):
         return right(rng, rows._replace(weights=rows.weights * open_response), *rest)
 
     monkeypatch.setattr(joint, "jointly", without_response)
-    assert worst_error(World(prior=LEARNT), Moves("joint")) > LIMIT
+    assert joint_test(World(prior=LEARNT), Moves("joint")).worst_error > LIMIT
 
 
 def test_a_kept_unaccepted_proposal_is_caught(monkeypatch):
@@ -178,6 +186,6 @@ def test_a_kept_unaccepted_proposal_is_caught(monkeypatch):
     # Tilting is nearly exact unless many correlated cells press on their limits.
     prior = replace(FIXED, gamma_sd=0.1, omega=(0.05, 13))
     world = World(Shape(0, 1, 12, 0), prior=prior, rows=30, common_limit=0.2)
-    assert worst_error(world, Moves("joint"), starts=STARTS // 3) < LIMIT
+    assert joint_test(world, Moves("joint"), starts=STARTS // 3).worst_error < LIMIT
     monkeypatch.setattr(joint, "jointly", keep_a_rejected_proposal)
-    assert worst_error(world, Moves("joint"), starts=STARTS // 3) > LIMIT
+    assert joint_test(world, Moves("joint"), starts=STARTS // 3).worst_error > LIMIT
