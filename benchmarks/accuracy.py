@@ -24,7 +24,7 @@ def real(name: str, folds: int) -> None:
     print(
         f"{name}: {data.labelled.sum():,} rows, log score {ours['log_score']:.3f}, CRPS "
         f"{ours['crps']:.3f}, coverage {ours['coverage']:.1%}, components by fold "
-        f"{[result.metrics['components'] for result in results]}, "
+        f"{[result.record.components for result in results]}, "
         f"{time.process_time() - started:.0f} CPU s"
     )
     substitutions = [method for method in methods if "limit" in method]

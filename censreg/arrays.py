@@ -1,4 +1,4 @@
-"""Names for the array types in signatures."""
+"""Names for the NumPy types in signatures."""
 
 from typing import Any
 
@@ -9,3 +9,6 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 AnyArray = NDArray[Any]
+Pair = tuple[Floats, Floats]  # lower and upper bounds
+Rng = np.random.Generator
+Seed = np.random.SeedSequence

@@ -44,12 +44,10 @@ def backtest(
     if dask:
         results = _on_dask(dask, jobs)
     else:
-        results = []
+        results, replay = [], bool(retrain_every)
         with progress_bar("Folds", len(jobs)) as bar:
             for index in range(len(jobs)):
-                results.append(
-                    step(method.run_fold)(rows, made, index, options, bool(retrain_every))
-                )
+                results.append(step(method.run_fold)(rows, made, index, options, replay))
                 bar.update()
 
     comparison = method.compare(rows, results)
@@ -59,18 +57,11 @@ def backtest(
     store, fingerprint = Store(Home.at(home), loaded.name), training_rows.fingerprint(rows)
     run_id = step(log_backtest)(store, loaded, fingerprint, comparison, results, facts)
     warnings = [f"{name} is left out: {why}." for name, why in comparison.left_out.items()]
-    if unfit := sum(not result.metrics["fit_to_predict"] for result in results):
+    if unfit := sum(not result.record.predict.passed for result in results):
         warnings.append(f"In {unfit} of {len(results)} folds the model was not fit to predict.")
-    return plain(
-        facts
-        | {
-            "run_id": run_id,
-            "rows": len(comparison.scores[OURS].log_score),
-            "methods": comparison.methods,
-            "components": [result.metrics["components"] for result in results],
-            "warnings": [*rows.warnings, *warnings],
-        }
-    )
+    facts |= {"run_id": run_id, "rows": len(comparison.scores[OURS].log_score)}
+    facts |= {"methods": comparison.methods, "components": [r.record.components for r in results]}
+    return plain(facts | {"warnings": [*rows.warnings, *warnings]})
 
 
 def _plan(project: Project, folds: int, retrain_every: str | None) -> tuple[Dataset, list[Fold]]:
@@ -95,14 +86,10 @@ def _on_dask(address: str, jobs: list[tuple[Any, ...]]) -> list[FoldResult]:
             '--dask needs an extra. In your clone, run: pip install ".[dask]"'
         ) from None
     cluster = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    runner = (
-        DaskTaskRunner(cluster_kwargs=cluster)
-        if address == "local"
-        else DaskTaskRunner(address=address)
-    )
+    where: Result = {"cluster_kwargs": cluster} if address == "local" else {"address": address}
 
     def backtest_folds() -> list[FoldResult]:
         task = as_task(score_fold_from_files)
         return [future.result() for future in [task.submit(*job) for job in jobs]]
 
-    return flow(backtest_folds).with_options(task_runner=runner)()
+    return flow(backtest_folds).with_options(task_runner=DaskTaskRunner(**where))()

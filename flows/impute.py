@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from censreg.arrays import Rng
 from censreg.errors import InputError, count_of, heard_warnings, warn
 from censreg.model.fitted import Fitted
 from censreg.project.file import load_project
@@ -56,7 +57,7 @@ def long_layout(model: Fitted, tables: list[Table], size: int) -> pd.DataFrame:
     return pd.concat(copies, ignore_index=True)
 
 
-def _copies(rng: np.random.Generator, model: Fitted, table: Table, size: int) -> list[pd.DataFrame]:
+def _copies(rng: Rng, model: Fitted, table: Table, size: int) -> list[pd.DataFrame]:
     """Copy 0 is blank wherever a cell is open. Columns that the model does not use go along."""
     layout = model.design.layout
     require_columns(table, layout)

@@ -119,15 +119,8 @@ def score_files(
     frame = pd.concat(map(pd.DataFrame, answers), ignore_index=True)
     write_table(frame, out)
     known = frame["log_score"].dropna() if "log_score" in frame else pd.Series(dtype=float)
-    return plain(
-        {
-            "rows": len(frame),
-            "version": served.version,
-            "out": out,
-            "labelled": len(known),
-            "log_score": known.mean(),
-        }
-    )
+    result = {"rows": len(frame), "version": served.version, "out": out}
+    return plain(result | {"labelled": len(known), "log_score": known.mean()})
 
 
 def _exact_model(
@@ -140,9 +133,8 @@ def _exact_model(
     # A row's own response must not shape its prediction, nor may the row count twice.
     asked = joined([marked(table, layout.changed(group=[], time=None)) for table in tables])
     alike = np.isin(rows.contents(with_response=False), asked.contents(with_response=False))
-    others = ~np.where(
-        rows.ids == "", alike & training_rows.are_scored(rows), np.isin(rows.ids, asked.ids)
-    )
+    repeated = alike & training_rows.are_scored(rows)
+    others = ~np.where(rows.ids == "", repeated, np.isin(rows.ids, asked.ids))
     if (others & rows.labelled).sum() < rows.labelled.sum() / 2:
         raise InputError(
             f"Most training rows have an id ({layout.id!r}) that is also in the file to score, so "

@@ -77,9 +77,8 @@ class CensoredModel(BaseEstimator):
             raise InputError(f"size must be a whole number of copies, not {size!r}.")
         model, layout = self._model, self._model.design.layout
         cells = inputs.covariate_cells(X, layout)
-        response = self._response(
-            np.full(len(cells), np.nan) if y is None else y, len(cells), layout
-        )
+        y = np.full(len(cells), np.nan) if y is None else y
+        response = self._response(y, len(cells), layout)
         rng = np.random.default_rng([model.record.seed, 1])
         return np.array([copy for copy, _ in model.imputations(rng, cells, response, size)])
 

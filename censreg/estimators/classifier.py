@@ -83,11 +83,8 @@ def _column(y: Any) -> pd.Series:
         raise InputError(
             "The classifier requires y to be passed, but the target y is None or censored."
         )
-    values = (
-        y.to_numpy()
-        if hasattr(y, "to_numpy")
-        else np.asarray(y, None if hasattr(y, "__array__") else object)
-    )
+    dtype = None if hasattr(y, "__array__") else object
+    values = y.to_numpy() if hasattr(y, "to_numpy") else np.asarray(y, dtype)
     if values.ndim == 0 or values.size != len(values):
         raise InputError(f"y should be a 1d array of labels, but its shape is {values.shape}.")
     return pd.Series(values.ravel())
@@ -105,10 +102,8 @@ def _classes_in(y: Any) -> AnyArray:
             f"{len(distinct):,} class{'es' * (len(distinct) != 1)}: {quoted(distinct)}."
         )
     is_text = [isinstance(value, str) for value in distinct]
-    return np.array(
-        sorted(distinct, key=str if any(is_text) else None),
-        object if is_text[0] != is_text[1] else None,
-    )
+    distinct.sort(key=str if any(is_text) else None)
+    return np.array(distinct, object if is_text[0] != is_text[1] else None)
 
 
 def _classes_from(labels: list[str]) -> AnyArray:
@@ -116,10 +111,7 @@ def _classes_from(labels: list[str]) -> AnyArray:
     if labels == ["false", "true"]:
         return np.array([False, True])
     readings = [read_cell(text) for text in labels]
-    if not all(
-        r.kind == Kind.NUMBER and category(r.lower) == t
-        for r, t in zip(readings, labels, strict=True)
-    ):
+    if [category(r.lower) for r in readings if r.kind == Kind.NUMBER] != labels:
         return np.array(labels)
     numbers = np.array([reading.lower for reading in readings])
     return numbers if (numbers % 1).any() else numbers.astype(int)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Ints, Mask
 from ..errors import InputError, heard_warnings
+from ..model.fitted import Record
 from ..model.inference.fitting import fit
 from ..model.options import Options
 from ..standard_errors import mean_of
@@ -28,7 +29,7 @@ class Scored(NamedTuple):
 class FoldResult(NamedTuple):
     methods: dict[str, Scored]
     failures: dict[str, str]
-    metrics: dict[str, float]  # of our fit
+    record: Record  # of our fit
 
 
 def plan(data: Dataset, count: int, period: float | None, window: float | None) -> list[Fold]:
@@ -36,17 +37,12 @@ def plan(data: Dataset, count: int, period: float | None, window: float | None) 
     if period is None:
         made = folds(data, count)
     else:
-        dated = (
-            replace(data, times=np.arange(len(data), dtype=float)) if data.times is None else data
-        )
-        made = periods(dated, period)
+        times = np.arange(len(data), dtype=float) if data.times is None else data.times
+        made = periods(replace(data, times=times), period)
     if window is None or data.times is None:
         return made
-    latest = [data.times[fold.train & data.labelled].max() for fold in made]
-    return [
-        Fold(fold.train & (data.times > end - window), fold.test)
-        for fold, end in zip(made, latest, strict=True)
-    ]
+    times, labelled = data.times, data.labelled
+    return [Fold(t & (times > times[t & labelled].max() - window), test) for t, test in made]
 
 
 def run_fold(
@@ -68,18 +64,11 @@ def run_fold(
             methods[name] = ours(np.any([f.test for f in made[index : index + every]], axis=0))
     for name, rival in RIVALS.items():
         try:
-            methods[name] = Scored(
-                methods[OURS].rows, score_rows(rival(train, test, options), test.y)
-            )
+            scores = score_rows(rival(train, test, options), test.y)
+            methods[name] = Scored(methods[OURS].rows, scores)
         except InputError as error:
             failures[name] = str(error)
-    record = model.record
-    metrics = {
-        "ess_min": record.ess_min,
-        "rhat_max": record.rhat_max,
-        "components": record.components,
-    }
-    return FoldResult(methods, failures, metrics | {"fit_to_predict": record.predict.passed})
+    return FoldResult(methods, failures, model.record)
 
 
 class Comparison(NamedTuple):
@@ -114,9 +103,8 @@ def _figures(own: RowScores, ours: RowScores, groups: np.ndarray | None) -> dict
     own_means, our_means, our_values = own.means, ours.means, ours.by_name
     for name, theirs in own.by_name.items():
         measured = ~np.isnan(our_values[name])
-        gap = mean_of(
-            (theirs - our_values[name])[measured], None if groups is None else groups[measured]
-        )
+        units = None if groups is None else groups[measured]
+        gap = mean_of((theirs - our_values[name])[measured], units)
         # A difference of roots is the difference of squares over the roots' sum.
         divisor = own_means[name] + our_means[name] if name == "rmse" else 1.0
         figures[name] = own_means[name]

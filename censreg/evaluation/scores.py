@@ -96,6 +96,5 @@ def score_rows(predictive: Predictive, y: Censored) -> RowScores:
     ranks = 2 * np.arange(_CRPS_DRAWS) - (_CRPS_DRAWS - 1)
     crps = np.abs(draws - truth).mean(axis=0) - ranks @ draws / (_CRPS_DRAWS * (_CRPS_DRAWS - 1))
     rank = below + rng.random(len(y)) * (within - below)
-    return RowScores(
-        predictive.logpdf(y), (plain.mean - truth) ** 2, crps, rank, np.full(len(y), np.nan)
-    )
+    errors = (plain.mean - truth) ** 2
+    return RowScores(predictive.logpdf(y), errors, crps, rank, np.full(len(y), np.nan))

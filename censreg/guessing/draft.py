@@ -49,20 +49,14 @@ class Draft:
             rule[key][column] = keys[key]
 
     def guesses(self) -> list[str]:
-        reasons = [
-            text for part in (self.data, self.long, self.model) for text in part.reasons.values()
-        ]
-        return list(
-            dict.fromkeys(filter(None, [*reasons, *(r for r, _ in self.rules), *self.remarks]))
-        )
+        texts = [*self.data.reasons.values(), *self.long.reasons.values()]
+        texts += [*self.model.reasons.values(), *(why for why, _ in self.rules), *self.remarks]
+        return list(dict.fromkeys(filter(None, texts)))
 
     def text(self, name: str) -> str:
         texts = [_comment("Written by censreg init. Each comment marks a guess: check it.")]
-        texts += [
-            _entry("name", name),
-            _section("data", self.data),
-            _section("data.long", self.long),
-        ]
+        texts += [_entry("name", name), _section("data", self.data)]
+        texts += [_section("data.long", self.long)]
         texts += [f"\n{_comment(reason)}{_rule(rule)}" for reason, rule in self.rules]
         texts += [_section("model", self.model), *(f"\n{_comment(r)}" for r in self.remarks)]
         return "".join(texts)
@@ -104,11 +98,8 @@ def _item(value: Any) -> Any:
     if isinstance(value, list):
         array = tomlkit.item([*map(_item, value)])
         return array.multiline(len(array.as_string()) > 0.8 * _WIDTH)
-    return (
-        int(value)
-        if isinstance(value, float) and value.is_integer() and abs(value) < 1e16
-        else value
-    )
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e16
+    return int(value) if is_whole else value
 
 
 def _comment(text: str) -> str:

@@ -82,9 +82,8 @@ def _guess(file: Path, wanted: str | None, draft: Draft) -> None:
     outcome = _outcome(response, measure(response), draft)
     labelled = (outcome.detected | outcome.censored) if outcome else response.given
     unreadable = [f"{c.name} ({c.strays[0][:20]})" for c in amounts if c.strays]
-    leave_out(
-        unreadable, "for a cell that is no number (correct it, or add it to `missing`)", draft
-    )
+    why = "for a cell that is no number (correct it, or add it to `missing`)"
+    leave_out(unreadable, why, draft)
     if signals := signals_among(amounts):
         candidates, categories = signals, []
     else:
@@ -113,11 +112,8 @@ def _guess(file: Path, wanted: str | None, draft: Draft) -> None:
     _put_bookkeeping(spare, response, labelled, draft)
     named = [draft.data.keys.get(key) for key in ("id", "time")] + draft.data.keys.get("group", [])
     if not analytes:
-        leave_out(
-            [name for name in spare_names if name not in named],
-            "as having no use in the model",
-            draft,
-        )
+        unused = [name for name in spare_names if name not in named]
+        leave_out(unused, "as having no use in the model", draft)
 
 
 def _response(columns: list[Column], wanted: str | None, file: Path, draft: Draft) -> Column:
@@ -178,9 +174,8 @@ def _put_model_columns(
     codes = [code for m in numeric for code in m.missing_codes]
     codes = list(dict.fromkeys([*draft.data.keys.get("missing", []), *codes]))
     # `missing` covers every column, so a code that is a true value elsewhere is left to a warning.
-    codes = [
-        c for c in codes if not any(np.isin(c, m.values) for m in numeric if not isinstance(c, str))
-    ]
+    values = np.concatenate([m.values for m in numeric])
+    codes = [code for code in codes if isinstance(code, str) or code not in values]
     shown = ", ".join(repr(code) if isinstance(code, str) else number_text(code) for code in codes)
     reason = f"Taken as missing: {shown}. If one means not detected, move it to a rule's `codes`."
     draft.data.put("missing", codes, reason)
@@ -192,8 +187,7 @@ def _put_model_columns(
 def _put_bookkeeping(spare: list[Column], response: Column, labelled: Mask, draft: Draft) -> None:
     name = roles.guess_id(spare, draft)
     spare = [column for column in spare if column is not name]
-    spot = [response] * (
-        response.is_called(roles.COORDINATE) and any(c.is_called(roles.COORDINATE) for c in spare)
-    )
+    has_spots = any(column.is_called(roles.COORDINATE) for column in spare)
+    spot = [response] * (has_spots and response.is_called(roles.COORDINATE))
     grouped = roles.guess_group([*spot, *spare], labelled, draft)
     roles.guess_time(spare, labelled, grouped, draft)

@@ -55,10 +55,8 @@ def long_section(tables: list[Table], draft: Draft) -> Long | None:
 
 def _long_keys(columns: list[Column]) -> dict[str, Any] | None:
     def first(pattern: str, *taken: Column | None, numeric: bool | None = None) -> Column | None:
-        free = (c for c in columns if not any(c is other for other in taken))
-        return next(
-            (c for c in free if c.is_called(pattern) and numeric in (None, c.is_numeric)), None
-        )
+        free = (c for c in columns if c not in taken and c.is_called(pattern))
+        return next((c for c in free if numeric in (None, c.is_numeric)), None)
 
     limit = first(LIMIT_NAME, numeric=True)
     value, analyte = first(_VALUE, limit, numeric=True), first(_ANALYTE, numeric=False)

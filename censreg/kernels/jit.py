@@ -53,9 +53,8 @@ class _Compilations(event.Listener):
 
     def on_start(self, started: Any) -> None:
         is_ours = started.data["dispatcher"].py_func.__module__.startswith("censreg")
-        self.bars.append(
-            progress_bar("Compiling, once only") if is_ours and not self.bars else None
-        )
+        is_first = is_ours and not self.bars
+        self.bars.append(progress_bar("Compiling, once only") if is_first else None)
 
     def on_end(self, ended: Any) -> None:
         if (bar := self.bars.pop()) is not None:

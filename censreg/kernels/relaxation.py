@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Rng
 from . import linalg
 from .jit import compiled
 
@@ -16,13 +16,13 @@ _LEAST_DF_TO_RELAX = 50.0
 
 
 @compiled
-def relaxed_normal(rng: np.random.Generator, current: float, relaxation: float) -> float:
+def relaxed_normal(rng: Rng, current: float, relaxation: float) -> float:
     """It keeps N(0, 1)."""
     return relaxation * current + math.sqrt(1.0 - relaxation**2) * rng.standard_normal()
 
 
 @compiled
-def relaxed_chi(rng: np.random.Generator, df: float, current: float, relaxation: float) -> float:
+def relaxed_chi(rng: Rng, df: float, current: float, relaxation: float) -> float:
     """It keeps chi(df): the step of its normal approximation, with a Metropolis test."""
     if relaxation == 0.0 or df < _LEAST_DF_TO_RELAX:
         return math.sqrt(2.0 * rng.standard_gamma(df / 2))
@@ -36,7 +36,7 @@ def relaxed_chi(rng: np.random.Generator, df: float, current: float, relaxation:
 
 @compiled
 def wishart_root(
-    rng: np.random.Generator, scatter: Floats, df: float, current: Floats, relaxation: float
+    rng: Rng, scatter: Floats, df: float, current: Floats, relaxation: float
 ) -> Floats:
     """A lower triangular R with R'R ~ Wishart(df, scatter^-1), by Bartlett's decomposition.
 

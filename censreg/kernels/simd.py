@@ -153,9 +153,8 @@ def load_spread(_: Any, array: Any, offset: Any) -> Any:
     """The one double at `offset`, in every lane."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        place = builder.bitcast(
-            _address(context, builder, signature, values), ir.DoubleType().as_pointer()
-        )
+        place = _address(context, builder, signature, values)
+        place = builder.bitcast(place, ir.DoubleType().as_pointer())
         return _spread(context, builder, builder.load(place, typ=ir.DoubleType()), types.float64)
 
     return (_lanes(array, offset), generate) if _is_flat_doubles(array) else None
@@ -175,9 +174,8 @@ def _transposing(into_tile: bool) -> Any:
                 row = builder.load(builder.gep(chosen.data, [whole(lane)]), typ=whole)
                 offset = builder.add(builder.mul(row, width), values[2])
                 in_rows.append(builder.gep(rows.data, [offset]))
-                in_tile.append(
-                    builder.gep(tiles.data, [builder.add(values[4], whole(lane * WIDTH))])
-                )
+                offset = builder.add(values[4], whole(lane * WIDTH))
+                in_tile.append(builder.gep(tiles.data, [offset]))
             sources, targets = (
                 [builder.bitcast(place, _DOUBLES.as_pointer()) for place in places]
                 for places in ((in_rows, in_tile) if into_tile else (in_tile, in_rows))
@@ -194,15 +192,11 @@ def _transposing(into_tile: bool) -> Any:
 def _transposed(builder: Any, square: list[Any]) -> list[Any]:
     """Three perfect shuffles turn eight rows into eight columns."""
     half, indices = WIDTH // 2, ir.VectorType(ir.IntType(32), WIDTH)
-    orders = [
-        indices([start + k // 2 + k % 2 * WIDTH for k in range(WIDTH)]) for start in (0, half)
-    ]
+    interleaved = [k // 2 + k % 2 * WIDTH for k in range(WIDTH)]
+    orders = indices(interleaved), indices([half + k for k in interleaved])
     for _ in range(3):
-        square = [
-            builder.shuffle_vector(square[k], square[k + half], order)
-            for k in range(half)
-            for order in orders
-        ]
+        pairs = zip(square[:half], square[half:], strict=True)
+        square = [builder.shuffle_vector(*pair, order) for pair in pairs for order in orders]
     return square
 
 
@@ -238,12 +232,9 @@ def polynomial(coefficients: AnyArray) -> Any:
     def emit(builder: Any, x: Any) -> Any:
         terms = [_DOUBLES([float(coefficient)] * WIDTH) for coefficient in coefficients]
         while len(terms) > 1:
-            terms = [
-                builder.fadd(terms[k], builder.fmul(terms[k + 1], x, flags=_FUSED), flags=_FUSED)
-                if k + 1 < len(terms)
-                else terms[k]
-                for k in range(0, len(terms), 2)
-            ]
+            odd = [builder.fmul(term, x, flags=_FUSED) for term in terms[1::2]]
+            pairs = zip(terms[::2], odd, strict=False)
+            terms = [builder.fadd(*pair, flags=_FUSED) for pair in pairs] + terms[2 * len(odd) :]
             x = builder.fmul(x, x)
         return terms[0]
 
@@ -273,9 +264,8 @@ def uniform(_: Any, state: Any) -> Any:
         after = builder.xor(a, d), builder.xor(b, c), builder.xor(c, builder.shl(b, each(17)))
         for word, place in zip((*after, rotated(d, 45)), places, strict=True):
             builder.store(word, place, align=8)
-        one_to_two = builder.or_(
-            builder.lshr(bits, each(12)), each(_EXPONENT_BIAS << _MANTISSA_BITS)
-        )
+        mantissa = builder.lshr(bits, each(64 - _MANTISSA_BITS))
+        one_to_two = builder.or_(mantissa, each(_EXPONENT_BIAS << _MANTISSA_BITS))
         return builder.fsub(builder.bitcast(one_to_two, _DOUBLES), _DOUBLES([1 - 2.0**-53] * WIDTH))
 
     return _lanes(state), generate

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import AnyArray, Floats, Ints
+from ..arrays import AnyArray, Floats, Ints, Rng
 from ..censored import Censored
 from ..kernels.prediction.mixtures import Normals
 from ..progress import progress_bar
@@ -94,9 +94,8 @@ class Fitted:
     def _predictive(
         self, lower: Floats, upper: Floats, n_jobs: int | None, effort: float = 1.0
     ) -> Predictive:
-        starts, weights, means, sds = self.record.tail.applied(
-            self.predictor.normals(lower, upper, n_jobs, effort)
-        )
+        standardised = self.predictor.normals(lower, upper, n_jobs, effort)
+        starts, weights, means, sds = self.record.tail.applied(standardised)
         centre, scale = self.design.response.centre, self.design.response.scale
         normals = Normals(starts, weights, centre + scale * means, scale * sds)
         logged, capped = self.design.logs_response, self.record.components > 1
@@ -132,12 +131,11 @@ class Fitted:
         return {f"{name}_id" if name in columns else name: table.column(name).to_numpy(), **columns}
 
     def imputations(
-        self, rng: np.random.Generator, X: Censored, y: Censored, size: int, rough: bool = False
+        self, rng: Rng, X: Censored, y: Censored, size: int, rough: bool = False
     ) -> Iterator[tuple[Floats, Ints]]:
         """Completed copies of X in the user's units, each with its rows' components."""
         lower, upper = self.design.row_bounds(X, y, forgiving=rough)
-        problem = Problem(
-            self.design.shape, self.record.structure, lower, upper, np.zeros(lower.shape[1])
-        )
+        no_grain = np.zeros(lower.shape[1])
+        problem = Problem(self.design.shape, self.record.structure, lower, upper, no_grain)
         for rows in imputed_rows(rng, problem, self.draws, size, rough):
             yield self.design.completed(X, rows.values, self.record.dropout), rows.components

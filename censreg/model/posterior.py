@@ -28,9 +28,8 @@ class Effects(NamedTuple):
         beta = np.zeros((*draws.sigma.shape, len(terms)))
         for k, term in enumerate(terms):
             if not term.left_out:
-                beta[..., k] = (
-                    draws.coefficients[..., design.place_of(term)] * response.scale / term.scale
-                )
+                standardised = draws.coefficients[..., design.place_of(term)]
+                beta[..., k] = standardised * response.scale / term.scale
         intercept = response.centre + response.scale * draws.coefficients[..., 0]
         intercept = intercept - beta @ np.array([term.centre for term in terms])
         return cls(terms, beta, intercept, response.scale * draws.sigma, not design.kind.is_binary)
@@ -38,12 +37,11 @@ class Effects(NamedTuple):
     @classmethod
     def of(cls, design: Design, draws: Draws) -> "Effects":
         own, shares = cls.by_component(design, draws), draws.shares
+        sigma = np.sqrt((own.sigma**2 * shares).sum(axis=2))
         return own._replace(
             beta=(own.beta * shares[..., None]).sum(axis=2),
             intercept=(own.intercept * shares).sum(axis=2),
-            sigma=np.sqrt((own.sigma**2 * shares).sum(axis=2))
-            if own.has_sigma
-            else own.sigma[..., 0],
+            sigma=sigma if own.has_sigma else own.sigma[..., 0],
         )
 
     def sampled(self) -> tuple[list[str], Floats]:
@@ -114,6 +112,5 @@ def _covariate_model(
         if at := design.place_of(term):
             restore[at, column] = term.scale
     omega = restore[count:].T @ omega @ restore[count:]
-    return standardise @ (restore[:count] + gamma @ restore[count:]), (
-        omega + omega.swapaxes(-1, -2)
-    ) / 2
+    gamma = standardise @ (restore[:count] + gamma @ restore[count:])
+    return gamma, (omega + omega.swapaxes(-1, -2)) / 2

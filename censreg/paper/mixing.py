@@ -23,15 +23,12 @@ def ess_ratios(folder: Path, quick: bool) -> Findings:
         problem = standardised(data.X, data.y)
         joint, single = (trace(problem, Moves(update), 2000, 100) for update in _UPDATES)
         ratios[f"data set {number}"] = ratio = bulk_ess(joint.cells) / bulk_ess(single.cells)
-        rows[f"data set {number}"] = [
-            *np.percentile(ratio, _QUANTILES),
-            joint.seconds / single.seconds,
-        ]
+        cost = joint.seconds / single.seconds
+        rows[f"data set {number}"] = [*np.percentile(ratio, _QUANTILES), cost]
     rows["paper, mean of five"] = [*_PAPER_MEAN_RATIOS, 0.5]
     curves = {name: (np.log10(np.sort(r)), np.linspace(0, 1, len(r))) for name, r in ratios.items()}
-    draw_panels(
-        folder / "ess_ratios.png", {"Share of cells below": curves}, "log10 of the ESS ratio"
-    )
+    panels = {"Share of cells below": curves}
+    draw_panels(folder / "ess_ratios.png", panels, "log10 of the ESS ratio")
     names = [*(f"{q}%" for q in _QUANTILES), "time, joint over univariate"]
     return Findings("ESS of censored cells, joint over univariate", pd.DataFrame(rows, names).T)
 

@@ -70,13 +70,9 @@ def _draw_first_set(
     predictives: dict[str, Predictive],
 ) -> None:
     y, largest = data.y[_ROWS:], np.argsort(-np.abs(data.beta))[:6]
-    draws = {method: model.posterior_["beta"].to_numpy() for method, model in models.items()}
-    panels = {
-        f"beta {j + 1}, truly {data.beta[j]:.2f}": densities(
-            {k: v[..., j].ravel() for k, v in draws.items()}
-        )
-        for j in largest
-    }
+    draws = {method: np.vstack(model.posterior_["beta"].data) for method, model in models.items()}
+    titles = {j: f"beta {j + 1}, truly {data.beta[j]:.2f}" for j in largest}
+    panels = {titles[j]: densities({k: v[:, j] for k, v in draws.items()}) for j in titles}
     draw_panels(Path(f"{stem}_coefficients.png"), panels, "coefficient")
     grid = np.linspace(y.min(), y.max(), 100)
     heights = {method: np.exp(found.logpdf(grid[:, None])) for method, found in predictives.items()}
@@ -114,11 +110,8 @@ def wireless(folder: Path, quick: bool, radio: Fitted, source: str) -> Findings:
     """The authors' data are not public. Like them, we simulate from a fit to radio data."""
     means = as_dataset(radio.design, radio.draws).mean(["chain", "draw", "kept"])
     p = len(radio.design.layout.covariates)
-    centre, omega, beta = (
-        means["gamma"][0, :p],
-        means["omega"][:p, :p],
-        means["beta"][:p].to_numpy(),
-    )
+    centre, omega = means["gamma"][0, :p], means["omega"][:p, :p]
+    beta = means["beta"][:p].to_numpy()
 
     def simulate(seed: int) -> Simulation:
         rng = np.random.default_rng(seed)
@@ -128,9 +121,8 @@ def wireless(folder: Path, quick: bool, radio: Fitted, source: str) -> Findings:
         return Simulation(X, y, x, np.zeros((len(x), 0)), beta, delta)
 
     table = _scores("wireless", simulate, _three_ways, folder, quick)
-    return Findings(
-        f"Summed log scores on a STAND-IN for the wireless data, made from {source}", table
-    )
+    title = f"Summed log scores on a STAND-IN for the wireless data, made from {source}"
+    return Findings(title, table)
 
 
 def exact_strategy(folder: Path, quick: bool) -> Findings:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..arrays import Floats
+from ..arrays import Floats, Rng
 from ..censored import Censored
 from ..errors import InputError
 
@@ -61,7 +61,7 @@ def censored_below_strongest(x: Floats, share: float) -> tuple[Censored, float]:
     return Censored.below(np.where(hidden, strongest - delta, x), hidden), delta
 
 
-def _coefficients(rng: np.random.Generator, cov: Floats) -> Floats:
+def _coefficients(rng: Rng, cov: Floats) -> Floats:
     """Standard normal coefficients, redrawn until R-squared is in the paper's range."""
     p = len(cov)
     candidates = rng.standard_normal((_COEFFICIENT_TRIES, p))

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Mask
+from ..arrays import Floats, Ints, Mask, Rng
 from ..kernels.rows import Forms, Rows
 from ..kernels.updates import joint, reassignment, slices, univariate
 from .additions.stretch import Anchors
@@ -36,9 +36,7 @@ class Report(NamedTuple):
     fallbacks: int = 0
 
 
-def complete_rows(
-    rng: np.random.Generator, problem: Problem, moves: Moves, forms: Forms, rows: Rows
-) -> Report:
+def complete_rows(rng: Rng, problem: Problem, moves: Moves, forms: Forms, rows: Rows) -> Report:
     """The paper's step is the joint update, on the rows that a random scan picks."""
 
     def some_rows(probability: float) -> Mask:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Rng
 from ..kernels import linalg
 from ..kernels.jit import compiled
 from ..kernels.relaxation import relaxed_normal, wishart_root
@@ -19,7 +19,7 @@ Real = TypeVar("Real", float, Floats)
 
 @compiled
 def beta(
-    rng: np.random.Generator,
+    rng: Rng,
     grams: Floats,
     prior: BetaPrior,
     sigma2: Floats,
@@ -63,22 +63,20 @@ def residual_squares(grams: Floats, beta: Floats, regressors: Ints) -> Floats:
     return squares
 
 
-def variance(
-    rng: np.random.Generator, shape: float, rate: Any, count: float, squares: Real
-) -> Real:
+def variance(rng: Rng, shape: float, rate: Any, count: float, squares: Real) -> Real:
     """v ~ IG(shape + count / 2, rate + squares / 2), after `count` draws from N(0, v)."""
     size = len(squares) if isinstance(squares, np.ndarray) else None
     return (rate + squares / 2) / rng.standard_gamma(shape + count / 2, size)
 
 
 def half_t_variance(
-    rng: np.random.Generator, df: float, scale: float, current: Real, count: float, squares: Real
+    rng: Rng, df: float, scale: float, current: Real, count: float, squares: Real
 ) -> Real:
     """As `variance`, for a half-t sd."""
     return variance(rng, df / 2, half_t_rate(rng, df, scale, current), count, squares)
 
 
-def half_t_rate(rng: np.random.Generator, df: float, scale: float, current: Real) -> Real:
+def half_t_rate(rng: Rng, df: float, scale: float, current: Real) -> Real:
     """s given v, where v | s ~ IG(df / 2, s) and s ~ Gamma(1/2, 1 / (df scale^2))."""
     size = len(current) if isinstance(current, np.ndarray) else None
     return rng.standard_gamma((df + 1) / 2, size) / (1 / (df * scale**2) + 1 / current)
@@ -94,7 +92,7 @@ class _Posterior(NamedTuple):
 
 @compiled
 def omega_and_gamma(
-    rng: np.random.Generator,
+    rng: Rng,
     grams: Floats,
     prior: CovariatePrior,
     rounding: Floats,

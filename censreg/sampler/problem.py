@@ -112,13 +112,12 @@ class Problem:
         return self.structure.components == 1 and not self.structure.kind.weighs_rows
 
     def grams(self, rows: Rows) -> Grams:
-        (values, components, weights), count = rows, self.structure.components
+        (values, components, weights), size = rows, self.shape.size
+        count = self.structure.components
         if self.structure.kind.weighs_rows:
             weighted = values * np.sqrt(weights)[:, None]
-            return Grams(
-                *(grams(z, components, count, self.shape.size) for z in (weighted, values))
-            )
+            return Grams(*(grams(z, components, count, size) for z in (weighted, values)))
         if self.labelled.all():
-            return Grams(gram := grams(values, components, count, self.shape.size), gram)
-        both = grams(values, components + count * ~self.labelled, 2 * count, self.shape.size)
+            return Grams(gram := grams(values, components, count, size), gram)
+        both = grams(values, components + count * ~self.labelled, 2 * count, size)
         return Grams(both[:count], both[:count] + both[count:])

@@ -11,8 +11,7 @@ mixture, each component takes the four steps on its own rows. With one component
 and `Moves("joint")`, the additions draw nothing.
 """
 
-import numpy as np
-
+from ..arrays import Rng
 from . import conditionals
 from .additions import dropout, hyperpriors, mixture
 from .additions.stretch import stretch
@@ -21,7 +20,7 @@ from .problem import Problem
 from .state import State
 
 
-def sweep(rng: np.random.Generator, problem: Problem, moves: Moves, state: State) -> Report:
+def sweep(rng: Rng, problem: Problem, moves: Moves, state: State) -> Report:
     grams, relaxation = state.grams, moves.relaxation
 
     # 1. beta ~ N(mu, Sigma), where Sigma = (X'X / sigma^2 + D^-1)^-1 and mu = Sigma X'y / sigma^2.

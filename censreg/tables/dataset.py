@@ -36,9 +36,7 @@ class Dataset:
 
     def __getitem__(self, rows: Mask) -> "Dataset":
         parts = {name: getattr(self, name) for name in _BY_ROW}
-        return replace(
-            self, **{name: part[rows] for name, part in parts.items() if part is not None}
-        )
+        return replace(self, **{k: part[rows] for k, part in parts.items() if part is not None})
 
     @property
     def labelled(self) -> Mask:

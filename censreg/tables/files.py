@@ -31,9 +31,7 @@ def files_at(path: Path) -> list[Path]:
         fixed = next(parent for parent in [*path.parents, Path()] if parent.is_dir())
         pattern = str(path.relative_to(fixed))
         found = [fixed / name for name in glob.glob(pattern, root_dir=fixed, recursive=True)]  # noqa: PTH207
-    found = sorted(
-        file for file in found if file.is_file() and not file.name.startswith((".", "~$"))
-    )
+    found = sorted(f for f in found if f.is_file() and not f.name.startswith((".", "~$")))
     if not found:
         endings = f" A folder's data files end in {', '.join(SUFFIXES)}." if path.is_dir() else ""
         raise InputError(f"No data file was found at {path}.{endings}")

@@ -33,9 +33,8 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
     frame = _with_text(frame, lambda value: None if value is ABSENT else value)
     with replacing(path) as draft:
         if suffixes[-1] == ".parquet":
-            _with_text(frame, lambda v: None if is_null(v) else str(v)).to_parquet(
-                draft, index=False
-            )
+            frame = _with_text(frame, lambda value: None if is_null(value) else str(value))
+            frame.to_parquet(draft, index=False)
         elif ".jsonl" in suffixes:
             frame.to_json(
                 draft, orient="records", lines=True, double_precision=15, date_format="iso"
@@ -90,9 +89,8 @@ def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
         if is_null(value):
             return None
         # Excel has no infinity, and rounds a long id to 15 digits.
-        if isinstance(value, Real) and abs(float(value)) < (
-            1e15 if isinstance(value, Integral) else inf
-        ):
+        largest = 1e15 if isinstance(value, Integral) else inf
+        if isinstance(value, Real) and abs(float(value)) < largest:
             return value
         text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
         text.data_type = "s"

@@ -35,9 +35,8 @@ def _status(result: Result) -> Iterator[str]:
     yield f"Champion: {champion}.{hold}"
     if runs := result["recent_runs"]:
         rows = [[r["version"], r["time"], number(r["log_score"]), r["gate"]] for r in runs]
-        yield from (
-            f"  {line}" for line in columns(["version", "time", "log score", "gate"], rows, (1, 3))
-        )
+        table = columns(["version", "time", "log score", "gate"], rows, (1, 3))
+        yield from (f"  {line}" for line in table)
     labelled, unlabelled = result["waiting"]["labelled"], result["waiting"]["unlabelled"]
     yield f"New since the fit: {count_of(labelled, 'labelled row')}, {unlabelled:,} unlabelled."
     if result["drift"]:
@@ -70,9 +69,8 @@ def history(job: Job) -> None:
         for decision in result["decisions"]:
             yield f"{decision['time']}  {_sentence(decision)}"
             for key, change in decision["changed_settings"].items():
-                detail = (
-                    f"{change['from']} -> {change['to']}" if isinstance(change, dict) else change
-                )
+                is_whole = isinstance(change, dict)  # a long one is kept only as the word "changed"
+                detail = "{from} -> {to}".format(**change) if is_whole else change
                 yield f"    {key}: {detail}"
         if not result["decisions"]:
             yield "There are no decisions yet."

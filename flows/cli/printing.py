@@ -26,12 +26,8 @@ def finish(result: Result, as_json: bool, describe: Describe) -> None:
 def report_error(error: Exception, message: str) -> None:
     print(printable(f"Error: {message}"), file=sys.stderr)
     if "--json" in sys.argv:
-        cells = (
-            [asdict(cell) for cell in error.problems[:10_000]]
-            if isinstance(error, CellError)
-            else []
-        )
-        print(json.dumps({"error": message, "cells": cells}))
+        problems = error.problems[:10_000] if isinstance(error, CellError) else []
+        print(json.dumps({"error": message, "cells": [*map(asdict, problems)]}))
 
 
 def printable(text: str) -> str:
@@ -44,13 +40,8 @@ def columns(
 ) -> list[str]:
     cells = [list(header), *([printable(str(c)).replace("\n", " ") for c in row] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return [
-        "  ".join(
-            cell.ljust(widths[j]) if j in left else cell.rjust(widths[j])
-            for j, cell in enumerate(row)
-        ).rstrip()
-        for row in cells
-    ]
+    form = "  ".join(f"{{:{'<' if j in left else '>'}{width}}}" for j, width in enumerate(widths))
+    return [form.format(*row).rstrip() for row in cells]
 
 
 def number(value: float | None, form: str = ".3f") -> str:
@@ -63,6 +54,5 @@ def typed(*words: object, home: Path | None = None) -> str:
 
 
 def nearby(path: str | Path) -> Path:
-    return (
-        Path(path).relative_to(Path.cwd()) if Path(path).is_relative_to(Path.cwd()) else Path(path)
-    )
+    path, here = Path(path), Path.cwd()
+    return path.relative_to(here) if path.is_relative_to(here) else path

@@ -52,10 +52,8 @@ def ui(port: PortOption = None, home: HomeOption = None, as_json: JsonOption = F
 
 
 def _links(result: Result) -> Iterator[str]:
-    urls = "  ".join(
-        f"{key} {result[key]}" for key in ("mlflow", "prefect", "scoring") if key in result
-    )
-    yield f"Ready: {urls}"
+    names = [key for key in ("mlflow", "prefect", "scoring") if key in result]
+    yield "Ready: " + "  ".join(f"{key} {result[key]}" for key in names)
     for name, links in result["projects"].items():
         yield name
         yield from (f"  {key:9}{link}" for key, link in links.items())

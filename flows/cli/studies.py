@@ -41,12 +41,9 @@ def backtest(
     """Compare the model with substitution, complete cases, boosted trees and no covariates."""
 
     def describe(result: Result) -> Iterator[str]:
-        scores = {key: _SCORES[key][1] for key in _SCORES if key in result["methods"]["censreg"]}
+        scores = [key for key in _SCORES if key in result["methods"]["censreg"]]
         rows = [
-            [
-                name,
-                *(cell for key, form in scores.items() for cell in _pair(name, figures, key, form)),
-            ]
+            [name, *(cell for key in scores for cell in _pair(name, figures, key))]
             for name, figures in result["methods"].items()
         ]
         scored, made = count_of(result["rows"], "row"), count_of(result["folds"], "fold")
@@ -58,7 +55,8 @@ def backtest(
     job.run("backtest.backtest", describe, folds=folds, retrain_every=retrain_every, dask=dask)
 
 
-def _pair(name: str, figures: Result, key: str, form: str) -> tuple[str, str]:
+def _pair(name: str, figures: Result, key: str) -> tuple[str, str]:
+    form = _SCORES[key][1]
     form_of_gap = ".2g" if form == ".3g" else form
     gap = number(figures[f"{key}_difference"], f"+{form_of_gap}")
     error = number(figures[f"{key}_difference_se"], form_of_gap)

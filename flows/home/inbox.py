@@ -62,9 +62,8 @@ class Inbox:
 
     def set_aside(self, path: Path, reason: str) -> None:
         target = self._free_name("set-aside", path)
-        target.with_name(target.name + _REASON).write_text(
-            reason + "\n", "utf-8", "backslashreplace"
-        )
+        note = target.with_name(target.name + _REASON)
+        note.write_text(reason + "\n", "utf-8", "backslashreplace")
         path.replace(target)
 
     def files_set_aside(self) -> list[Path]:

@@ -104,9 +104,8 @@ class Journal:
         def entries() -> Iterator[tuple[Any, ...]]:
             for start in range(0, len(table), _ROWS_AT_ONCE):
                 rows = slice(start, start + _ROWS_AT_ONCE)
-                for row, record in enumerate(
-                    records[rows] if records else table[rows].records(), start
-                ):
+                part = records[rows] if records else table[rows].records()
+                for row, record in enumerate(part, start):
                     key = f"id {ids[row]}" if ids[row] else _place_key(source, table, cells, row)
                     answer = plain({name: values[row] for name, values in answers.items()})
                     fixed = (now, version, _storable(source), int(table.decimal))
@@ -120,9 +119,7 @@ class Journal:
         """The latest rows, oldest first."""
         rows = self._query(_SELECT, (labelled, after, -1 if most is None else most))
         try:
-            return [
-                Entry(n, source, mark, json.loads(cells)) for n, source, mark, cells in rows[::-1]
-            ]
+            return [Entry._make([*row[:-1], json.loads(row[-1])]) for row in rows[::-1]]
         except ValueError as error:
             raise self._damaged(error) from None
 

@@ -25,7 +25,7 @@ class Ruling(NamedTuple):
     reason: str
 
 
-def _is_comparable(case: Case) -> str:
+def _comparable(case: Case) -> str:
     if case.version is None:
         return ""
     if case.champion is None:
@@ -38,36 +38,30 @@ def _is_comparable(case: Case) -> str:
     return why and f"It cannot replace version {case.version}: {why}. {by_hand}"
 
 
-def _is_fit_to_predict(case: Case) -> str:
+def _fit_to_predict(case: Case) -> str:
     return "" if case.trial.verdict.passed else case.trial.verdict.text
 
 
-def _has_a_finite_score(case: Case) -> str:
+def _finite_score(case: Case) -> str:
     if math.isfinite(case.trial.log_score.value):
         return ""
     return "Its held-out log score is not finite. Look for wild responses."
 
 
-def _beats_no_covariates(case: Case) -> str:
+def _beats_nothing(case: Case) -> str:
     gain = case.trial.over_nothing
     if gain.value > max(gain.se, _LEAST_GAIN_OVER_NOTHING):
         return ""
     return f"It is no better than using no covariates: {gain}."
 
 
-def _is_no_worse(case: Case) -> str:
+def _no_worse(case: Case) -> str:
     if (gain := case.trial.over_champion) and gain.value < -_noise(gain):
         return f"It is worse than version {case.version} beyond noise: {gain}."
     return ""
 
 
-RULES = (
-    _is_comparable,
-    _is_fit_to_predict,
-    _has_a_finite_score,
-    _beats_no_covariates,
-    _is_no_worse,
-)
+RULES = (_comparable, _fit_to_predict, _finite_score, _beats_nothing, _no_worse)
 
 
 def judge(case: Case) -> Ruling:
@@ -78,9 +72,8 @@ def judge(case: Case) -> Ruling:
     if case.version is None:
         return Ruling(True, "It is the first model that is fit to predict.")
     if (gain := case.trial.over_champion) is None:
-        return Ruling(
-            True, f"It is fit to predict, and version {case.version} cannot read these rows."
-        )
+        reason = f"It is fit to predict, and version {case.version} cannot read these rows."
+        return Ruling(True, reason)
     standing = "better" if gain.value > _noise(gain) else "no worse"
     return Ruling(True, f"It is {standing} than version {case.version}: {gain}.")
 

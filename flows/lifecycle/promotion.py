@@ -114,8 +114,5 @@ def _changed_settings(store: Store, champion: Version | None, version: Version) 
     if champion is None:
         return {}
     old, new = (registry.load_settings(store, each) for each in (champion, version))
-    return {
-        key: {"from": old.get(key), "to": new.get(key)}
-        for key in old | new
-        if old.get(key) != new.get(key)
-    }
+    changed = [key for key in old | new if old.get(key) != new.get(key)]
+    return {key: {"from": old.get(key), "to": new.get(key)} for key in changed}

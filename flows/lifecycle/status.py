@@ -19,7 +19,8 @@ from ..tracking.decisions import Decision
 from ..tracking.drift import log_drift_in_service
 from ..tracking.registry import Version
 from ..tracking.store import FAULTS, Store
-from . import attempts, monitoring
+from . import attempts
+from .monitoring import changes_since
 
 _RECENT_RUNS = 5
 _REFUSALS_FOR_ALARM = 3
@@ -42,36 +43,29 @@ def status(project: Project, home: Home) -> Result:
             f"{quoted(set_aside)}. Each has its reason beside it."
         )
     due = project.settings.schedule.next_after(datetime.now(UTC))
-    return plain(
-        {
-            "champion": champion and champion.number,
-            "on_hold": decisions.is_on_hold(history),
-            "recent_runs": [
-                {
-                    "version": version.number,
-                    "run_id": version.run_id,
-                    "time": timestamp(version.created),
-                    "gate": version.tags.get("gate", "not judged"),
-                    "log_score": version.held_out.value,
-                }
-                for version in versions[:_RECENT_RUNS]
-            ],
-            "next_run": due and timestamp(due.timestamp()),
-            "services_running": home.is_locked("up"),
-            "inbox": inbox.path,
-            "files_waiting": len(inbox.waiting()),
-            "set_aside": set_aside,
-            **report,
-        }
-    )
+    state = {
+        "champion": champion and champion.number,
+        "on_hold": decisions.is_on_hold(history),
+        "recent_runs": [_described(version) for version in versions[:_RECENT_RUNS]],
+        "next_run": due and timestamp(due.timestamp()),
+        "services_running": home.is_locked("up"),
+        "inbox": inbox.path,
+        "files_waiting": len(inbox.waiting()),
+        "set_aside": set_aside,
+    }
+    return plain(state | report)
+
+
+def _described(version: Version) -> Result:
+    run = {"version": version.number, "run_id": version.run_id, "time": timestamp(version.created)}
+    gate = version.tags.get("gate", "not judged")
+    return run | {"gate": gate, "log_score": version.held_out.value}
 
 
 def _rows_since(project: Project, store: Store, champion: Version) -> Result:
     try:
         with Journal(store.home, project.name) as journal:
-            found, unlabelled, skipped_files = monitoring.changes_since(
-                project, store, journal, champion
-            )
+            found, unlabelled, skipped_files = changes_since(project, store, journal, champion)
     except (InputError, JournalError) as error:
         return {"alarms": [f"The rows for retraining cannot be read. {error}"]}
     with suppress(*FAULTS):  # a full disk must not hide the alarms

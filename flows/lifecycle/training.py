@@ -21,7 +21,8 @@ from ..tracking.decisions import Decision
 from ..tracking.drift import log_drift, log_drift_in_service
 from ..tracking.registry import Version
 from ..tracking.store import Store
-from . import gate, monitoring, promotion, training_rows
+from . import gate, promotion, training_rows
+from .monitoring import changes_since
 
 
 class Training:
@@ -47,9 +48,8 @@ class Training:
         """Before the fit, so that drift is on record even if the run is skipped or fails."""
         if self.serving:
             with suppress(InputError):  # the champion cannot read today's rows
-                self.drift = monitoring.changes_since(
-                    self.project, self.store, self.journal, self.serving
-                ).drift
+                changes = changes_since(self.project, self.store, self.journal, self.serving)
+                self.drift = changes.drift
                 log_drift_in_service(self.store, self.serving, self.drift)
 
     def run(self, rows: Dataset, promote: bool) -> Result:
@@ -72,15 +72,10 @@ class Training:
             reason, champion = decision.reason, decision.champion
         else:
             reason = promotion.note_ruling(self.store, version, ruling)
-        return self._finish(rows, version, champion, reason) | plain(
-            {
-                "seed": challenger.model.record.seed,
-                "metrics": metrics,
-                "verdicts": [trial.verdict.text, challenger.model.record.interpret.text],
-                "warnings": warnings,
-                "home": self.store.home.path,
-            }
-        )
+        record, result = challenger.model.record, self._finish(rows, version, champion, reason)
+        result |= {"seed": record.seed, "metrics": metrics, "warnings": warnings}
+        verdicts = [trial.verdict.text, record.interpret.text]
+        return plain(result | {"verdicts": verdicts, "home": self.store.home.path})
 
     def skip(self, rows: Dataset, judged: Decision) -> Result:
         reason = f"Neither data nor settings have changed since version {judged.version}."

@@ -60,9 +60,8 @@ def with_journal(
         note = f"{count_of(left_out, 'row')} of the journal lack what these settings need."
         data = replace(data, warnings=[*data.warnings, note])
     if data.times is not None and np.isfinite(data.times).any():
-        data = replace(
-            data, times=np.where(np.isnan(data.times), np.nanmax(data.times), data.times)
-        )
+        times = np.where(np.isnan(data.times), np.nanmax(data.times), data.times)
+        data = replace(data, times=times)
 
     numbers = np.concatenate([np.zeros(len(files), int), *(p.tables[0].numbers for p in parts)])
     sources = {entry.number: entry.source for entry in entries}
@@ -193,10 +192,8 @@ def _within_limits(data: Dataset, project: Project) -> Mask:
                 f"{project.path}: training.window has a unit, but {data.layout.time!r} holds plain "
                 "numbers. Give the window as a number, in that column's own units."
             )
-    for rows, most in (
-        (data.labelled, limits.max_labelled),
-        (~data.labelled, limits.max_unlabelled),
-    ):
+    caps = (data.labelled, limits.max_labelled), (~data.labelled, limits.max_unlabelled)
+    for rows, most in caps:
         if most is not None:
             keep[order[(rows & keep)[order]][::-1][most:]] = False
     return keep

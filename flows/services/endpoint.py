@@ -7,7 +7,6 @@ import sys
 import threading
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -199,10 +198,8 @@ def _answer(desk: Desk, body: bytes, journal: bool, key: str | None) -> dict[str
         with heard_warnings() as warnings:
             predictions = desk.score(served, asked.rows, journal and asked.journal, key)
     except CellError as error:
-        problems = [asdict(problem) for problem in error.problems[:_MOST_PROBLEMS]]
-        detail = [
-            {k: _printable(p[k]) for k in ("row", "column", "value", "cause")} for p in problems
-        ]
+        problems, keys = error.problems[:_MOST_PROBLEMS], ("row", "column", "value", "cause")
+        detail = [{key: _printable(getattr(each, key)) for key in keys} for each in problems]
         raise HTTPException(422, detail) from None
     except JournalError as error:
         raise HTTPException(507, f'{error} Send "journal": false to score without it.') from None

@@ -38,10 +38,8 @@ def service(home: Home, port: int, lasting: bool) -> Service:
         "--factory", "prefect.server.api.server:create_app", "--host", LOOPBACK,
         "--port", str(port), "--log-level", "warning", "--timeout-graceful-shutdown", "2",
     ]  # fmt: skip
-    health = f"{api_url(port)}/health"
-    return Service(
-        "Prefect", arguments, home.log("prefect"), settings, health, 4.0 if lasting else 0.3
-    )
+    health, grace = f"{api_url(port)}/health", 4.0 if lasting else 0.3
+    return Service("Prefect", arguments, home.log("prefect"), settings, health, grace)
 
 
 def _migration_mark(home: Home) -> Path:

@@ -45,12 +45,8 @@ def deployments(project: Project, arguments: dict[str, Any]) -> list[Any]:
         (score_inbox, {}),
         (backtest, {}),
     ]
-    return [
-        flow.to_deployment(
-            project.name, parameters=arguments, entrypoint_type=EntrypointType.MODULE_PATH, **more
-        )
-        for flow, more in flows
-    ]
+    shared = {"parameters": arguments, "entrypoint_type": EntrypointType.MODULE_PATH}
+    return [flow.to_deployment(project.name, **shared, **more) for flow, more in flows]
 
 
 def _runs(client: Any, deployment: Any, states: list[str]) -> list[Any]:
@@ -64,10 +60,8 @@ def clear_backlog(client: Any, deployment: Any) -> None:
     """A dead scheduler's runs would hold the deployment's one slot, and missed ones queue."""
     for run in _runs(client, deployment, _ACTIVE):
         client.set_flow_run_state(run.id, Crashed(message="The scheduler stopped."), force=True)
-    now = datetime.now(UTC)
-    missed = [
-        run for run in _runs(client, deployment, ["SCHEDULED"]) if run.expected_start_time < now
-    ]
+    now, scheduled = datetime.now(UTC), _runs(client, deployment, ["SCHEDULED"])
+    missed = [run for run in scheduled if run.expected_start_time < now]
     for run in sorted(missed, key=lambda run: run.expected_start_time)[:-1]:
         client.set_flow_run_state(run.id, Cancelled(message="A later run stands in."), force=True)
 

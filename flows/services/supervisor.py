@@ -90,15 +90,10 @@ def up(
                 raise scheduler.failure()
             time.sleep(0.1)
         prefect, backtests = api.rstrip("/").removesuffix("/api"), read_json(ready)
-        links = {
-            name: links_to(home, name, mlflow)
-            | {
-                "backtest": f"{prefect}/deployments/deployment/{backtests[name]}",
-                "score": f"{scoring}/score/{quote(name)}",
-                "inbox": str(inboxes[name].path),
-            }
-            for name in names
-        }
+        links = {name: links_to(home, name, mlflow) for name in names}
+        for name, own in links.items():
+            own["backtest"] = f"{prefect}/deployments/deployment/{backtests[name]}"
+            own |= {"score": f"{scoring}/score/{quote(name)}", "inbox": str(inboxes[name].path)}
         announce({"mlflow": mlflow, "prefect": prefect, "scoring": scoring, "projects": links})
         _keep_alive(services)
 
@@ -126,9 +121,8 @@ def _mlflow(home: Home, port: int, services: list[Service]) -> str:
     url, arguments = f"http://{LOOPBACK}:{port}", server_arguments(home, LOOPBACK, port)
     # Through the environment, so that a password in the address stays out of the process list.
     settings = {"MLFLOW_BACKEND_STORE_URI": uri}
-    services.append(
-        Service("MLflow", arguments, home.log("mlflow"), settings, f"{url}/health", 4.0)
-    )
+    server = Service("MLflow", arguments, home.log("mlflow"), settings, f"{url}/health", 4.0)
+    services.append(server)
     services[-1].start()
     return url
 

@@ -31,8 +31,8 @@ def log_backtest(
     }
     params = runs.flat_settings(project) | facts | {"data.fingerprint": fingerprint}
     mixing = {
-        "ess_min": np.min([result.metrics["ess_min"] for result in results]),
-        "rhat_max": np.max([result.metrics["rhat_max"] for result in results]),
+        "ess_min": np.min([result.record.ess_min for result in results]),
+        "rhat_max": np.max([result.record.rhat_max for result in results]),
     }
     with runs.new_run(store, "backtest", {"command": "backtest"}) as parent:
         runs.log_values(store, parent, params, numbers[OURS] | mixing)

@@ -17,6 +17,7 @@ from .store import Store
 
 SUFFIX = "/decisions"
 _TAG_LENGTH = 7000
+_DESCRIPTION = "mlflow.note.content"
 
 Action = Literal["promoted", "refused", "held", "promoted by hand", "rolled back", "resumed"]
 
@@ -62,10 +63,8 @@ def record(store: Store, decision: Decision) -> None:
     experiment = store.experiment(SUFFIX)
     numbers = [int(run.data.tags.get("number", 0)) for run in store.runs(suffix=SUFFIX)]
     tags = {key: _as_tag(value) for key, value in plain(asdict(decision)).items()}
-    tags |= {
-        "number": str(max(numbers, default=0) + 1),
-        "mlflow.note.content": as_code(decision.reason),
-    }
+    tags["number"] = str(max(numbers, default=0) + 1)
+    tags[_DESCRIPTION] = as_code(decision.reason)
     name = decision.action if decision.version is None else f"v{decision.version} {decision.action}"
     run_id = store.client.create_run(experiment, tags=tags, run_name=name).info.run_id
     if decision.champion is not None and decision.champion != decision.champion_before:
@@ -76,12 +75,7 @@ def record(store: Store, decision: Decision) -> None:
 def annotate(store: Store, version: Version, outcome: str, reason: str) -> None:
     """Put the outcome where a person who browses MLflow will look."""
     note = as_code(f"{outcome.capitalize()}. {reason}")
-    tags = {
-        "version": version.number,
-        "gate": outcome,
-        "reason": reason,
-        "mlflow.note.content": note,
-    }
+    tags = {"version": version.number, "gate": outcome, "reason": reason, _DESCRIPTION: note}
     for key, value in tags.items():
         store.client.set_tag(version.run_id, key, value)
     store.client.update_run(version.run_id, name=f"v{version.number} {outcome}")

@@ -50,13 +50,8 @@ def fit_metrics(contender: Contender, trial: Trial) -> dict[str, float | None]:
         "rows_held_out": trial.held_out.sum(),
         "sweeps": record.sweeps,
     }
-    gains = {
-        "limit": trial.over_limit,
-        "nothing": trial.over_nothing,
-        "champion": trial.over_champion,
-    }
-    for name, gain in gains.items():
-        if gain is not None:
+    for name in ("limit", "nothing", "champion"):
+        if (gain := getattr(trial, f"over_{name}")) is not None:
             metrics |= {f"gain_over_{name}": gain.value, f"gain_over_{name}_se": gain.se}
     if record.proposals:
         metrics["joint_acceptance"] = (record.joint_updates - record.fallbacks) / record.proposals
@@ -84,9 +79,8 @@ def write_fit(
     # HDF5 crashes the process when the disk is full, so it writes to memory.
     (folder / "posterior.nc").write_bytes(draws.to_netcdf(engine="h5netcdf"))
     if model.record.candidates:
-        (folder / "candidates.json").write_text(
-            json.dumps(plain(model.record.candidates), indent=1)
-        )
+        scores = plain(model.record.candidates)
+        (folder / "candidates.json").write_text(json.dumps(scores, indent=1))
     write_table(summarise(model), folder / "effects.csv")
 
     pictures = folder / "plots"

@@ -77,10 +77,8 @@ def all_pages(search: Callable[..., Any], *arguments: Any) -> list[Any]:
 @cache
 def prepared_uri(home: Home) -> str:
     """Create the home's database if there is none, and follow a move or an upgrade of MLflow."""
-    note, now = (
-        home.path / "location.json",
-        {"artifacts": home.artifacts.as_uri(), "mlflow": VERSION},
-    )
+    note = home.path / "location.json"
+    now = {"artifacts": home.artifacts.as_uri(), "mlflow": VERSION}
     with home.lock("mlflow"):
         if not home.mlflow_database.exists():
             _create(home)
@@ -145,10 +143,8 @@ def _migrate(home: Home) -> None:
 def _relocate(home: Home) -> None:
     new = home.artifacts.as_uri()
     with closing(sqlite3.connect(home.mlflow_database, timeout=60)) as database, database:
-        places = [
-            row[0] or "" for row in database.execute("SELECT artifact_location FROM experiments")
-        ]
-        roots = {place.rpartition("/")[0] for place in places}
+        places = database.execute("SELECT artifact_location FROM experiments").fetchall()
+        roots = {(place or "").rpartition("/")[0] for (place,) in places}
         for old in (root for root in roots if root.endswith("/artifacts") and root != new):
             for table, columns in _PATH_COLUMNS.items():
                 for column in columns:

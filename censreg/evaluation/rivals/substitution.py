@@ -48,9 +48,8 @@ def substituted(cells: Censored, fraction: float, training: Censored) -> Floats:
     lower, upper = (np.where(np.isinf(side), np.nan, side) for side in (cells.lower, cells.upper))
     seen = training.lower[training.observed]
     step = (1 - fraction) * (seen.std() if len(seen) else 0.0)
-    amounts = not (
-        (training.upper <= 0) | (np.isfinite(training.lower) & (training.lower < 0))
-    ).any()
+    negative = np.isfinite(training.lower) & (training.lower < 0)
+    amounts = not (negative | (training.upper <= 0)).any()
     below, above = (upper * fraction, lower / fraction) if amounts else (upper - step, lower + step)
     return np.where(np.isnan(lower), below, np.where(np.isnan(upper), above, (lower + upper) / 2))
 

@@ -33,7 +33,7 @@ def boosted_trees(train: Dataset, test: Dataset, options: Options) -> Predictive
     target = on_model_scale(Censored(values, values), logged)[0]
     means, sd = _tuned(train, known, target, new, kind.is_binary)
     if kind.is_binary:  # a probit can state any chance exactly
-        kind, means, sd = KINDS["probit"], ndtri(means), 1.0
+        kind, means, sd = KINDS["probit"], ndtri(means.clip(1e-9, 1 - 1e-9)), 1.0
     normals = Normals(np.arange(len(new) + 1), np.ones(len(new)), means, np.full(len(new), sd))
     return distribution_of(kind, normals, logged)
 
@@ -75,9 +75,7 @@ def _tuned(
                 errors[row] += _losses(model, known[fold.test], target[fold.test], binary)
         row, stage = map(int, np.unravel_index(errors.argmin(), errors.shape))
         model = trees(_LEAVES[row], stage + 1).fit(known, target)
-        means = (
-            model.predict_proba(new)[:, 1].clip(1e-9, 1 - 1e-9) if binary else model.predict(new)
-        )
+        means = model.predict_proba(new)[:, 1] if binary else model.predict(new)
     return means, float(np.sqrt(errors.min() / sum(fold.test.sum() for fold in inner)))
 
 

@@ -54,9 +54,8 @@ def guess_id(columns: list[Column], draft: Draft) -> Column | None:
         if column.is_numeric and not (column.is_whole and is_bookkeeping(column)):
             return False
         unique = column.given.all() and column.levels == len(column.kind)
-        return (
-            bool(unique) and not column.is_called(f"{_TIME}|{COORDINATE}") and not _is_dated(column)
-        )
+        is_place_or_time = column.is_called(f"{_TIME}|{COORDINATE}")
+        return bool(unique) and not is_place_or_time and not _is_dated(column)
 
     found = sorted(filter(could_be, columns), key=lambda column: not _is_called_id(column))
     for column in found[:1]:
@@ -70,9 +69,8 @@ def _is_dated(column: Column) -> bool:
         large = (column.values > 18_000).all() or column.is_called("timestamp|^time$")
         return column.is_called(_TIME) and bool(large)
     texts = column.categories[np.isin(column.kind, (Kind.STRAY, Kind.BACKWARDS))][:50]
-    return (
-        not column.is_numeric and sum(bool(_LOOKS_DATED.search(t)) for t in texts) > len(texts) / 2
-    )
+    dated = sum(bool(_LOOKS_DATED.search(text)) for text in texts)
+    return not column.is_numeric and dated > len(texts) / 2
 
 
 def guess_time(columns: list[Column], labelled: Mask, grouped: bool, draft: Draft) -> None:
@@ -98,10 +96,9 @@ def guess_time(columns: list[Column], labelled: Mask, grouped: bool, draft: Draf
 
 def guess_group(columns: list[Column], labelled: Mask, draft: Draft) -> bool:
     """Rows from one place are alike, and would flatter a test that split them."""
-    spots = [
-        c for c in columns if c.is_called(COORDINATE) and c.is_plain and c.given[labelled].all()
-    ]
-    places = [[c] for c in columns if c.is_called(_PLACE) and c.given[labelled].all()]
+    known = [column for column in columns if column.given[labelled].all()]
+    spots = [c for c in known if c.is_called(COORDINATE) and c.is_plain]
+    places = [[c] for c in known if c.is_called(_PLACE)]
     for group in filter(None, [spots, *places]):
         frame = pd.DataFrame({column.name: column.categories[labelled] for column in group})
         if _FEWEST_GROUPS <= (count := len(frame.drop_duplicates())) <= 0.75 * len(frame):

@@ -9,6 +9,7 @@ import math
 import numpy as np
 from scipy.special import erfcx
 
+from ...arrays import Rng
 from ..jit import compiled, inlined, lean
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
@@ -105,7 +106,7 @@ def log_mass(lower: float, upper: float, width: float) -> float:
 
 
 @lean
-def draw(rng: np.random.Generator, lower: float, upper: float, width: float) -> float:
+def draw(rng: Rng, lower: float, upper: float, width: float) -> float:
     """One draw by rejection (Robert, 1995). Each branch accepts a third of its proposals or more.
 
     The tests are written so that NaN leaves the loop at once and reaches the caller.
@@ -134,9 +135,7 @@ def draw(rng: np.random.Generator, lower: float, upper: float, width: float) -> 
 
 
 @lean
-def draw_between(
-    rng: np.random.Generator, mean: float, sd: float, lower: float, upper: float
-) -> float:
+def draw_between(rng: Rng, mean: float, sd: float, lower: float, upper: float) -> float:
     """One draw of N(mean, sd^2) on [lower, upper]."""
     unit = 1.0 / sd
     standard = draw(rng, (lower - mean) * unit, (upper - mean) * unit, (upper - lower) * unit)

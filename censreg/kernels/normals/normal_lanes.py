@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from ...arrays import AnyArray, Floats
+from ...arrays import AnyArray, Floats, Rng
 from .. import simd
 from ..jit import compiled, inlined
 from ..simd import Lanes, least, most, where
@@ -123,7 +123,7 @@ def draw_within(lower: Lanes, upper: Lanes, uniform: Lanes) -> tuple[Lanes, Lane
 
 
 @compiled
-def streams(rng: np.random.Generator) -> AnyArray:
+def streams(rng: Rng) -> AnyArray:
     """A state for `simd.uniform`, seeded from the generator."""
     state = np.empty(4 * simd.WIDTH, np.uint64)
     for k in range(len(state)):

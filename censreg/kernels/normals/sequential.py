@@ -43,11 +43,8 @@ class Work(NamedTuple):
 def stacked(base: Floats, residual: Floats, log_scale: Floats) -> Stack:
     count, size, _ = base.shape
     groups = -(-count // WIDTH)
-    stack = Stack(
-        np.empty((groups, size, size, WIDTH)),
-        np.empty((groups, size, WIDTH)),
-        np.empty((groups, WIDTH)),
-    )
+    base_by_lane = np.empty((groups, size, size, WIDTH))
+    stack = Stack(base_by_lane, np.empty((groups, size, WIDTH)), np.empty((groups, WIDTH)))
     for place in range(groups * WIDTH):
         group, lane, k = place // WIDTH, place % WIDTH, min(place, count - 1)
         stack.log_scale[group, lane] = max(log_scale[k], _NEVER) if place < count else _NEVER
@@ -123,9 +120,8 @@ def factorise(
         reciprocal = 1.0 / simd.sqrt(_less_products(pivot, factor, line, factor, line, b))
         store(factor, line + b * WIDTH, reciprocal)
         for a in range(b + 1, count):
-            entry = _entry(base, start, size, columns[a], j) + share * load(
-                residual, own + columns[a] * WIDTH
-            )
+            other = load(residual, own + columns[a] * WIDTH)
+            entry = _entry(base, start, size, columns[a], j) + share * other
             entry = _less_products(entry, factor, _packed(a), factor, line, b)
             store(factor, _packed(a) + b * WIDTH, entry * reciprocal)
         pull = share * miss

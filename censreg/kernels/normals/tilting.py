@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import AnyArray, Floats
+from ...arrays import AnyArray, Floats, Rng
 from .. import linalg
 from ..jit import compiled, lean, vectorised
 from ..simd import WIDTH, load, load_first, load_spread, store
@@ -229,16 +229,15 @@ def prepare(mean: Floats, cov: Floats, lower: Floats, upper: Floats, tolerance: 
         moved = tilt[k]
         for j in range(k):
             moved += box.coupling[k, j] * peak[j]
-        peak_log_mass[k], expected, _ = normal.moments(
-            box.lower[k] - moved, box.upper[k] - moved, box.width[k]
-        )
+        below, above = box.lower[k] - moved, box.upper[k] - moved
+        peak_log_mass[k], expected, _ = normal.moments(below, above, box.width[k])
         for j in range(k):
             tilt[j] += box.coupling[k, j] * expected
     return Proposal(box, tilt, peak, peak_log_mass, room[2:])
 
 
 @lean
-def propose(rng: np.random.Generator, proposal: Proposal, offset: Floats) -> float:
+def propose(rng: Rng, proposal: Proposal, offset: Floats) -> float:
     """Write one proposal's x - mean into `offset`, and return psi(z) - max psi."""
     box, tilt, z = proposal.box, proposal.tilt, proposal.scratch[0]
     log_ratio, product = 0.0, 1.0
@@ -261,7 +260,7 @@ def propose(rng: np.random.Generator, proposal: Proposal, offset: Floats) -> flo
 
 @lean
 def fill(
-    rng: np.random.Generator,
+    rng: Rng,
     proposal: Proposal,
     mean: Floats,
     lower: Floats,

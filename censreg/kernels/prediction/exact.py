@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, Rng
 from .. import linalg
 from ..jit import compiled, vectorised
 from ..normals import normal, tilting
@@ -64,9 +64,7 @@ def _linear(forms: Plain, draw: int, row: Floats, columns: Ints, missing: int) -
 
 
 @compiled
-def _repair(
-    rng: np.random.Generator, model: _Linear, lower: Floats, upper: Floats, cells: Floats
-) -> None:
+def _repair(rng: Rng, model: _Linear, lower: Floats, upper: Floats, cells: Floats) -> None:
     """Carry a rejected proposal towards the target by Gibbs sweeps."""
     precision = linalg.inverse_from_factor(linalg.cholesky(model.cov))
     for _ in range(_REPAIR_SWEEPS):
@@ -77,9 +75,7 @@ def _repair(
 
 
 @compiled
-def _draw_means(
-    rng: np.random.Generator, model: _Linear, lower: Floats, upper: Floats, out: Floats
-) -> int:
+def _draw_means(rng: Rng, model: _Linear, lower: Floats, upper: Floats, out: Floats) -> int:
     """Fill `out` with draws of y's mean. Returns how many came from the inexact fallback."""
     if len(lower) == 0:
         out[:] = model.centre
@@ -127,7 +123,7 @@ def split_row(lower: Floats, upper: Floats, width: int) -> tuple[Floats, Ints, i
 
 @compiled
 def normals(
-    rng: np.random.Generator, forms: Plain, lower: Floats, upper: Floats, effort: float
+    rng: Rng, forms: Plain, lower: Floats, upper: Floats, effort: float
 ) -> tuple[Floats, Floats, int]:
     """The means and sds for one row of bounds (w, x), and the number of inexact draws."""
     row, columns, missing = split_row(lower, upper, forms.base.shape[2])

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import AnyArray, Floats
+from ...arrays import AnyArray, Floats, Rng
 from .. import simd
 from ..jit import compiled, lean
 from ..normals import sequential
@@ -49,7 +49,7 @@ class _Normals(NamedTuple):
 
 @compiled
 def normals(
-    rng: np.random.Generator, stacks: Stacks, lower: Floats, upper: Floats, effort: float
+    rng: Rng, stacks: Stacks, lower: Floats, upper: Floats, effort: float
 ) -> tuple[Floats, Floats, Floats]:
     """The weights, means and sds for one row of bounds (w, x)."""
     draws, groups, size = stacks.residual.shape[:3]
@@ -115,9 +115,7 @@ def _proposed(state: AnyArray, own: Proposer, row: Floats, tries: int) -> _Norma
 
 
 @lean
-def _resample(
-    rng: np.random.Generator, made: _Normals, found: _Normals, first: int, wanted: int
-) -> None:
+def _resample(rng: Rng, made: _Normals, found: _Normals, first: int, wanted: int) -> None:
     """Systematic resampling. The chosen normals share the mean weight of all that were made."""
     weights, k, ahead = made.weights, 0, rng.random() / wanted
     log_weight = _normalise(weights) - math.log(len(weights) * wanted)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Ints, Mask
+from ...arrays import Ints, Mask, Rng
 from .. import linalg
 from ..jit import compiled
 from ..normals import tilting
@@ -19,7 +19,7 @@ LARGEST_BLOCK = 64
 
 @compiled
 def jointly(
-    rng: np.random.Generator,
+    rng: Rng,
     rows: Rows,
     cells: OpenCells,
     active: Mask,
@@ -54,9 +54,8 @@ def jointly(
             if size == 0:
                 continue
             k, low, high = rows.components[i], lower[:size], upper[:size]
-            mean, factor = conditional(
-                forms.base[k], forms.residual[k], rows.weights[i], values[i], columns[:size]
-            )
+            base, residual = forms.base[k], forms.residual[k]
+            mean, factor = conditional(base, residual, rows.weights[i], values[i], columns[:size])
             cov, drawn = linalg.inverse_from_factor(factor), np.empty((1, size))
             for tolerance, most in ((ROUGH_TOLERANCE, _ROUGH_PROPOSALS), (SADDLE_TOLERANCE, cap)):
                 proposal = tilting.prepare(mean, cov, low, high, tolerance)

@@ -46,11 +46,8 @@ def aim(line: Line, batch: Batch, direction: Floats, columns: Ints) -> None:
         shortest, longest = simd.spread(-np.inf), simd.spread(np.inf)
         for j in columns:
             at = place_of(batch, first, j)
-            cell, lower, upper = (
-                load(batch.values, at),
-                load(batch.lower, at),
-                load(batch.upper, at),
-            )
+            cell = load(batch.values, at)
+            lower, upper = load(batch.lower, at), load(batch.upper, at)
             is_open = lower < upper
             store(line.steps, at, where(is_open, direction[j], 0.0))
             # A dropout, above its limit, stays above it.

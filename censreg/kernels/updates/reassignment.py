@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Floats, Mask
+from ...arrays import Floats, Mask, Rng
 from .. import simd
 from ..jit import compiled
 from ..normals import sequential
@@ -19,17 +19,11 @@ from ..simd import WIDTH
 
 
 @compiled
-def reassign(
-    rng: np.random.Generator, rows: Rows, cells: OpenCells, active: Mask, forms: Forms
-) -> None:
+def reassign(rng: Rng, rows: Rows, cells: OpenCells, active: Mask, forms: Forms) -> None:
     stack = sequential.stacked(forms.base, forms.residual, forms.log_scale)
     groups, size = stack.base.shape[:2]
-    work, state = sequential.new_work(size), streams(rng)
-    drawn, free, log_weights = (
-        np.empty((groups, size, WIDTH)),
-        np.empty(WIDTH),
-        np.empty(groups * WIDTH),
-    )
+    work, state, free = sequential.new_work(size), streams(rng), np.empty(WIDTH)
+    drawn, log_weights = np.empty((groups, size, WIDTH)), np.empty(groups * WIDTH)
     for i in cells.by_size:
         if not active[i]:
             continue
@@ -60,7 +54,7 @@ def reassign(
 
 
 @compiled
-def choose(rng: np.random.Generator, log_weights: Floats) -> int:
+def choose(rng: Rng, log_weights: Floats) -> int:
     """An index in proportion to its weight, or -1 if some weight is NaN."""
     peak, total, chosen = log_weights.max(), 0.0, -1
     for k in range(len(log_weights)):

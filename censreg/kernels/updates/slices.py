@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import AnyArray, Floats, Ints, Mask
+from ...arrays import AnyArray, Floats, Ints, Mask, Rng
 from .. import simd
 from ..jit import compiled, inlined, lean
 from ..normals.normal_lanes import log, streams
@@ -35,7 +35,7 @@ class Noise(NamedTuple):
 
 @compiled
 def by_slices(
-    rng: np.random.Generator,
+    rng: Rng,
     rows: Rows,
     bounds: Bounds,
     active: Mask,

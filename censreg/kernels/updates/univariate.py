@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...arrays import Floats, Mask
+from ...arrays import Floats, Mask, Rng
 from .. import simd
 from ..jit import compiled, inlined, lean
 from ..normals import normal
@@ -12,9 +12,7 @@ from ..rows import Forms, OpenCells, Rows
 
 
 @lean
-def one_by_one(
-    rng: np.random.Generator, rows: Rows, cells: OpenCells, active: Mask, forms: Forms
-) -> None:
+def one_by_one(rng: Rng, rows: Rows, cells: OpenCells, active: Mask, forms: Forms) -> None:
     """Cell j is normal within its bounds, with precision M_jj and mean z_j - (M z)_j / M_jj."""
     values, (_, size, width) = rows.values, forms.base.shape
     for i in cells.by_size:
@@ -27,10 +25,8 @@ def one_by_one(
             loading = forms.residual[k, j]
             variance = 1.0 / (forms.base[k, j, j] + weight * loading * loading)
             slope = _dot(forms.base, (k * size + j) * width, values, i * width, width)
-            mean, sd = (
-                values[i, j] - (slope + weight * loading * miss) * variance,
-                math.sqrt(variance),
-            )
+            mean = values[i, j] - (slope + weight * loading * miss) * variance
+            sd = math.sqrt(variance)
             if forms.dropout[j] and lower == -np.inf:
                 # With this chance a non-detect is a dropout, which may lie anywhere.
                 below = (1.0 - forms.dropout[j]) * 0.5 * math.erfc((mean - upper) / sd * 0.5**0.5)
@@ -49,10 +45,9 @@ def _dot(left: Floats, at: int, right: Floats, to: int, count: int) -> float:
 
 
 @compiled
-def independently(rng: np.random.Generator, values: Floats, cells: OpenCells, sd: float) -> None:
+def independently(rng: Rng, values: Floats, cells: OpenCells, sd: float) -> None:
     """Fill the open cells from N(0, sd^2) within their bounds: a place for a chain to start."""
     for i in range(len(values)):
         for cell in range(cells.starts[i], cells.starts[i + 1]):
-            values[i, cells.columns[cell]] = normal.draw_between(
-                rng, 0.0, sd, cells.lower[cell], cells.upper[cell]
-            )
+            lower, upper = cells.lower[cell], cells.upper[cell]
+            values[i, cells.columns[cell]] = normal.draw_between(rng, 0.0, sd, lower, upper)

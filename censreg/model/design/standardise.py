@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import Field
 
-from ...arrays import Floats, Ints, Mask
+from ...arrays import Floats, Ints, Mask, Pair
 from ...censored import Censored
 from ...errors import CellError, CellProblem, InputError, count_of, quoted, warn
 from ...project.section import Section
@@ -45,9 +45,8 @@ class Design(Section):
 
     @classmethod
     def learn(cls, X: Censored, y: Censored, layout: Layout, link: str) -> "Design":
-        response = numeric_term(
-            layout.response, "response", *on_model_scale(y, layout.response in layout.log)
-        )
+        bounds = on_model_scale(y, layout.response in layout.log)
+        response = numeric_term(layout.response, "response", *bounds)
         if KINDS[link].is_binary and not response.left_out:
             response = Term(column=layout.response, role="response", centre=0, scale=1)
         if response.left_out:
@@ -84,9 +83,8 @@ class Design(Section):
         at = [k for k, term in enumerate(self.used, 1) if term.level is None]
         terms = [self.used[k - 1] for k in at]
         places = [self.layout.columns.index(term.column) for term in terms]
-        numbers = (
-            np.array([getattr(t, key) for t in terms], float) for key in _Numeric._fields[2:]
-        )
+        keys = _Numeric._fields[2:]
+        numbers = (np.array([getattr(term, key) for term in terms], float) for key in keys)
         return _Numeric(np.array(at, int), np.array(places, int), *numbers)
 
     def having(self, *roles: str) -> list[Term]:
@@ -100,9 +98,7 @@ class Design(Section):
     def _places(self) -> dict[str, int]:
         return {term.name: place for place, term in enumerate(self.used, 1)}
 
-    def bounds(
-        self, X: Censored, source: Table | None = None, forgiving: bool = False
-    ) -> tuple[Floats, Floats]:
+    def bounds(self, X: Censored, source: Table | None = None, forgiving: bool = False) -> Pair:
         """The standardised bounds of (w, x). Errors name their places in `source`.
 
         With `forgiving`, a level that training never saw, or a gap in an auxiliary variable that
@@ -124,9 +120,7 @@ class Design(Section):
         self._check_range(X, lower, upper, source, quiet=forgiving)
         return lower, upper
 
-    def row_bounds(
-        self, X: Censored, y: Censored, forgiving: bool = False
-    ) -> tuple[Floats, Floats]:
+    def row_bounds(self, X: Censored, y: Censored, forgiving: bool = False) -> Pair:
         """The standardised bounds of (w, x, y)."""
         centre, scale = self.response.centre, self.response.scale
         lower, upper = ((side - centre) / scale for side in on_model_scale(y, self.logs_response))

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Pair
 from ...censored import Censored
 from ...errors import InputError, quoted, warn
 from ...kernels.normals.scaling import censored_normal
@@ -40,7 +40,7 @@ class Term(Section):
         return self.column if self.level is None else f"{self.column}[{self.level}]"
 
 
-def on_model_scale(cells: Censored, logged: bool | np.ndarray) -> tuple[Floats, Floats]:
+def on_model_scale(cells: Censored, logged: bool | np.ndarray) -> Pair:
     """A bound at zero or below, where the log scale cannot reach, becomes -inf."""
     if not np.any(logged):
         return cells.lower, cells.upper
@@ -118,9 +118,7 @@ def numeric_term(name: str, role: Role, lower: Floats, upper: Floats) -> Term:
         (lower[rows] - origin) / unit, (upper[rows] - origin) / unit,
         censored.sum() / max(len(rows), 1),
     )  # fmt: skip
-    return term.model_copy(
-        update={"centre": float(origin + unit * mean), "scale": float(unit * sd)}
-    )
+    return term.changed(centre=float(origin + unit * mean), scale=float(unit * sd))
 
 
 def grain_of(lower: Floats, upper: Floats) -> Floats:

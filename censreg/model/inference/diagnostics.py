@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from ...arrays import Floats
+from ...arrays import Floats, Pair
 from ...censored import Censored
 from ...errors import quoted
 from ...sampler.chains.draws import Draws
@@ -86,11 +86,9 @@ def fit_to_predict(
         )
     else:
         alone = (draws.of_chains([chain]) for chain in range(chains))
-        scores = np.vstack(
-            [quick_scores(own, design.kind, [tail], *bounds, n_jobs) for own in alone]
-        )
+        scores = [quick_scores(own, design.kind, [tail], bounds, n_jobs) for own in alone]
         allowed = MOST_SHIFT if draws.sigma.shape[2] == 1 else MOST_MIXTURE_SHIFT / chains
-        fault = _stuck(series) or trend(draws) or _dependence_on_one_chain(scores, allowed)
+        fault = _stuck(series) or trend(draws) or _hangs_on_one_chain(np.vstack(scores), allowed)
     if fault:
         return Verdict(passed=False, text=f"Not fit to predict: {fault}")
     agree = "the chains have settled and predict alike" if chains > 1 else "the chain has settled"
@@ -98,18 +96,13 @@ def fit_to_predict(
 
 
 def quick_scores(
-    draws: Draws,
-    kind: ResponseKind,
-    tails: list[Tail],
-    lower: Floats,
-    upper: Floats,
-    n_jobs: int | None,
+    draws: Draws, kind: ResponseKind, tails: list[Tail], rows: Pair, n_jobs: int | None
 ) -> Floats:
     """The log scores of standardised rows (w, x, y), by tail, at less than the usual effort."""
-    cells = lower[:, :-1].copy(), upper[:, :-1].copy()
-    normals = Predictor(draws, 0).normals(*cells, n_jobs, _QUICK_EFFORT)
+    cells, response = [side[:, :-1].copy() for side in rows], [side[:, -1] for side in rows]
+    normals = Predictor(draws, 0).normals(cells[0], cells[1], n_jobs, _QUICK_EFFORT)
     each = (distribution_of(kind, tail.applied(normals)) for tail in tails)
-    return np.array([predictive._score_cell(lower[:, -1], upper[:, -1]) for predictive in each])
+    return np.array([predictive._score_cell(*response) for predictive in each])
 
 
 def _stuck(series: Floats) -> str:
@@ -149,7 +142,7 @@ def trend(draws: Draws) -> str:
     return ""
 
 
-def _dependence_on_one_chain(scores: Floats, allowed: float) -> str:
+def _hangs_on_one_chain(scores: Floats, allowed: float) -> str:
     chains, rows = scores.shape
     if not np.isfinite(scores).all():
         return "some rows have no finite score. Look for wild values in the data."

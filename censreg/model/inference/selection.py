@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import AnyArray, Floats, Mask
+from ...arrays import AnyArray, Floats, Mask, Rng, Seed
 from ...errors import count_of
 from ...sampler.chains.driver import Chains
 from ...sampler.completion import Moves
@@ -43,7 +43,7 @@ class _Contest:
         options: Options,
         groups: AnyArray | None,
         tails: list[Tail],
-        seed: np.random.SeedSequence,
+        seed: Seed,
     ) -> None:
         self.problem, self.options, self.tails, self.seed = problem, options, tails, seed
         units = np.arange(len(problem.lower))
@@ -85,15 +85,11 @@ class _Contest:
         chains.warm_up(_WARMUP, f"Trying {_name(structure)}")
         bounds = self.problem.lower[test], self.problem.upper[test]
         draws = chains.sample(_DRAWS)
-        return quick_scores(draws, structure.kind, tails, *bounds, self.options.n_jobs)
+        return quick_scores(draws, structure.kind, tails, bounds, self.options.n_jobs)
 
 
 def choose(
-    problem: Problem,
-    options: Options,
-    groups: AnyArray | None,
-    tails: list[Tail],
-    seed: np.random.SeedSequence,
+    problem: Problem, options: Options, groups: AnyArray | None, tails: list[Tail], seed: Seed
 ) -> Choice:
     """The paper's model meets a mixture, each with and without dropout."""
     given, rows = problem.structure, problem.labelled.sum()
@@ -124,7 +120,7 @@ def _name(structure: Structure) -> str:
     return count_of(structure.components, "component") + " with dropout" * structure.dropout
 
 
-def _folds(rng: np.random.Generator, labelled: Mask, units: AnyArray) -> list[tuple[Mask, Mask]]:
+def _folds(rng: Rng, labelled: Mask, units: AnyArray) -> list[tuple[Mask, Mask]]:
     """The rows to fit and to score. A unit's rows stay together."""
     present = rng.permutation(np.unique(units[labelled]))
     fold_of = np.zeros(units.max() + 1, int)

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import joblib
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Rng
 from ...errors import count_of, warn
 from ...kernels.normals import sequential
 from ...kernels.prediction import exact, importance
@@ -25,10 +25,9 @@ class _Stream(threading.local):
         self.rng = np.random.default_rng(0)
         self.first = dict(self.rng.bit_generator.state)
 
-    def seeded(self, number: int) -> np.random.Generator:
-        self.rng.bit_generator.state = self.first | {
-            "state": self.first["state"] | {"state": number}
-        }
+    def seeded(self, number: int) -> Rng:
+        inner = self.first["state"] | {"state": number}
+        self.rng.bit_generator.state = self.first | {"state": inner}
         return self.rng
 
 
@@ -69,10 +68,8 @@ class Predictor:
                 f"In {count_of(inexact, 'row')} the censored cells are so hard to draw exactly "
                 "that Gibbs sweeps stood in. Those predictions are approximate."
             )
-        weights, means, sds = (
-            np.concatenate([np.zeros(0), *(row[k] for row in results)]) for k in range(3)
-        )
-        return Normals(np.cumsum([0, *(len(row[0]) for row in results)]), weights, means, sds)
+        parts = (np.concatenate([np.zeros(0), *(row[k] for row in results)]) for k in range(3))
+        return Normals(np.cumsum([0, *(len(row[0]) for row in results)]), *parts)
 
     def _row(self, lower: Floats, upper: Floats, effort: float) -> _Row:
         # A row seeds its own stream, so its answer depends on no other row. Single precision

@@ -22,12 +22,9 @@ class Tail(Section):
         if self.core == self.wide == 1:
             return normals
         starts, weights, means, sds = normals
-        return Normals(
-            2 * starts,
-            np.outer(weights, [1 - _WIDE_SHARE, _WIDE_SHARE]).ravel(),
-            means.repeat(2),
-            np.outer(sds, [self.core, self.wide]).ravel(),
-        )
+        weights = np.outer(weights, [1 - _WIDE_SHARE, _WIDE_SHARE]).ravel()
+        sds = np.outer(sds, [self.core, self.wide]).ravel()
+        return Normals(2 * starts, weights, means.repeat(2), sds)
 
 
 def candidates(logged: bool) -> list[Tail]:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Rng
 from ...kernels.rows import Rows
 from ..problem import Problem
 
 RATE_PRIOR = (1.0, 9.0)
 
 
-def rates(rng: np.random.Generator, problem: Problem, rows: Rows) -> Floats:
+def rates(rng: Rng, problem: Problem, rows: Rows) -> Floats:
     """r ~ Beta(a + non-detects above their limit, b + detections). The others say nothing of r."""
     above = (rows.values[:, : problem.shape.size] > problem.upper).sum(axis=0)
     drawn = rng.beta(RATE_PRIOR[0] + above, RATE_PRIOR[1] + problem.detections)

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from ...arrays import Floats
+from ...arrays import Floats, Rng
 from ...kernels import linalg
 from ...kernels.jit import compiled
 from ...kernels.relaxation import wishart_root
@@ -32,7 +32,7 @@ def coefficient_variances(problem: Problem, tau2: float) -> Floats:
     return variances
 
 
-def of_beta(rng: np.random.Generator, problem: Problem, state: State) -> BetaPrior:
+def of_beta(rng: Rng, problem: Problem, state: State) -> BetaPrior:
     (regressors, means, variances, tau2), shape = state.beta_prior, problem.shape
     slopes, count = state.beta[0, shape.known :], len(state.beta)
     if count > 1:
@@ -46,15 +46,14 @@ def of_beta(rng: np.random.Generator, problem: Problem, state: State) -> BetaPri
             half_t_variance(rng, *SLOPE_SPREAD_HALF_T, variances[1:], count, gaps[:, 1:].sum(0)),
         ]
     if problem.prior.beta_sd is None:
-        tau2 = half_t_variance(
-            rng, *SHRINKAGE_HALF_T, tau2, shape.covariates, float(slopes @ slopes)
-        )
+        squares = float(slopes @ slopes)
+        tau2 = half_t_variance(rng, *SHRINKAGE_HALF_T, tau2, shape.covariates, squares)
     if count == 1:
         variances = coefficient_variances(problem, tau2)
     return BetaPrior(regressors, means, variances, tau2)
 
 
-def of_covariates(rng: np.random.Generator, problem: Problem, state: State) -> CovariatePrior:
+def of_covariates(rng: Rng, problem: Problem, state: State) -> CovariatePrior:
     prior, (count, r, p) = problem.prior, state.covariates.gamma.shape
     tau2 = np.full(r, prior.gamma_sd**2) if prior.gamma_sd else _gamma_variances(rng, state)
     if prior.omega:
@@ -64,12 +63,11 @@ def of_covariates(rng: np.random.Generator, problem: Problem, state: State) -> C
     # Huang and Wand (2013): A = 2 diag(s), s_j ~ Gamma((df + p) / 2, 1 / (df sd^2) + Omega^-1_jj).
     df, sd = OMEGA_HALF_T
     rates = 1 / (df * sd**2) + state.covariates.precision[0].diagonal()
-    return CovariatePrior(
-        np.diag(2 * rng.standard_gamma((df + p) / 2, p) / rates), df + p - 1, tau2
-    )
+    s = rng.standard_gamma((df + p) / 2, p) / rates
+    return CovariatePrior(np.diag(2 * s), df + p - 1, tau2)
 
 
-def _gamma_variances(rng: np.random.Generator, state: State) -> Floats:
+def _gamma_variances(rng: Rng, state: State) -> Floats:
     """One for all slopes. The intercepts' is learnt only where components differ in them."""
     (gamma, precision, _, _), current = state.covariates, state.covariate_prior.tau2
     (count, r, p), squares = gamma.shape, _row_squares(gamma, precision)
@@ -92,7 +90,7 @@ def _row_squares(gamma: Floats, precision: Floats) -> Floats:
     return squares
 
 
-def _shared_scale(rng: np.random.Generator, covariates: Covariates) -> tuple[Floats, float]:
+def _shared_scale(rng: Rng, covariates: Covariates) -> tuple[Floats, float]:
     """A and kappa, where A ~ Wishart(p + 1, s I) for s = kappa / (p + 1).
 
     Kappa is drawn with A integrated out, and then

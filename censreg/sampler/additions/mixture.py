@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Rng
 from ..problem import Problem
 
 SHARE_CONCENTRATION = 2.0
 W_PRIOR = (2.0, 0.15, 15.0)  # (a, b, c) in w_j ~ N(m, v), v ~ IG(a, b), m ~ N(0, c v)
 
 
-def w_normals(rng: np.random.Generator, grams: Floats, problem: Problem) -> Floats:
+def w_normals(rng: Rng, grams: Floats, problem: Problem) -> Floats:
     """1 / v ~ Gamma(a + n / 2, b + (w'w - k g^2) / 2), then m ~ N(g, v / k), for each column of w.
 
     Here k = n + 1 / c and g = sum(w) / k. Each row adds its rounding variance to w'w.
@@ -22,6 +22,6 @@ def w_normals(rng: np.random.Generator, grams: Floats, problem: Problem) -> Floa
     return np.stack([rng.normal(g, (k * precisions) ** -0.5), precisions], axis=1)
 
 
-def shares(rng: np.random.Generator, grams: Floats) -> Floats:
+def shares(rng: Rng, grams: Floats) -> Floats:
     """Dirichlet(concentration + the components' sizes)."""
     return np.maximum(rng.dirichlet(SHARE_CONCENTRATION + grams[:, 0, 0]), 1e-300)

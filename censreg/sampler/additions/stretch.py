@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ...arrays import Floats, Ints, Mask
+from ...arrays import Floats, Ints, Mask, Rng
 from ...kernels.rows import Forms, Rows
 from ..problem import Problem, Shape
 from ..state import Covariates, State
@@ -39,13 +39,12 @@ class Anchors(NamedTuple):
         return cls(columns, pivots, points, np.isfinite(lower) & np.isfinite(upper))
 
 
-def stretch(rng: np.random.Generator, problem: Problem, anchors: Anchors, state: State) -> None:
+def stretch(rng: Rng, problem: Problem, anchors: Anchors, state: State) -> None:
     """For one component."""
     columns, cells = anchors.columns, state.rows.values[:, anchors.columns]
     points = np.where(anchors.is_fixed, cells, anchors.points)
-    in_rows = _likelihood(
-        state.forms(problem.rounding), state.rows, columns, points - anchors.pivots
-    )
+    forms = state.forms(problem.rounding)
+    in_rows = _likelihood(forms, state.rows, columns, points - anchors.pivots)
     in_prior = _prior(problem.shape, anchors, state)
     powers = anchors.is_fixed.sum(axis=0) + state.covariate_prior.kappa - 1
     powers += np.isin(columns, state.beta_prior.regressors)
@@ -58,9 +57,8 @@ def _likelihood(forms: Forms, rows: Rows, columns: Ints, arms: Floats) -> tuple[
     """H and g. In the old units, the move adds arms * s to each row."""
     base, loading = forms.base[0, columns], forms.residual[0, columns]
     weighted = arms * rows.weights[:, None]
-    curvature = base[:, columns] * (arms.T @ arms) + np.outer(loading, loading) * (
-        arms.T @ weighted
-    )
+    curvature = base[:, columns] * (arms.T @ arms)
+    curvature += np.outer(loading, loading) * (arms.T @ weighted)
     slope = (base * (arms.T @ rows.values)).sum(axis=1)
     return curvature, slope + loading * (rows.values @ forms.residual[0] @ weighted)
 
@@ -75,18 +73,15 @@ def _prior(shape: Shape, anchors: Anchors, state: State) -> tuple[Floats, Floats
     curvature += precision[chosen] * np.outer(pivots, pivots) / tau2[0]
     slope += pivots * (precision @ state.covariates.gamma[0, 0])[places] / tau2[0]
 
-    intercept, beta, weights = (
-        state.beta[0, 0],
-        state.beta[0, anchors.columns],
-        np.zeros(shape.size),
-    )
+    intercept, beta = state.beta[0, 0], state.beta[0, anchors.columns]
+    weights = np.zeros(shape.size)
     weights[state.beta_prior.regressors] = 1 / state.beta_prior.variances
     squares, lever = beta**2 * weights[anchors.columns], beta * pivots
     curvature += np.diag(squares) + np.outer(lever, lever) * weights[0]
     return curvature, slope + squares - lever * intercept * weights[0]
 
 
-def _draw(rng: np.random.Generator, powers: Floats, curvature: Floats, slope: Floats) -> Floats:
+def _draw(rng: Rng, powers: Floats, curvature: Floats, slope: Floats) -> Floats:
     """A Metropolis step from t = 1, which proposes from the normal approximation at the mode."""
 
     def log_density(t: Floats) -> float:
@@ -119,6 +114,5 @@ def _change_units(shape: Shape, anchors: Anchors, state: State, factors: Floats)
     gamma, precision, root, log_det = state.covariates
     gamma = gamma / t
     gamma[:, 0] += pivots * (1 - 1 / t)
-    state.covariates = Covariates(
-        gamma, precision * np.outer(t, t), root * t, log_det + 2 * np.log(t).sum()
-    )
+    log_det = log_det + 2 * np.log(t).sum()
+    state.covariates = Covariates(gamma, precision * np.outer(t, t), root * t, log_det)

@@ -50,12 +50,8 @@ class Draws(NamedTuple):
 
     def forms(self, chain: int, place: int) -> Forms:
         draw, precision = self.kept[place], self.precision[chain, place]
-        base, residual = quadratics(
-            self.gamma[chain, place],
-            precision,
-            self.coefficients[chain, draw],
-            self.sigma[chain, draw] ** 2,
-        )
+        beta, sigma2 = self.coefficients[chain, draw], self.sigma[chain, draw] ** 2
+        base, residual = quadratics(self.gamma[chain, place], precision, beta, sigma2)
         log_scale = np.log(self.shares[chain, draw]) + np.linalg.slogdet(precision)[1] / 2
         if len(log_scale) > 1:
             log_scale += add_w_normals(base, self.w_normals[chain, place])

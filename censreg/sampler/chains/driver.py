@@ -10,7 +10,7 @@ import joblib
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from ...arrays import Ints
+from ...arrays import Ints, Seed
 from ...errors import SamplingError
 from ...progress import progress_bar
 from ..completion import Moves, Report
@@ -28,9 +28,7 @@ _THREAD_POOLS = ThreadpoolController()
 
 
 class Chain:
-    def __init__(
-        self, seed: np.random.SeedSequence, problem: Problem, moves: Moves, start: Start
-    ) -> None:
+    def __init__(self, seed: Seed, problem: Problem, moves: Moves, start: Start) -> None:
         self.rng, self.problem, self.moves = np.random.default_rng(seed), problem, moves
         self.state = first_state(problem, first_rows(self.rng, problem, start))
         self.report, self.sweeps, self.stop = Report(), 0, threading.Event()
@@ -79,7 +77,7 @@ class Chains:
         self,
         problem: Problem,
         moves: Moves,
-        seeds: Sequence[np.random.SeedSequence],
+        seeds: Sequence[Seed],
         n_jobs: int | None,
         starts: Sequence[Start] | None = None,
     ) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ...arrays import Rng
 from ...kernels.rows import Rows
 from ..completion import Moves, complete_rows
 from ..problem import Problem
@@ -17,7 +18,7 @@ _ROUNDS_PER_JOINT_UPDATE = 10
 
 
 def imputed_rows(
-    rng: np.random.Generator, problem: Problem, draws: Draws, count: int, rough: bool = False
+    rng: Rng, problem: Problem, draws: Draws, count: int, rough: bool = False
 ) -> Iterator[Rows]:
     """Each copy has a posterior draw of its own. `rough` copies will do to start a chain."""
     order, structure = draws.shuffled(), problem.structure

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, Rng
 from ...kernels.rows import Rows, padded
 from ...kernels.updates import univariate
 from ..additions.hyperpriors import coefficient_variances
@@ -43,7 +43,7 @@ def first_state(problem: Problem, rows: Rows) -> State:
     )
 
 
-def first_rows(rng: np.random.Generator, problem: Problem, start: Start) -> Rows:
+def first_rows(rng: Rng, problem: Problem, start: Start) -> Rows:
     values, last = padded(problem.lower), problem.shape.size - 1
     values[~problem.labelled, last] = 0.0
     rows = Rows(values, np.zeros(len(values), np.int64), problem.labelled.astype(float))
@@ -71,7 +71,7 @@ def _points(problem: Problem) -> Floats:
     return points
 
 
-def _k_means(rng: np.random.Generator, points: Floats, count: int) -> Ints:
+def _k_means(rng: Rng, points: Floats, count: int) -> Ints:
     centres = points[rng.choice(len(points), count, replace=count > len(points))]
     for _ in range(_LLOYD_STEPS):
         nearest = ((centres**2).sum(axis=1) - 2 * points @ centres.T).argmin(axis=1)

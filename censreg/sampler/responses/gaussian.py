@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
-from ...arrays import Floats
+from ...arrays import Floats, Rng
 from ...kernels.relaxation import relaxed_chi
 from ..conditionals import half_t_rate, residual_squares
 from ..prior import Prior
@@ -22,7 +22,7 @@ class Gaussian(ResponseKind):
     link = "identity"
 
     def draw_sigma2(
-        self, rng: np.random.Generator, state: State, prior: Prior, grain: float, relaxation: float
+        self, rng: Rng, state: State, prior: Prior, grain: float, relaxation: float
     ) -> Floats:
         """sigma^2 ~ IG(a + n / 2, b + (y - X beta)'(y - X beta) / 2)."""
         grams, current = state.grams.regression, state.sigma2
@@ -36,14 +36,14 @@ class Gaussian(ResponseKind):
         return 2 * rates / chi**2
 
 
-def _learnt_prior(rng: np.random.Generator, sigma2: Floats) -> tuple[float, float]:
+def _learnt_prior(rng: Rng, sigma2: Floats) -> tuple[float, float]:
     """a, and a draw of b."""
     if len(sigma2) == 1:
         return SIGMA_HALF_T[0] / 2, half_t_rate(rng, *SIGMA_HALF_T, sigma2[0])
     return NOISE_SHAPE, rng.standard_gamma(1 + NOISE_SHAPE * len(sigma2)) / (1 + (1 / sigma2).sum())
 
 
-def _above_floor(rng: np.random.Generator, shapes: Floats, rates: Floats, floor: float) -> Floats:
+def _above_floor(rng: Rng, shapes: Floats, rates: Floats, floor: float) -> Floats:
     """v_k ~ IG(shape_k, rate_k), given that v_k >= floor."""
     allowed = special.gammainc(shapes, rates / floor) if floor else 1.0
     gammas = special.gammaincinv(shapes, allowed * (1 - rng.random(len(shapes))))

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Pair, Rng
 from ...kernels.rows import Forms, Rows
 from ..prior import Prior
 from ..state import State
@@ -21,7 +21,7 @@ class ResponseKind(ABC):
     weighs_rows = False  # whether `draw_weights` gives each row a weight of its own
     fills_its_cell = False  # whether that also sets the last cell, which is then never open
 
-    def cell_bounds(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    def cell_bounds(self, lower: Floats, upper: Floats) -> Pair:
         """The bounds of the last cell, from those of the standardised response."""
         return lower, upper
 
@@ -30,12 +30,12 @@ class ResponseKind(ABC):
 
     @abstractmethod
     def draw_sigma2(
-        self, rng: np.random.Generator, state: State, prior: Prior, grain: float, relaxation: float
+        self, rng: Rng, state: State, prior: Prior, grain: float, relaxation: float
     ) -> Floats:
         """The sweep's second step, by component."""
 
     def draw_weights(  # noqa: B027
-        self, rng: np.random.Generator, rows: Rows, signs: Floats, forms: Forms
+        self, rng: Rng, rows: Rows, signs: Floats, forms: Forms
     ) -> None:
         """It follows the sweep's fourth step."""
 
@@ -50,11 +50,11 @@ class BinaryKind(ResponseKind):
     is_binary = True
     effect_scale: str
 
-    def cell_bounds(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    def cell_bounds(self, lower: Floats, upper: Floats) -> Pair:
         return np.where(lower == 1, 0.0, -np.inf), np.where(upper == 0, 0.0, np.inf)
 
     def draw_sigma2(
-        self, rng: np.random.Generator, state: State, prior: Prior, grain: float, relaxation: float
+        self, rng: Rng, state: State, prior: Prior, grain: float, relaxation: float
     ) -> Floats:
         return state.sigma2
 

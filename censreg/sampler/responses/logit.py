@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 from scipy.special import expit
 
-from ...arrays import Floats
+from ...arrays import Floats, Rng
 from ...kernels.rows import Forms, Rows
 from .kind import BinaryKind
 
@@ -20,9 +20,7 @@ class Logit(BinaryKind):
         rows.weights[signs != 0] = 1 / 4  # the mean of PG(1, 0)
         rows.values[:, last] = 2 * signs
 
-    def draw_weights(
-        self, rng: np.random.Generator, rows: Rows, signs: Floats, forms: Forms
-    ) -> None:
+    def draw_weights(self, rng: Rng, rows: Rows, signs: Floats, forms: Forms) -> None:
         """weight ~ PG(1, beta_0 + beta' x), and the last cell is (y - 1/2) / weight."""
         from polyagamma import random_polyagamma
 

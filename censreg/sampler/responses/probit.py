@@ -1,9 +1,8 @@
 """A binary response as the sign of a latent normal (Albert and Chib, 1993)."""
 
-import numpy as np
 from scipy.special import ndtr
 
-from ...arrays import Floats
+from ...arrays import Floats, Rng
 from ..conditionals import residual_squares, variance
 from ..prior import Prior
 from ..state import State
@@ -14,7 +13,7 @@ class Probit(BinaryKind):
     link = effect_scale = "probit"
 
     def draw_sigma2(
-        self, rng: np.random.Generator, state: State, prior: Prior, grain: float, relaxation: float
+        self, rng: Rng, state: State, prior: Prior, grain: float, relaxation: float
     ) -> Floats:
         """Latent responses and beta hold each other's scale, so this rescales them together."""
         if len(state.sigma2) == 1:

@@ -20,7 +20,7 @@ from . import sizes, text
 from .grid import TOP_ROWS, Grid, Hints, Numbered, Row, header_place, is_wordy
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
-_CELLS_AT_ONCE = 400_000
+_CELLS_AT_ONCE, _TEXT = 400_000, pyarrow.large_string()
 
 
 def read(path: Path, hints: Hints, encoding: str | None, separator: str | None) -> Table:
@@ -34,18 +34,14 @@ def read(path: Path, hints: Hints, encoding: str | None, separator: str | None) 
 
     def columns(batch: list[Row]) -> list[pyarrow.Array]:
         """A batch at a time, so that few Python objects live at once."""
-        cells = pyarrow.array(list(chain.from_iterable(batch)), pyarrow.large_string())
+        cells = pyarrow.array(list(chain.from_iterable(batch)), _TEXT)
         if pyarrow.compute.max(pyarrow.compute.utf8_length(cells)).as_py() > sizes.LONGEST_CELL:
             raise sizes.too_long(source)
         return [cells.take(np.arange(j, len(cells), width)) for j in range(width)]
 
     parts = [*map(columns, chunked(grid, max(_CELLS_AT_ONCE // width, 1)))]
-    whole = (
-        pyarrow.chunked_array([p[j] for p in parts], pyarrow.large_string()) for j in range(width)
-    )
-    frame = pd.DataFrame(
-        {j: pd.array(column, dtype="str") for j, column in enumerate(whole)}, copy=False
-    )
+    whole = (pyarrow.chunked_array([p[j] for p in parts], _TEXT) for j in range(width))
+    frame = pd.DataFrame(dict(enumerate(pd.array(c, dtype="str") for c in whole)), copy=False)
     # Where the separator is a semicolon, that is usually because the comma is taken.
     decimal = Decimal.LIKELY_COMMA if separator == ";" else Decimal.UNKNOWN
     frame = frame.set_axis(grid.names, axis=1)
@@ -97,10 +93,5 @@ def _fitness(
     header, widths = rows[place][1], [len(row) for _, row in rows[place:] if row]
     steady = round(widths.count(len(header)) / max(len(widths), 1), 1)
     split = len(header) > 1 and (separator != " " or (steady == 1 and len(widths) > 2))
-    return (
-        hints.matches(header),
-        split,
-        is_wordy(header),
-        steady - (separator == " ") / 2,
-        len(header),
-    )
+    steady -= (separator == " ") / 2
+    return hints.matches(header), split, is_wordy(header), steady, len(header)

@@ -15,11 +15,10 @@ _NARROW = ["utf-8", "cp1252"]  # in the order in which they are tried
 
 def lines_of(path: Path, declared: str | None) -> Iterator[str]:
     data, number = _bytes_of(path), 0
-    encoding = declared or _unmarked_utf16(data)
     # Latin-1 takes any bytes, so the library never goes on to guess. Such a file is refused below.
-    encoding = (
-        encoding or UnicodeDammit(data, user_encodings=[*_NARROW, "latin-1"]).original_encoding
-    )
+    tried = [*_NARROW, "latin-1"]
+    encoding = declared or _unmarked_utf16(data)
+    encoding = encoding or UnicodeDammit(data, user_encodings=tried).original_encoding
     encoding = "cp1252" if encoding in (None, "latin-1") else encoding
     if not declared and encoding in _NARROW and b"\0" in data:
         raise InputError(

@@ -76,9 +76,8 @@ def read_json(path: Path, encoding: str | None) -> Table:
     columns: dict[str, AnyArray] = {}
     first_spelling: dict[str, str] = {}
     for name in names:
-        cells = np.concatenate(
-            [f[name].to_numpy() if name in f else np.full(len(f), ABSENT, object) for f in frames]
-        )
+        parts = [f[name].to_numpy() if name in f else np.full(len(f), ABSENT) for f in frames]
+        cells = np.concatenate(parts)
         # Two spellings of a key are one column, unless some row has both.
         first = first_spelling.setdefault(tidy(name), name)
         if first != name and (columns[first][cells != ABSENT] == ABSENT).all():

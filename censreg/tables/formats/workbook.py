@@ -39,11 +39,8 @@ class _Book:
             file.close()
 
     def source(self, sheet: str) -> str:
-        return (
-            str(self.path)
-            if len(self.formulas.worksheets) == 1
-            else f"{self.path}, sheet {sheet!r}"
-        )
+        is_alone = len(self.formulas.worksheets) == 1
+        return str(self.path) if is_alone else f"{self.path}, sheet {sheet!r}"
 
     def rows(self, name: str) -> Iterator[Numbered]:
         computed, computed_line = None, 0
@@ -60,9 +57,8 @@ class _Book:
             yield line, row
 
     def filled_sheets(self) -> dict[str, list[Numbered]]:
-        tops = {
-            s.title: list(islice(self.rows(s.title), TOP_ROWS)) for s in self.formulas.worksheets
-        }
+        names = [sheet.title for sheet in self.formulas.worksheets]
+        tops = {name: list(islice(self.rows(name), TOP_ROWS)) for name in names}
         return {name: top for name, top in tops.items() if any(filled(row) for _, row in top)}
 
 
@@ -104,10 +100,8 @@ def _chosen(book: _Book, hints: Hints, sheets: Sequence[str | int], must_match: 
         chosen += found
     if chosen:
         return list(dict.fromkeys(chosen))
-    found_names = {
-        name: max(hints.matches(row) for _, row in top)
-        for name, top in book.filled_sheets().items()
-    }
+    tops = book.filled_sheets()
+    found_names = {name: max(hints.matches(row) for _, row in tops[name]) for name in tops}
     most = max(found_names.values(), default=0)
     likely = [name for name, count in found_names.items() if count >= 0.7 * most]
     if len(likely) > 1:

@@ -48,18 +48,16 @@ class Results:
         value, flag = spec.value or _NO_COLUMN, spec.flag or _NO_COLUMN
         kind, lower, upper, _ = (part[:, 0] for part in table.readings([value]))
         # A code is no amount, so it must be neither converted nor averaged.
-        coded, blank = (
-            cells & (kind != Kind.BLANK) for cells in (coded, among(table, value, missing))
-        )
+        given = kind != Kind.BLANK
+        coded, blank = coded & given, among(table, value, missing) & given
         kind[coded], kind[blank] = Kind.ABSENT, Kind.BLANK
         lower[coded | blank], upper[coded | blank] = -np.inf, np.inf
         below, above, odd = _marks(table, spec)
         below |= np.isin(kind, (Kind.NOT_DETECTED, Kind.NOT_QUANTIFIED))
 
         limit, bad_limit = _limits(table, spec, missing)
-        unit, limit_unit = (
-            table.categories(name or _NO_COLUMN) for name in (spec.unit, spec.limit_unit)
-        )
+        unit = table.categories(spec.unit or _NO_COLUMN)
+        limit_unit = table.categories(spec.limit_unit or _NO_COLUMN)
         limit_unit = np.where(limit_unit == "", unit, limit_unit)
         hidden = (below | above) & (kind != Kind.BOUNDS) & (kind < Kind.STRAY)
         # A fill value lies within the limit. A value past it is the result's own limit.

@@ -77,13 +77,11 @@ def widened(table: Table, section: Long, request: Request) -> Table:
 
 def with_analytes(table: Table, others: list[Table], names: list[str], section: Long) -> Table:
     """Those of the named analytes that only other files have are missing in this one."""
-    lacking = []
+    lacking, sample = [], with_preset(section).sample
     for name in (name for name in names if not table.has(name)):
         holders = [other for other in others if tidy(name) in map(tidy, other.origins)]
         for other in holders:
-            own, theirs = (
-                set(_joined(t, with_preset(section).sample, ", ")) for t in (table, other)
-            )
+            own, theirs = (set(_joined(t, sample, ", ")) for t in (table, other))
             if shared := own & theirs:
                 raise InputError(
                     f"{table.source} and {other.source} hold different analytes of the same "
@@ -112,9 +110,7 @@ def _coded(table: Table, spec: Long, analytes: dict[str, Ints], request: Request
 def _analytes(table: Table, spec: Long, samples: Ints) -> Iterator[tuple[str, Ints]]:
     """Each analyte's rows. Two spellings are one analyte, unless a sample has both."""
     # A column that `where` pins to one value adds nothing to the analytes' names.
-    pinned = [
-        name for name, rule in spec.where.items() if isinstance(rule, list) and len(rule) == 1
-    ]
+    pinned = [k for k, rule in spec.where.items() if isinstance(rule, list) and len(rule) == 1]
     parts = [name for name in spec.analyte if name not in pinned] or spec.analyte
     codes, names = pd.factorize(_joined(table, parts, ", "))
     spellings: dict[str, dict[str, Ints]] = {}
@@ -132,9 +128,8 @@ def _analytes(table: Table, spec: Long, samples: Ints) -> Iterator[tuple[str, In
 def _measurements(table: Table, spec: Long, notes: list[str]) -> Table:
     keep = rows_where(table, spec.where)
     for name, start in WQP_REJECTS.items() if spec.preset else ():
-        rejected = keep & np.array(
-            [text.casefold().startswith(start) for text in table.categories(name)], bool
-        )
+        marked = [text.casefold().startswith(start) for text in table.categories(name)]
+        rejected = keep & np.array(marked, bool)
         if rejected.any():
             notes.append(
                 f"{table.source}: {count_of(rejected.sum(), 'row')} marked {start} were left out."
@@ -147,13 +142,11 @@ def _measurements(table: Table, spec: Long, notes: list[str]) -> Table:
 
 def _joined(table: Table, names: list[str], glue: str, required: bool = False) -> AnyArray:
     texts = zip(*(table.ids(name) for name in names), strict=True)
-    joined = np.array(
-        [glue.join(parts if required else filter(None, parts)) for parts in texts], object
-    )
+    rows = [glue.join(parts if required else filter(None, parts)) for parts in texts]
+    joined = np.array(rows, object)
     if required and (blank := np.flatnonzero(joined == glue * (len(names) - 1))).size:
-        raise CellError(
-            table.problems(names[0], blank, "each row must name its sample. Fill the cell.")
-        )
+        cause = "each row must name its sample. Fill the cell."
+        raise CellError(table.problems(names[0], blank, cause))
     return joined
 
 

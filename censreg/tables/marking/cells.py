@@ -32,9 +32,8 @@ def require_columns(table: Table, layout: Layout) -> None:
         "Add it, with blank cells if it was not measured. If a column that is left out was not "
         'detected, add absent = "censored" to its [[censoring]] rule.'
     )
-    table.require(
-        [name for name in layout.columns if name not in excused], "the model uses it", cure
-    )
+    needed = [name for name in layout.columns if name not in excused]
+    table.require(needed, "the model uses it", cure)
 
 
 def cells_of(table: Table, layout: Layout, with_response: bool, marker: Marker = mark) -> Cells:
@@ -75,12 +74,10 @@ def cells_of(table: Table, layout: Layout, with_response: bool, marker: Marker =
         at = np.cumsum([name not in categories for name in layout.columns]) - 1
         padded = [np.column_stack([side, np.zeros(len(table))]) for side in (lower, upper)]
         lower, upper = (side[:, at] for side in padded)
-    X = with_categories(
-        remembering(Censored(lower, upper, layout.columns), layout=layout), categories
-    )
+    X = remembering(Censored(lower, upper, layout.columns), layout=layout)
     for message in [*table.notes, *warnings]:
         warn(message)
-    return Cells(X, y, layout)
+    return Cells(with_categories(X, categories), y, layout)
 
 
 def stacked(parts: Sequence[Censored]) -> Censored:

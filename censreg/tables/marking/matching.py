@@ -181,12 +181,8 @@ class _Matcher:
         settings |= tables
         in_tables = [name for table in tables.values() for name in table]
         named = [*filter(None, map(self.exact, rule.columns)), *in_tables]
-        matched = [
-            name
-            for pattern in rule.columns
-            for name in self.matches(f"{key}.columns", pattern)
-            if name not in self.companions
-        ]
+        matched = [name for each in rule.columns for name in self.matches(f"{key}.columns", each)]
+        matched = [name for name in matched if name not in self.companions]
         matched = list(dict.fromkeys(matched or in_tables or roles["covariates"]))
         # A code such as 100 may be a true response, so a pattern alone never covers it.
         if self.response in matched and self.response not in named:

@@ -168,9 +168,8 @@ def _apply(
         hidden |= kind == Kind.ABSENT
     number = (kind == Kind.NUMBER) & ~hidden
     # A limit that was taken from the readings themselves cannot hide one of them.
-    beyond = number & _at_or_below(
-        upper, floor if rule.estimated or rule.keeps_strongest else limit
-    )
+    from_readings = rule.estimated or rule.keeps_strongest
+    beyond = number & _at_or_below(upper, floor if from_readings else limit)
     if rule.flag is not None:
         flagged, unsure, odd = _flags(rule, table, layout, columns, warnings)
         own = np.where(number & flagged, upper * (rule.limit_factor or 1.0), np.nan)
@@ -184,9 +183,8 @@ def _apply(
         hidden |= beyond
 
     quantitation = np.array([rule.number_for("quantitation_limit", name) for name in columns])
-    unquantified = ~hidden & (
-        ((kind == Kind.NOT_QUANTIFIED) & (sign > 0)) | (number & (upper < quantitation))
-    )
+    says_so = (kind == Kind.NOT_QUANTIFIED) & (sign > 0)
+    unquantified = ~hidden & (says_so | (number & (upper < quantitation)))
     two_limits = unquantified & (limit < quantitation)
     lower = np.where(two_limits & ~beyond, limit, np.where(hidden | unquantified, -np.inf, lower))
     upper = np.where(unquantified, np.fmax(limit, quantitation), upper)

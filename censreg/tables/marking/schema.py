@@ -45,9 +45,8 @@ def validated(table: Table, layout: Layout, names: Sequence[str]) -> Marked:
         rows, results = slice(start, start + step), list[Marked]()
         piece = table[rows]
         try:
-            cell_schema(piece, layout, names, results).validate(
-                piece.frame, lazy=True, inplace=True
-            )
+            schema = cell_schema(piece, layout, names, results)
+            schema.validate(piece.frame, lazy=True, inplace=True)
         except pa.errors.SchemaErrors as errors:
             cases = errors.failure_cases
             whole.faults[rows].ravel()[cases["index"].to_numpy(int)] = cases["failure_case"]

@@ -69,14 +69,8 @@ class Table:
         return table
 
     def records(self) -> list[dict[str, Any]]:
-        return [
-            {
-                name: None if is_null(value) else value
-                for name, value in zip(self.names, row, strict=True)
-                if value is not ABSENT
-            }
-            for row in self._cells.tolist()
-        ]
+        rows = (zip(self.names, row, strict=True) for row in self._cells.tolist())
+        return [{k: None if is_null(v) else v for k, v in row if v is not ABSENT} for row in rows]
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -167,9 +161,7 @@ class Table:
             cells = cells[:, [-1 if place is None else place for place in places]]
             flat = _read_values(cells.ravel(), self.decimal, words)
             return Readings(*(part.reshape(shape) for part in flat))
-        block = Readings(
-            np.empty(shape, np.int8), np.empty(shape), np.empty(shape), np.empty(shape, np.int16)
-        )
+        block = Readings(*(np.empty(shape, kind) for kind in (np.int8, float, float, np.int16)))
         for j, name in enumerate(names):
             column = _read_column(self.column(name), self.decimal, words)
             for whole, part in zip(block, column, strict=True):

@@ -124,6 +124,5 @@ def _dates(texts: pd.Series, time_format: str | None, place: str) -> Floats:
 
 
 def _seconds(dates: pd.Series) -> Floats:
-    return (
-        (dates - pd.Timestamp("1970-01-01", tz="UTC")).dt.total_seconds().to_numpy(float, copy=True)
-    )
+    elapsed = dates - pd.Timestamp("1970-01-01", tz="UTC")
+    return elapsed.dt.total_seconds().to_numpy(float, copy=True)
