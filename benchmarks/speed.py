@@ -97,7 +97,7 @@ def fit() -> None:
         min(seconds(lambda: model.set_params(n_jobs=n).fit(data.X, data.y)) for _ in range(2))  # noqa: B023
         for n in (1, 2)
     )
-    print(f"fit of one component: {two:.2f} s on two cores, {one / two:.2f} times as fast as on one")
+    print(f"one component: {two:.2f} s on two cores, {one / two:.2f} times as fast as on one")
     with tempfile.TemporaryDirectory() as folder:
         model.save(path := Path(folder) / "model.npz")
         print(f"saved model: {path.stat().st_size / 1e6:.1f} MB")

@@ -24,7 +24,8 @@ from . import proposals
 from .exact import split_row
 from .proposals import Proposer
 
-_FEWEST_DRAWS = 10
+# However low the effort, a row gets this many posterior draws, and this many nominal nanoseconds.
+_FEWEST_DRAWS, _LEAST_WORK = 10, 1_000_000
 _NEGLIGIBLE_SHARE = 1e-9
 # As in `exact`, a row's log density errs by about sqrt(spread / normals).
 _NORMALS_PER_UNIT_SPREAD, _MOST_NORMALS = 640, 8000
@@ -53,8 +54,9 @@ def normals(
 ) -> tuple[Floats, Floats, Floats]:
     """The weights, means and sds for one row of bounds (w, x)."""
     draws, groups, size = stacks.residual.shape[:3]
-    draws = min(draws, max(int(effort * draws), _FEWEST_DRAWS))
     row, columns, missing = split_row(lower, upper, size)
+    affordable = _LEAST_WORK // (groups * (size * size + 400 * (1 + len(columns))))
+    draws = min(draws, max(int(effort * draws), affordable, _FEWEST_DRAWS))
     proposers = [proposals.new(lower, upper, columns, missing) for _ in range(groups + 1)]
     state, censored, kept = streams(rng), len(columns) - missing, 0
     extra = (censored > 1) * (_PROPOSALS_PER_DRAW + _PROPOSALS_PER_CELL * censored / draws)
