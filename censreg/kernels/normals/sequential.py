@@ -155,16 +155,16 @@ def randomise(state: AnyArray, work: Work, count: int) -> None:
 
 
 @lean
-def propose(work: Work, count: int, free: Floats, row: Floats, drawn: Floats) -> Lanes:
+def propose(work: Work, count: int, free: Lanes, drawn: Floats) -> Lanes:
     """Turn the uniforms in `work.noise` into e, write the cells into `drawn`, and weigh them.
 
-    The weight is a logarithm. A lane in which `free` is 0 follows the cells that `row` holds,
+    The weight is a logarithm. A lane in which `free` is 0 keeps the cells that `drawn` holds,
     and is weighed as their path.
     """
     factor, sums = work.factor, work.sums
     for a in range(count):
         store(sums, a * WIDTH, load(work.whitened, a * WIDTH))
-    log_weight, is_free = simd.spread(0.0), load(free, 0) > 0.0
+    log_weight, is_free = simd.spread(0.0), free > 0.0
     for a in range(count - 1, -1, -1):
         line, lower, upper = _packed(a), work.lower[a], work.upper[a]
         sd, centre = load(factor, line + a * WIDTH), load(sums, a * WIDTH)
@@ -185,7 +185,7 @@ def propose(work: Work, count: int, free: Floats, row: Floats, drawn: Floats) ->
             excess = simd.most(simd.most(low, 0.0 - high), FARTHEST)
             log_weight -= 0.5 * (excess * excess - FARTHEST * FARTHEST)
         log_weight += log(mass * sd)
-        value = simd.where(is_free, value, row[work.columns[a]])
+        value = simd.where(is_free, value, load(drawn, a * WIDTH))
         store(drawn, a * WIDTH, value)
         store(work.noise, a * WIDTH, noise)
         for b in range(a - 1, -1, -1):

@@ -106,18 +106,17 @@ def _spread(means: Floats, sd: float) -> float:
 
 @compiled
 def split_row(lower: Floats, upper: Floats, width: int) -> tuple[Floats, Ints, int]:
-    """A row with 0 in its open cells; their columns, the missing ones first; and their count."""
-    row, columns = np.zeros(width), np.empty(len(lower), np.int64)
-    missing = 0
-    for j in range(len(lower)):
-        if lower[j] == upper[j]:
-            row[j] = lower[j]
-        elif lower[j] == -np.inf and upper[j] == np.inf:
-            columns[missing], missing = j, missing + 1
-    size = missing
-    for j in range(len(lower)):
-        if lower[j] < upper[j] and (lower[j] > -np.inf or upper[j] < np.inf):
-            columns[size], size = j, size + 1
+    """A row with 0 in its open cells, their columns, and how many of those are missing.
+
+    The missing cells come first, then the non-detects, and then those that cannot be dropouts.
+    """
+    row, columns, size, missing = np.zeros(width), np.empty(len(lower), np.int64), 0, 0
+    for rank in range(3):
+        for j in range(len(lower)):
+            if lower[j] == upper[j]:
+                row[j] = lower[j]
+            elif rank == (2 if lower[j] > -np.inf else 1 if upper[j] < np.inf else 0):
+                columns[size], size, missing = j, size + 1, missing + (rank == 0)
     return row, columns[:size], missing
 
 

@@ -16,7 +16,6 @@ import numpy as np
 from ...arrays import AnyArray, Floats, Rng
 from .. import simd
 from ..jit import compiled, lean
-from ..normals import sequential
 from ..normals.normal_lanes import streams
 from ..normals.sequential import Stack
 from ..simd import WIDTH, load, store
@@ -57,7 +56,8 @@ def normals(
     row, columns, missing = split_row(lower, upper, size)
     affordable = _LEAST_WORK // (groups * (size * size + 400 * (1 + len(columns))))
     draws = min(draws, max(int(effort * draws), affordable, _FEWEST_DRAWS))
-    proposers = [proposals.new(lower, upper, columns, missing) for _ in range(groups + 1)]
+    rates = stacks.dropout
+    proposers = [proposals.new(lower, upper, columns, missing, rates[0]) for _ in range(groups + 1)]
     state, censored, kept = streams(rng), len(columns) - missing, 0
     extra = (censored > 1) * (_PROPOSALS_PER_DRAW + _PROPOSALS_PER_CELL * censored / draws)
     found = _empty(int(effort * _MOST_NORMALS) + draws * groups * WIDTH)
@@ -67,11 +67,11 @@ def normals(
         stack, first = Stack(stacks.base[draw], stacks.residual[draw], stacks.log_scale[draw]), kept
         for at in range(0, groups * WIDTH, WIDTH):
             own = proposers[at // WIDTH]
-            proposals.condition(own, stack, at // WIDTH, row, stacks.dropout[draw])
-            store(shares, at, proposals.tilt(own, row))
+            proposals.condition(own, stack, at // WIDTH, row)
+            store(shares, at, proposals.find_tilts(own, rates[draw]))
             need = proposals.spread(own) * _NORMALS_PER_UNIT_SPREAD
             store(needs, at, simd.where(need < _MOST_NORMALS, need, _MOST_NORMALS))  # never NaN
-            _propose(state, own, row, single, at)
+            _propose(state, own, single, at)
         _normalise(shares)
         for k in range(len(shares)):
             if not shares[k] > _NEGLIGIBLE_SHARE:
@@ -82,7 +82,7 @@ def normals(
                 _put(found, kept, single.weights[k], single, k)
             else:
                 proposals.broadcast(proposers[k // WIDTH], k % WIDTH, proposers[-1])
-                _resample(rng, _proposed(state, proposers[-1], row, tries), found, kept, wanted)
+                _resample(rng, _proposed(state, proposers[-1], tries), found, kept, wanted)
             kept += wanted
         _normalise(found.weights[first:kept])
     return found.weights[:kept] / draws, found.means[:kept].copy(), found.sds[:kept].copy()
@@ -101,18 +101,18 @@ def _put(found: _Normals, place: int, log_weight: float, source: _Normals, k: in
 
 
 @lean
-def _propose(state: AnyArray, own: Proposer, row: Floats, out: _Normals, at: int) -> None:
-    sequential.randomise(state, own.work, len(own.tilt))
-    store(out.weights, at, proposals.weigh(own, row))
-    store(out.means, at, proposals.mean(own))
+def _propose(state: AnyArray, own: Proposer, out: _Normals, at: int) -> None:
+    log_weight, mean = proposals.propose(state, own)
+    store(out.weights, at, log_weight)
+    store(out.means, at, mean)
     store(out.sds, at, load(own.sd, 0))
 
 
 @compiled
-def _proposed(state: AnyArray, own: Proposer, row: Floats, tries: int) -> _Normals:
+def _proposed(state: AnyArray, own: Proposer, tries: int) -> _Normals:
     made = _empty(-(-tries // WIDTH) * WIDTH)
     for at in range(0, tries, WIDTH):
-        _propose(state, own, row, made, at)
+        _propose(state, own, made, at)
     return made
 
 

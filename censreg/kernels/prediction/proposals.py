@@ -3,75 +3,100 @@
 With L, w and e as in `sequential`, y is normal with the mean centre + slopes' e. Each e is proposed
 from N(tilt, 1) within its bounds. Any tilt is valid, and that of Botev (2017) makes the weights
 nearly equal. The missing cells come first, and are integrated out.
+
+Under dropout the cells can have two modes: all truly low, or many lost. A tilt suits only one, so
+there are then two tilts, and a proposal comes from their equal mixture.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import AnyArray, Floats, Ints
 from .. import simd
 from ..jit import compiled, inlined, lean
 from ..normals import sequential
+from ..normals.normal_lanes import exp, log
 from ..normals.sequential import Stack, Work
 from ..simd import WIDTH, Lanes, load, store
 
 # The saddle point lies further off the more cells are censored.
 _FEWEST_STEPS, _CELLS_PER_STEP, _DAMPING = 2, 8, 0.4
+_ODD_LANES = np.arange(WIDTH) % 2.0
 
 
 class Proposer(NamedTuple):
     work: Work  # its `whitened` is w + tilt, and its `noise` is e - tilt
     missing: int
-    cells: Floats  # (open cell, lane), as are the next two
+    has_two_tilts: bool
+    cells: Floats  # (open cell, lane), as are the next three
     tilt: Floats
+    other_tilt: Floats
     slopes: Floats
-    centre: Floats  # by lane, as are the rest
+    centre: Floats  # by lane, as are the next two
     sd: Floats
     evidence: Floats  # as `sequential.factorise` gives it
-    lanes: Floats  # the last five, as one array
+    lanes: Floats  # the last six, as one array
 
 
 @compiled
-def new(lower: Floats, upper: Floats, columns: Ints, missing: int) -> Proposer:
-    work, count = sequential.new_work(len(lower) + 1), len(columns)
+def new(lower: Floats, upper: Floats, columns: Ints, missing: int, dropout: Floats) -> Proposer:
+    work, count, can_drop = sequential.new_work(len(lower) + 1), len(columns), False
     for a, j in enumerate(columns):
         work.columns[a], work.lower[a], work.upper[a] = j, lower[j], upper[j]
+        can_drop |= a >= missing and lower[j] == -np.inf and dropout[j] > 0.0
     for a, j in enumerate(np.flatnonzero(lower == upper)):
         work.columns[count + a] = j
-    work.columns[-1], lanes = len(lower), np.zeros((2 * count + 3, WIDTH))
-    cells, tilt, slopes = np.empty((count, WIDTH)), lanes[:count], lanes[count:-3]
-    return Proposer(work, missing, cells, tilt, slopes, lanes[-3], lanes[-2], lanes[-1], lanes)
+    work.columns[-1], lanes = len(lower), np.zeros((3 * count + 3, WIDTH))
+    by_cell = (
+        np.empty((count, WIDTH)),
+        lanes[:count],
+        lanes[count : 2 * count],
+        lanes[2 * count : -3],
+    )
+    two = can_drop and count - missing > 1
+    return Proposer(work, missing, two, *by_cell, lanes[-3], lanes[-2], lanes[-1], lanes)
 
 
 @lean
-def condition(own: Proposer, stack: Stack, group: int, row: Floats, dropout: Floats) -> None:
+def condition(own: Proposer, stack: Stack, group: int, row: Floats) -> None:
     """y's mean is -sigma residual' z over (w, x), and z's open part is L'^-1 (w + e)."""
     work, slopes, count, residual = own.work, own.slopes, len(own.slopes), stack.residual[group]
     sigma, centre = 1.0 / load(residual, (len(row) - 1) * WIDTH), simd.spread(0.0)
     for j in range(len(row) - 1):
         centre -= sigma * load(residual, j * WIDTH) * row[j]
     for a in range(count):
-        work.dropout[a] = dropout[work.columns[a]] if work.lower[a] == -np.inf else 0.0
         store(slopes, a * WIDTH, 0.0 - sigma * load(residual, work.columns[a] * WIDTH))
     store(own.evidence, 0, sequential.factorise(stack, group, row, 0.0, count, work))
     sequential.solve(work, count, slopes)
     store(own.centre, 0, centre + _dot(slopes, work.whitened))
     store(own.sd, 0, simd.sqrt(sigma * sigma + _dot(slopes[: own.missing], slopes)))
-    slopes[: own.missing], own.tilt[:] = 0.0, 0.0
+    slopes[: own.missing], own.tilt[:], own.other_tilt[:] = 0.0, 0.0, 0.0
 
 
 @lean
-def tilt(own: Proposer, row: Floats) -> Lanes:
-    """Step towards Botev's saddle point, and return the log weight of the median path from there.
+def find_tilts(own: Proposer, dropout: Floats) -> Lanes:
+    """Returns a guess at each component's log weight: that of its heavier median path."""
+    work, guess = own.work, simd.spread(-np.inf)
+    for allows_dropout in range(1 - own.has_two_tilts, 2):
+        _swap_tilts(own, simd.spread(1.0))
+        for a in range(len(own.tilt)):
+            rate = dropout[work.columns[a]] if work.lower[a] == -np.inf else 0.0
+            work.dropout[a] = rate * allows_dropout
+        _approach_saddle(own)
+        work.noise[: len(own.tilt)] = 0.5
+        guess = simd.most(_weigh(own), guess)
+    return guess
 
-    At that point tilt + m = L^-1 diag(L) m, where m is the middle of e - tilt within its bounds.
-    """
+
+@lean
+def _approach_saddle(own: Proposer) -> None:
+    """At Botev's saddle point tilt + m = L^-1 diag(L) m, where m is the middle of e - tilt."""
     work, count, target = own.work, len(own.tilt), own.cells
     censored = count - own.missing
     for _ in range(_FEWEST_STEPS + censored // _CELLS_PER_STEP if censored > 1 else 0):
         work.noise[:count] = 0.5
-        weigh(own, row)
+        _weigh(own)
         for a in range(count):
             store(target, a * WIDTH, load(work.noise, a * WIDTH) / sequential.sd_of(work, a))
         sequential.solve(work, count, target)
@@ -79,23 +104,44 @@ def tilt(own: Proposer, row: Floats) -> Lanes:
             step = (load(target, at) - load(work.noise, at) - load(own.tilt, at)) * _DAMPING
             store(own.tilt, at, load(own.tilt, at) + step)
             store(work.whitened, at, load(work.whitened, at) + step)
-    work.noise[:count] = 0.5
-    return weigh(own, row)
 
 
 @lean
-def weigh(own: Proposer, row: Floats) -> Lanes:
-    """Turn the uniforms in `work.noise` into a proposal, and return its log weight."""
-    every_lane = own.sd  # any positive numbers will do
-    path = sequential.propose(own.work, len(own.tilt), every_lane, row, own.cells)
+def propose(state: AnyArray, own: Proposer) -> tuple[Lanes, Lanes]:
+    """One proposal's log weight, and y's mean under it."""
+    work, other = own.work, own.other_tilt
+    if own.has_two_tilts:
+        _swap_tilts(own, simd.spread(simd.first(simd.rounded(simd.uniform(state)))))
+    sequential.randomise(state, work, len(own.tilt))
+    first = _weigh(own)
+    mean = load(own.centre, 0) + _dot(own.slopes, work.noise) + _dot(own.slopes, own.tilt)
+    if not own.has_two_tilts:
+        return first, mean
+    # The same cells' weight under the other tilt. The mixture's is the harmonic mean of the two.
+    tilting = _dot(other, work.noise) + _dot(other, own.tilt) - 0.5 * _dot(other, other)
+    _swap_tilts(own, simd.spread(1.0))
+    path = sequential.propose(work, len(own.tilt), simd.spread(0.0), own.cells)
+    second = load(own.evidence, 0) + path - tilting
+    least, gap = simd.least(first, second), simd.most(first - second, second - first)
+    return least - log(0.5 + 0.5 * exp(0.0 - simd.least(gap, 700.0))), mean
+
+
+@lean
+def _weigh(own: Proposer) -> Lanes:
+    """Turn the uniforms in `work.noise` into cells, and return their log weight under `tilt`."""
+    path = sequential.propose(own.work, len(own.tilt), simd.spread(1.0), own.cells)
     tilting = _dot(own.tilt, own.work.noise) + 0.5 * _dot(own.tilt, own.tilt)
     return load(own.evidence, 0) + path - tilting
 
 
 @lean
-def mean(own: Proposer) -> Lanes:
-    """Of y, under the latest proposal."""
-    return load(own.centre, 0) + _dot(own.slopes, own.work.noise) + _dot(own.slopes, own.tilt)
+def _swap_tilts(own: Proposer, chosen: Lanes) -> None:
+    """In the lanes where `chosen` is 1, and not 0."""
+    for at in range(0, own.tilt.size, WIDTH):
+        change = (load(own.other_tilt, at) - load(own.tilt, at)) * chosen
+        store(own.tilt, at, load(own.tilt, at) + change)
+        store(own.work.whitened, at, load(own.work.whitened, at) + change)
+        store(own.other_tilt, at, load(own.other_tilt, at) - change)
 
 
 @lean
@@ -113,6 +159,8 @@ def broadcast(source: Proposer, lane: int, target: Proposer) -> None:
     _copy(source.work.factor, lane, target.work.factor[: count * (count + 1) // 2])
     _copy(source.work.whitened, lane, target.work.whitened[:count])
     _copy(source.lanes, lane, target.lanes)
+    if source.has_two_tilts:  # half of the lanes then propose from each
+        _swap_tilts(target, load(_ODD_LANES, 0))
 
 
 @inlined

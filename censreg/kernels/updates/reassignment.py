@@ -42,9 +42,11 @@ def reassign(rng: Rng, rows: Rows, cells: OpenCells, active: Mask, forms: Forms)
         for group in range(groups):
             for lane in range(WIDTH):
                 free[lane] = group * WIDTH + lane != rows.components[i]
+            for a in range(count):
+                simd.store(drawn[group], a * WIDTH, simd.spread(row[work.columns[a]]))
             evidence = sequential.factorise(stack, group, row, rows.weights[i], count, work)
             sequential.randomise(state, work, count)
-            path = sequential.propose(work, count, free, row, drawn[group])
+            path = sequential.propose(work, count, simd.load(free, 0), drawn[group])
             simd.store(log_weights, group * WIDTH, evidence + path)
         chosen = choose(rng, log_weights[: len(forms.log_scale)])
         if chosen >= 0 and chosen != rows.components[i]:

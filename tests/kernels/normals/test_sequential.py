@@ -23,7 +23,9 @@ def proposals(stack, group, row, weight, count, work, state, free, repeats):
     evidence = sequential.factorise(stack, group, row, weight, count, work)
     for k in range(repeats):
         sequential.randomise(state, work, count)
-        path = sequential.propose(work, count, free, row, cells[k])
+        for a in range(count):
+            cells[k, a] = row[work.columns[a]]
+        path = sequential.propose(work, count, simd.load(free, 0), cells[k])
         simd.store(logs, k * WIDTH, evidence + path)
     return logs, cells
 

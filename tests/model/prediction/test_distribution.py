@@ -94,6 +94,17 @@ def test_densities_agree_with_quadrature(model, kind):
     assert not is_accurate(logs - np.log(wrong)) and errors(np.exp(logs[:30]), wrong) > 2 * LIMIT
 
 
+def repeated_draws(count, *parts):
+    tiled = (np.tile(part, (1, count, *[1] * np.ndim(part))) for part in parts)
+    return Draws(*tiled, np.arange(count))
+
+
+def log_densities(draws, lower, upper, y):
+    rows = repeats(np.array(lower, float), np.array(upper, float), 100)
+    normals = Predictor(draws, 0).normals(rows.lower, rows.upper, None)
+    return Predictive(normals, logged=False).logpdf(y[:, None]).T
+
+
 def test_a_wide_row_s_density_agrees_with_quadrature():
     """Under equal correlations, 40 cells are independent given one common factor."""
     p, correlations, means, sigma = 40, np.array([0.5, 0.8]), np.array([0.2, 0.9]), 0.5
@@ -102,7 +113,7 @@ def test_a_wide_row_s_density_agrees_with_quadrature():
     coefficients[:, 0], coefficients[:, 1] = [0, 1], [1, -1]
     parts = coefficients, [sigma] * 2, [0.5] * 2, means[:, None, None] * np.ones((1, p))
     parts += np.linalg.inv(omegas), np.ones((2, 2, 0)), np.zeros(p + 2)
-    draws = Draws(*(np.tile(part, (1, 40, *[1] * np.ndim(part))) for part in parts), np.arange(40))
+    draws = repeated_draws(40, *parts)
 
     factor, cell = np.linspace(-9, 9, 601)[:, None, None], np.linspace(-9, -0.5, 1701)[:, None]
     given = stats.norm(means + np.sqrt(correlations) * factor, np.sqrt(1 - correlations))
@@ -113,9 +124,7 @@ def test_a_wide_row_s_density_agrees_with_quadrature():
     )
     truth = (heights * mass).sum(axis=(1, 2)) / mass.sum()
 
-    rows = repeats(np.r_[1, [-INF] * p], np.r_[1, [-0.5] * p], 100)
-    found = Predictive(Predictor(draws, 0).normals(rows.lower, rows.upper, None), logged=False)
-    assert is_accurate(found.logpdf(y[:, None]).T - np.log(truth))
+    assert is_accurate(log_densities(draws, [1, *[-INF] * p], [1, *[-0.5] * p], y) - np.log(truth))
 
 
 def test_a_row_s_answer_ignores_its_batch(model):
@@ -152,3 +161,29 @@ def test_the_exact_strategy_is_a_fit_with_unlabelled_rows():
     whole = quick().fit(X, np.where(np.arange(1040) < 40, y, np.nan)).predict(X[40:])
     exact, approximate = (model.predict_dist(X[40:], way).mean for way in ("exact", "approximate"))
     assert np.abs(exact - whole).mean() < 0.6 * np.abs(approximate - whole).mean()
+
+
+@pytest.mark.parametrize(
+    ("non_detects", "limit", "rate", "above"),
+    [(4, -3, 0.05, 0), (10, -2, 0.5, 0), (40, -2, 0.8, 0), (2, -2, 0.003, 2), (10, -1, 0.05, 10)],
+)
+def test_densities_where_non_detects_may_be_all_low_or_all_lost(non_detects, limit, rate, above):
+    """`above` more cells are right-censored at 2. The response follows the first cell."""
+    p, rho, sigma = non_detects + above, 0.8, 0.5
+    precision = np.linalg.inv(rho + (1 - rho) * np.eye(p))
+    parts = np.eye(p + 1)[1:2], [sigma], [1.0], np.zeros((1, 1, p)), precision[None]
+    draws = repeated_draws(400, *parts, np.ones((1, 2, 0)), np.r_[0, [rate] * p, 0])
+
+    factor, cell = np.linspace(-9, 9, 401)[:, None], np.linspace(-9, 9, 1801) + 0.005
+    given = stats.norm(rho**0.5 * factor, (1 - rho) ** 0.5)
+    others = (given.cdf(limit) + rate * given.sf(limit)) ** (non_detects - 1) * given.sf(2) ** above
+    mass = np.sum(stats.norm.pdf(factor) * others * given.pdf(cell), axis=0)
+    mass *= np.where(cell < limit, 1, rate)
+    y = np.interp(LEVELS, mass.cumsum() / mass.sum(), cell)
+    truth = stats.norm.pdf(y[:, None], cell, sigma) @ mass / mass.sum()
+
+    lower, upper = (
+        [1, *[-INF] * non_detects, *[2] * above],
+        [1, *[limit] * non_detects, *[INF] * above],
+    )
+    assert is_accurate(log_densities(draws, lower, upper, y) - np.log(truth))
