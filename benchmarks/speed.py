@@ -19,10 +19,13 @@ from against_lapack import lapack
 from censreg import Censored, CensoredRegressor
 from censreg.paper.simulation import censored_below_strongest, paper_problem
 from censreg.paper.traces import bulk_ess, standardised, trace
+from censreg.project.file import load_project
 from censreg.sampler.completion import Moves, Update
 from censreg.sampler.problem import Problem
+from censreg.tables.loading import load_dataset
 from problems import WIFI, real_problem, real_rows
 
+_DEMO = Path(__file__).parents[1] / "data" / "blood_metals"
 _FIRST_SWEEP = """
 import os, numpy as np, censreg
 from censreg.sampler.chains import driver
@@ -133,6 +136,31 @@ def rows() -> None:
     )
 
 
+def densities() -> None:
+    """Each row's answer against its own at 25 times the effort, at five of its quantiles."""
+    paper, blood = paper_problem(1100, seed=1), load_dataset(load_project(_DEMO))
+    cases = [("paper's problem", paper.X, paper.y, size, False) for size in (1, 8)]
+    cases += [("blood metals", blood.X, blood.y, 16, False)]
+    for name, dropout in zip(WIFI, (True, False), strict=True):
+        cases += [(name, (data := real_rows(name)).X, data.y, 16, dropout)]
+    for name, X, y, size, dropout in cases:
+        new, train = np.split(np.random.default_rng(0).permutation(len(X))[:2100], [100])
+        model = CensoredRegressor(n_components=size, dropout=dropout, random_state=0)
+        model.fit(X[train], y[train]).predict(X[0])
+        times, errors = [], []
+        for row in (X[k] for k in new[:60]):
+            exact, started = model._model.predictive(row, effort=25), time.perf_counter()
+            (found := model.predict_dist(row)).quantile([0.05, 0.5, 0.95])
+            times.append(time.perf_counter() - started)
+            points = exact.quantile([0.05, 0.3, 0.5, 0.7, 0.95])
+            errors.append(found.logpdf(points) - exact.logpdf(points))
+        print(
+            f"{name}, {size} components{', dropout' * dropout}: {1000 * np.median(times):.1f} ms a "
+            f"row with its quantiles; the log density errs by {np.mean(errors):+.4f} on average, "
+            f"and {np.sqrt(np.mean(np.square(errors))):.3f} in root mean square"
+        )
+
+
 def scaling() -> None:
     small, large = (
         [*map(float, subprocess.check_output([sys.executable, "-c", _LARGE_FIT, str(n)]).split())]
@@ -164,7 +192,9 @@ def _converge(name: str, X: Censored, y: object) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (cells, hard, fit, rows, scaling, wifi, lapack)}
+    parts = {
+        part.__name__: part for part in (cells, hard, fit, rows, densities, scaling, wifi, lapack)
+    }
     sets = ("paper", "nhanes_voc_smoking", *WIFI)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join([*parts, *sets])}")

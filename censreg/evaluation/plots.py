@@ -105,14 +105,14 @@ def calibration(path: Path, methods: dict[str, RowScores]) -> None:
 
 
 def differences(
-    path: Path, names: Sequence[str], means: Floats, errors: Floats, label: str
+    path: Path, names: Sequence[str], means: Floats, errors: Floats, title: str
 ) -> None:
     with figure(path, 6.5, 1.2 + 0.3 * len(names)) as canvas:
         axes, places = canvas.subplots(), np.arange(len(names))[::-1]
         axes.axvline(0, color=GREY, linewidth=0.8)
         axes.errorbar(means, places, xerr=2 * np.nan_to_num(errors), fmt="o", color=BLUE)
         axes.set_yticks(places, names)
-        axes.set_xlabel(f"{label}, with two standard errors")
+        axes.set_xlabel(f"{title}, with two standard errors")
 
 
 def by_fold(path: Path, scores: dict[str, list[float]]) -> None:

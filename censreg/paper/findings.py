@@ -25,12 +25,12 @@ def densities(samples: Mapping[str, Floats]) -> Curves:
     return {name: (grid, gaussian_kde(values)(grid)) for name, values in samples.items()}
 
 
-def draw_panels(path: Path, panels: Mapping[str, Curves], label: str) -> None:
+def draw_panels(path: Path, panels: Mapping[str, Curves], x_title: str) -> None:
     columns = min(len(panels), 3)
     rows = -(-len(panels) // columns)
     with figure(path, 1.5 + 2.8 * columns, 0.6 + 2.4 * rows) as canvas:
         for place, (title, curves) in enumerate(panels.items(), 1):
-            axes = canvas.add_subplot(rows, columns, place, title=title, xlabel=label)
+            axes = canvas.add_subplot(rows, columns, place, title=title, xlabel=x_title)
             for name, (x, y) in curves.items():
                 axes.plot(x, y, label=name if place == 1 else None)
         canvas.legend(loc="outside lower center", ncols=6)

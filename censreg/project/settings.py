@@ -21,8 +21,8 @@ def duration(text: str | float) -> float:
     """Seconds, from text such as "30s", "15m", "12h", "90d" or "2w". A number stands for itself."""
     is_number = re.fullmatch(r"\s*[0-9]*\.?[0-9]+\s*", str(text))
     seconds = float(text) if is_number else pytimeparse2.parse(text)
-    # A capital M may be meant as months, and would be read as minutes.
-    if not isinstance(seconds, int | float) or not 0 < seconds < math.inf or "M" in str(text):
+    unclear = re.search("M|:", str(text))  # 6M may mean months, and 1:30 hours
+    if not isinstance(seconds, int | float) or not 0 < seconds < math.inf or unclear:
         raise InputError(
             f'{text!r} is not a duration. Write it as in "30s", "15m", "12h" or "90d".'
         )

@@ -53,9 +53,10 @@ def sweep(rng: Rng, problem: Problem, moves: Moves, state: State) -> Report:
         return Report()
 
     # 4. Each row's censored cells x_m ~ N(mu_m, Omega_m; x_m <= c), where
-    #    Omega_m = (beta_m beta_m' / sigma^2 + S^-1)^-1,
-    #    mu_m = Omega_m (S^-1 m + beta_m (y - beta_0 - beta_o' x_o) / sigma^2),
-    #    and N(m, S) is the law of x_m given w and the observed cells x_o.
+    #    Omega_m = (beta_m beta_m' / sigma^2 + Sigma_bar^-1)^-1,
+    #    mu_m = Omega_m (Sigma_bar^-1 mu_bar + beta_m (y - beta_0 - beta_o' x_o) / sigma^2),
+    #    and N(mu_bar, Sigma_bar) is the law of x_m given w and the observed cells x_o.
+    #    Added within it: rows may change component, and a logit's rows get new weights.
     report = complete_rows(rng, problem, moves, state.forms(problem.rounding), state.rows)
 
     # Added: columns that are mostly censored stretch, with their parameters.

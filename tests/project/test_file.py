@@ -61,7 +61,7 @@ def test_durations(text, seconds):
     assert duration(text) == seconds
 
 
-@pytest.mark.parametrize("text", ["often", "0d", "-3d", "6M", "nan"])
+@pytest.mark.parametrize("text", ["often", "0d", "-3d", "6M", "1:30", "nan"])
 def test_what_is_no_clear_duration_is_refused(text):
     with pytest.raises(InputError, match="not a duration"):
         duration(text)

@@ -37,7 +37,10 @@ class ResponseKind(ABC):
     def draw_weights(  # noqa: B027
         self, rng: Rng, rows: Rows, signs: Floats, forms: Forms
     ) -> None:
-        """It follows the sweep's fourth step."""
+        """It follows the sweep's fourth step. A row without a response must keep the weight 0.
+
+        A row's residual over sigma is its product with its component's `forms.residual`.
+        """
 
     def in_words(self, name: str, classes: Sequence[str]) -> str:
         """What an effect is a change in."""

@@ -15,11 +15,7 @@ _NARROW = ["utf-8", "cp1252"]  # in the order in which they are tried
 
 def lines_of(path: Path, declared: str | None) -> Iterator[str]:
     data, number = _bytes_of(path), 0
-    # Latin-1 takes any bytes, so the library never goes on to guess. Such a file is refused below.
-    tried = [*_NARROW, "latin-1"]
-    encoding = declared or _unmarked_utf16(data)
-    encoding = encoding or UnicodeDammit(data, user_encodings=tried).original_encoding
-    encoding = "cp1252" if encoding in (None, "latin-1") else encoding
+    encoding = declared or _unmarked_utf16(data) or _encoding_of(data)
     if not declared and encoding in _NARROW and b"\0" in data:
         raise InputError(
             f"{path} is not text: it holds NUL bytes. If it is still being written, "
@@ -49,6 +45,13 @@ def _bytes_of(path: Path) -> bytes:
     with gzip.open(path) as file:
         sizes.check_bytes(path, file.seek(sizes.MOST_BYTES + 1), state=" once decompressed")
     return gzip.decompress(data)
+
+
+def _encoding_of(data: bytes) -> str:
+    """Latin-1 takes any bytes, so the library never goes on to guess, and the file is refused."""
+    found = UnicodeDammit(data, user_encodings=[*_NARROW, "latin-1"])
+    name = found.detector.sniffed_encoding or found.original_encoding or "utf-8"
+    return name.replace("latin-1", "cp1252")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -74,11 +74,12 @@ def test_three_digits_after_a_comma(tmp_path: Path) -> None:
         ("y,a,a,b\n1,2,3,4\n", "2 columns named 'a'"),
         (b"y,a,b\n1,2,3\n" + bytes(900), "NUL"),
         ("y,a,b,\xfc\n1,2,3,4\n".encode("cp850"), "name its encoding"),
+        ("y,a,b,\xe5\n1,2,3,".encode("utf-8-sig") + b"\xe5\n", "not utf-8 text"),
         (gzip.compress(PLAIN.encode())[:-9], "half-written"),
         ("y,a,b\n1,2," + "3" * 100_001, "100,000 characters"),
         ("y,a,b" + ",c" * 5000 + "\n", "5,003 columns"),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_refusals(tmp_path: Path, data: str | bytes, message: str) -> None:
     with pytest.raises(InputError, match=message):
