@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 from sklearn.ensemble import GradientBoostingRegressor, HistGradientBoostingRegressor
@@ -139,7 +139,7 @@ def rows() -> None:
 def densities() -> None:
     """Each row's answer against its own at 25 times the effort, at five of its quantiles."""
     paper, blood = paper_problem(1100, seed=1), load_dataset(load_project(_DEMO))
-    cases = [("paper's problem", paper.X, paper.y, size, False) for size in (1, 8)]
+    cases: list[Any] = [("paper's problem", paper.X, paper.y, size, False) for size in (1, 8)]
     cases += [("blood metals", blood.X, blood.y, 16, False)]
     for name, dropout in zip(WIFI, (True, False), strict=True):
         cases += [(name, (data := real_rows(name)).X, data.y, 16, dropout)]

@@ -106,8 +106,11 @@ class Fitted:
     ) -> Iterator[Predictive]:
         """As `predictive`, a piece at a time, so that memory does not grow with the rows."""
         lower, upper = self.design.bounds(X, source)
+        if len(X) <= _ROWS_AT_ONCE:  # a bar would add a tenth to one row's time
+            yield self._predictive(lower, upper, n_jobs)
+            return
         with progress_bar("Scoring", len(X)) as bar:
-            for start in range(0, max(len(X), 1), _ROWS_AT_ONCE):
+            for start in range(0, len(X), _ROWS_AT_ONCE):
                 rows = slice(start, start + _ROWS_AT_ONCE)
                 yield self._predictive(lower[rows], upper[rows], n_jobs)
                 bar.update(len(lower[rows]))
