@@ -85,7 +85,7 @@ def fit_to_predict(
             f"{max(-(-LEAST_DRAWS // chains), _FEWEST_FOR_DIAGNOSTICS)} or more, or leave it unset."
         )
     else:
-        alone = (draws.of_chains([chain]) for chain in range(chains))
+        alone = (Predictor(draws.of_chains([chain]), 0) for chain in range(chains))
         scores = [quick_scores(own, design.kind, [tail], bounds, n_jobs) for own in alone]
         allowed = MOST_SHIFT if draws.sigma.shape[2] == 1 else MOST_MIXTURE_SHIFT / chains
         fault = _stuck(series) or trend(draws) or _hangs_on_one_chain(np.vstack(scores), allowed)
@@ -96,11 +96,11 @@ def fit_to_predict(
 
 
 def quick_scores(
-    draws: Draws, kind: ResponseKind, tails: list[Tail], rows: Pair, n_jobs: int | None
+    predictor: Predictor, kind: ResponseKind, tails: list[Tail], rows: Pair, n_jobs: int | None
 ) -> Floats:
     """The log scores of standardised rows (w, x, y), by tail, at less than the usual effort."""
     cells, response = [side[:, :-1].copy() for side in rows], [side[:, -1] for side in rows]
-    normals = Predictor(draws, 0).normals(cells[0], cells[1], n_jobs, _QUICK_EFFORT)
+    normals = predictor.normals(cells[0], cells[1], n_jobs, _QUICK_EFFORT)
     each = (distribution_of(kind, tail.applied(normals)) for tail in tails)
     return np.array([predictive._score_cell(*response) for predictive in each])
 

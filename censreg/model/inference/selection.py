@@ -12,6 +12,7 @@ from ...sampler.completion import Moves
 from ...sampler.problem import Problem, Structure
 from ...standard_errors import mean_of
 from ..options import Options
+from ..prediction.monte_carlo import Predictor
 from ..prediction.tails import Tail
 from .diagnostics import quick_scores
 
@@ -84,8 +85,10 @@ class _Contest:
         chains = self._chains(structure, train)
         chains.warm_up(_WARMUP, f"Trying {_name(structure)}")
         bounds = self.problem.lower[test], self.problem.upper[test]
-        draws = chains.sample(_DRAWS)
-        return quick_scores(draws, structure.kind, tails, bounds, self.options.n_jobs)
+        # Exact draws of the cells would leave the paper's model time for fewer posterior draws
+        # than its rivals get, which alone would lower its score.
+        predictor = Predictor(chains.sample(_DRAWS), 0, always_weigh=True)
+        return quick_scores(predictor, structure.kind, tails, bounds, self.options.n_jobs)
 
 
 def choose(

@@ -37,11 +37,11 @@ _STREAM = _Stream()
 class Predictor:
     """The paper's model draws a row's cells exactly. Mixtures and dropout weigh proposals."""
 
-    def __init__(self, draws: Draws, seed: int) -> None:
+    def __init__(self, draws: Draws, seed: int, always_weigh: bool = False) -> None:
         self.key = hashlib.blake2b(str(seed).encode(), digest_size=16).digest()
         forms = (draws.forms(*pair) for pair in draws.shuffled())
         self.draws: exact.Plain | importance.Stacks
-        if draws.sigma.shape[2] == 1 and not draws.dropout.any():
+        if draws.sigma.shape[2] == 1 and not draws.dropout.any() and not always_weigh:
             parts = zip(*((each.base[0], each.residual[0]) for each in forms), strict=True)
             self.draws = exact.Plain(*map(np.array, parts))
         else:

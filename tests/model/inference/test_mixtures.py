@@ -3,6 +3,7 @@ import pytest
 
 from censreg import Censored
 from censreg.model.prediction.distribution import Predictive
+from censreg.paper.simulation import paper_problem
 from model_rows import LIMIT_OF_DETECTION, linear_rows, quick, two_lines
 from monte_carlo import LIMIT, errors
 
@@ -22,6 +23,12 @@ def test_auto_finds_the_clusters_that_one_component_misses():
 
 def test_auto_keeps_one_component_on_gaussian_data():
     model = quick(n_components="auto").fit(*linear_rows(400)[:2])
+    assert (model.n_components_, model.dropout_) == (1, False)
+
+
+def test_auto_finds_no_dropout_in_wide_rows_that_have_none():
+    data = paper_problem(300, seed=6)
+    model = quick(n_components="auto").fit(data.X, data.y)
     assert (model.n_components_, model.dropout_) == (1, False)
 
 
