@@ -72,6 +72,11 @@ def stretch_alone(rng, problem, moves, state):
     stretch.stretch(rng, problem, moves.anchors, state)
 
 
+def three_stretches(*arguments):
+    for _ in range(3):
+        stretch_alone(*arguments)
+
+
 def rescaling_alone(rng, problem, moves, state):
     problem.structure.kind.draw_sigma2(rng, state, problem.prior, 0.0, 0.0)
     state.grams = problem.grams(state.rows)
@@ -80,6 +85,7 @@ def rescaling_alone(rng, problem, moves, state):
 # In a sweep, other moves would hide these moves' idleness and undo their faults.
 DROPOUT = World(structure=Structure(dropout=True))
 TIGHT = World(prior=replace(FIXED, gamma_sd=0.3, intercept_sd=0.3))
+VAGUE_OMEGA = World(prior=replace(TIGHT.prior, omega=(2, 3)), rows=5)
 # Components that differ in w seldom trade rows. These have no w.
 OVERLAPPING = World(Shape(0, 0, 2, 1), Structure(components=3, dropout=True), TIGHT.prior)
 ALONE = {
@@ -88,6 +94,7 @@ ALONE = {
     "lines, dropout": (DROPOUT, AUTO, lines_alone, {"cells"}),
     "reassignment": (OVERLAPPING, Moves(), reassignment_alone, {"components"}),
     "stretch": (TIGHT, AUTO, stretch_alone, {"cells", "beta", "gamma", "omega"}),
+    "stretch, few rows": (VAGUE_OMEGA, AUTO, three_stretches, {"cells", "beta", "gamma", "omega"}),
     "probit rescaling": (CASES["probit"][0], Moves(), rescaling_alone, {"beta"}),
 }
 

@@ -89,6 +89,8 @@ def test_densities_agree_with_quadrature(model, kind):
     logs, truth = found.logpdf(y[:, None]).T, quadrature(model, rows[100], y)
     assert is_accurate(logs - np.log(truth))
     assert errors(np.exp(logs[:30]), truth) < LIMIT
+    # Errors of opposite signs at different quantiles would cancel in the mean above.
+    assert np.exp(logs).mean(axis=0) == pytest.approx(truth, rel=0.01)
 
     wrong = quadrature(model, rows[100], y, ignore_bounds=True)
     assert not is_accurate(logs - np.log(wrong)) and errors(np.exp(logs[:30]), wrong) > 2 * LIMIT
