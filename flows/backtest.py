@@ -86,10 +86,13 @@ def _on_dask(address: str, jobs: list[tuple[Any, ...]]) -> list[FoldResult]:
             '--dask needs an extra. In your clone, run: pip install ".[dask]"'
         ) from None
     cluster = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
-    where: Result = {"cluster_kwargs": cluster} if address == "local" else {"address": address}
+    if address == "local":
+        runner = DaskTaskRunner(cluster_kwargs=cluster)
+    else:
+        runner = DaskTaskRunner(address=address)
 
     def backtest_folds() -> list[FoldResult]:
         task = as_task(score_fold_from_files)
         return [future.result() for future in [task.submit(*job) for job in jobs]]
 
-    return flow(backtest_folds).with_options(task_runner=DaskTaskRunner(**where))()
+    return flow(backtest_folds).with_options(task_runner=runner)()

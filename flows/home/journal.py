@@ -119,7 +119,9 @@ class Journal:
         """The latest rows, oldest first."""
         rows = self._query(_SELECT, (labelled, after, -1 if most is None else most))
         try:
-            return [Entry._make([*row[:-1], json.loads(row[-1])]) for row in rows[::-1]]
+            return [
+                Entry(n, source, mark, json.loads(cells)) for n, source, mark, cells in rows[::-1]
+            ]
         except ValueError as error:
             raise self._damaged(error) from None
 

@@ -123,7 +123,7 @@ def _mlflow(home: Home, port: int, services: list[Service]) -> str:
     settings = {"MLFLOW_BACKEND_STORE_URI": uri}
     server = Service("MLflow", arguments, home.log("mlflow"), settings, f"{url}/health", 4.0)
     services.append(server)
-    services[-1].start()
+    server.start()
     return url
 
 

@@ -50,8 +50,13 @@ def fit_metrics(contender: Contender, trial: Trial) -> dict[str, float | None]:
         "rows_held_out": trial.held_out.sum(),
         "sweeps": record.sweeps,
     }
-    for name in ("limit", "nothing", "champion"):
-        if (gain := getattr(trial, f"over_{name}")) is not None:
+    gains = {
+        "limit": trial.over_limit,
+        "nothing": trial.over_nothing,
+        "champion": trial.over_champion,
+    }
+    for name, gain in gains.items():
+        if gain is not None:
             metrics |= {f"gain_over_{name}": gain.value, f"gain_over_{name}_se": gain.se}
     if record.proposals:
         metrics["joint_acceptance"] = (record.joint_updates - record.fallbacks) / record.proposals
