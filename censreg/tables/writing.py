@@ -1,15 +1,28 @@
-"""Tables as files, in which text stays text."""
+"""Tables as files, in which text stays text and numbers keep every digit."""
 
-from collections.abc import Callable
-from math import inf
+import gzip
+import json
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from itertools import chain
+from math import isfinite
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from tempfile import TemporaryFile
+from typing import Any, TextIO
 
+import numpy as np
 import pandas as pd
+import pyarrow
+import pyarrow.compute
+from pandas.io.json import ujson_dumps
+from pyarrow.parquet import ParquetWriter
 
 from ..atomic import replacing
 from ..errors import InputError
+from .formats.spool import Spool
 from .raw.notation import ABSENT, Kind, is_null, read_cell
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "\uff1d", "\uff0b", "\uff0d", "\uff20")
@@ -28,25 +41,45 @@ def check_output(path: Path, *inputs: Path) -> None:
 
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:
-    """The name's ending picks the format."""
+    with table_writer(path) as write:
+        write(frame)
+
+
+@contextmanager
+def table_writer(path: Path) -> Iterator[Callable[[pd.DataFrame], None]]:
+    """Yields a function that takes the rows in pieces. The name's ending picks the format.
+
+    The file has the columns of all the pieces, in the order of their first appearance, and is
+    blank where a piece lacks one. Nothing is written unless the block ends without an error.
+    """
+    plain, save = _format_for(path)
+
+    def write(frame: pd.DataFrame) -> None:
+        spool.add(_with_text(frame, lambda v: None if v is ABSENT or is_null(v) else plain(v)))
+        if save is _save_workbook and spool.rows > _EXCEL_ROWS:
+            raise InputError(f"A worksheet cannot hold {spool.rows:,} rows. Write a .csv file.")
+
+    # The spool lies beside the output, since the system's temporary folder may be in memory.
+    with (
+        replacing(path) as draft,
+        TemporaryFile(dir=draft.parent if draft.is_file() else None) as file,
+    ):
+        spool = Spool(file)
+        yield write
+        save(spool, draft)
+
+
+def _format_for(path: Path) -> tuple[Callable[[Any], Any], Callable[[Spool, Path], None]]:
+    """What an object becomes in the format, and what writes the file."""
     suffixes = [suffix.lower() for suffix in path.suffixes[-2:]] or [""]
-    frame = _with_text(frame, lambda value: None if value is ABSENT else value)
-    with replacing(path) as draft:
-        if suffixes[-1] == ".parquet":
-            frame = _with_text(frame, lambda value: None if is_null(value) else str(value))
-            frame.to_parquet(draft, index=False)
-        elif ".jsonl" in suffixes:
-            frame.to_json(
-                draft, orient="records", lines=True, double_precision=15, date_format="iso"
-            )
-        elif suffixes[-1] == ".xlsx":
-            _write_workbook(frame, draft)
-        else:
-            inert = _with_text(frame, _inert).rename(columns=_inert)
-            # With CRLF as the line end, a lone CR inside a cell is quoted too.
-            ending = "\r\n" if _holds_return(inert) else "\n"
-            separator = "\t" if ".tsv" in suffixes else ","
-            inert.to_csv(draft, index=False, sep=separator, lineterminator=ending)
+    if suffixes[-1] == ".parquet":
+        return str, _save_parquet
+    if ".jsonl" in suffixes:
+        return _for_json, _save_json_lines
+    if suffixes[-1] == ".xlsx":
+        return _for_workbook, _save_workbook
+    separator = "\t" if ".tsv" in suffixes else ","
+    return lambda value: str(_inert(value)), partial(_save_delimited, separator=separator)
 
 
 def _with_text(frame: pd.DataFrame, change: Callable[[Any], Any]) -> pd.DataFrame:
@@ -63,6 +96,22 @@ def _with_text(frame: pd.DataFrame, change: Callable[[Any], Any]) -> pd.DataFram
     return frame
 
 
+def _text_file(path: Path) -> TextIO:
+    if path.suffix.lower() == ".gz":
+        return gzip.open(path, "wt", encoding="utf-8", newline="")
+    return path.open("w", encoding="utf-8", newline="")
+
+
+def _save_delimited(spool: Spool, path: Path, separator: str) -> None:
+    # With CRLF as the line end, a lone CR inside a cell is quoted too.
+    ending = "\r\n" if any(map(_holds_return, spool)) else "\n"
+    with _text_file(path) as file:
+        for place, frame in enumerate(spool):
+            frame.rename(columns=_inert).to_csv(
+                file, index=False, header=not place, sep=separator, lineterminator=ending
+            )
+
+
 def _holds_return(frame: pd.DataFrame) -> bool:
     texts = [frame.columns.to_series(), *(c for _, c in frame.items() if c.dtype.kind == "O")]
     return any(column.astype("str").str.contains("\r", regex=False).any() for column in texts)
@@ -76,26 +125,102 @@ def _inert(value: Any) -> Any:
     return value if is_number else f"'{value}"
 
 
-def _write_workbook(frame: pd.DataFrame, path: Path) -> None:
+def _save_json_lines(spool: Spool, path: Path) -> None:
+    names = [str(name) for name in spool.columns]
+    encode = json.JSONEncoder(separators=(",", ":")).encode
+    with _text_file(path) as file:
+        for row in _rows(spool):
+            line = encode(dict(zip(names, map(_for_json, row), strict=True)))
+            file.write(line.replace("/", "\\/") + "\n")  # as pandas writes a slash
+
+
+def _rows(spool: Spool) -> Iterator[tuple[Any, ...]]:
+    return (row for frame in spool for row in frame.itertuples(index=False, name=None))
+
+
+def _for_json(value: Any) -> Any:
+    """pandas would round floats to 15 decimals, so it spells only dates and the like."""
+    if isinstance(value, float | np.floating):
+        return float(value) if isfinite(value) else None
+    if value is None or isinstance(value, str | int):
+        return value
+    if isinstance(value, dict):
+        return {key: _for_json(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_for_json(inner) for inner in value]
+    return json.loads(ujson_dumps(value, iso_dates=True))
+
+
+def _save_workbook(spool: Spool, path: Path) -> None:
     from openpyxl import Workbook
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
 
-    if len(frame) > _EXCEL_ROWS:
-        raise InputError(f"A worksheet cannot hold {len(frame):,} rows. Write a .csv file.")
     book = Workbook(write_only=True)
     sheet = book.create_sheet()
 
     def cell(value: Any) -> Any:
-        if is_null(value):
-            return None
-        # Excel has no infinity, and rounds a long id to 15 digits.
-        largest = 1e15 if isinstance(value, Integral) else inf
-        if isinstance(value, Real) and abs(float(value)) < largest:
+        # openpyxl writes 16 digits of a float, and some need 17.
+        if value is None or (not isinstance(value, str) and float(f"{value:.16g}") == value):
             return value
-        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
-        text.data_type = "s"
-        return text
+        verbatim = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", str(value)))
+        verbatim.data_type = "s" if isinstance(value, str) else "n"
+        return verbatim
 
-    for row in [frame.columns, *frame.itertuples(index=False, name=None)]:
-        sheet.append([cell(value) for value in row])
+    for row in chain([spool.columns], _rows(spool)):
+        sheet.append([cell(_for_workbook(value)) for value in row])
     book.save(path)
+
+
+def _for_workbook(value: Any) -> Any:
+    """Excel has no infinity, and rounds a long id to 15 digits."""
+    if is_null(value):
+        return None
+    if isinstance(value, Integral):
+        return value if abs(int(value)) < 1e15 else str(value)
+    return float(value) if isinstance(value, Real) and isfinite(value) else str(value)
+
+
+def _save_parquet(spool: Spool, path: Path) -> None:
+    schema = _united_schema(spool)
+    with path.open("wb") as file, ParquetWriter(file, schema) as writer:
+        for frame in spool:
+            columns = map(_as_type, _arrow(frame).columns, schema.types)
+            writer.write_table(pyarrow.table(list(columns), schema=schema))
+
+
+def _arrow(frame: pd.DataFrame) -> pyarrow.Table:
+    return pyarrow.Table.from_pandas(frame, preserve_index=False)
+
+
+def _united_schema(spool: Spool) -> pyarrow.Schema:
+    """A column whose pieces differ in type is text, unless one type holds them all exactly."""
+    schemas, types, long_ids = set(), defaultdict(set), set()
+    for table in map(_arrow, spool):
+        schemas.add(table.schema)
+        for name, column in zip(table.column_names, table.columns, strict=True):
+            if column.null_count < len(column):
+                types[name].add(column.type)
+                if pyarrow.types.is_integer(column.type):
+                    ends = pyarrow.compute.min_max(column).as_py().values()
+                    long_ids |= {name} if max(map(abs, ends)) > 2**53 else set()
+    if len(schemas) < 2:
+        return schemas.pop() if schemas else pyarrow.schema([])
+
+    def united(field: pyarrow.Field) -> pyarrow.Field:
+        kinds = [pyarrow.schema([field.with_type(t)]) for t in types[field.name] or [field.type]]
+        if len(kinds) == 1 or field.name not in long_ids:
+            with suppress(pyarrow.ArrowException):
+                return pyarrow.unify_schemas(kinds, promote_options="permissive")[0]
+        return field.with_type(pyarrow.string())
+
+    return pyarrow.schema(map(united, table.schema))
+
+
+def _as_type(column: pyarrow.ChunkedArray, kind: pyarrow.DataType) -> Any:
+    if column.type == kind:
+        return column
+    if column.null_count == len(column):
+        return pyarrow.nulls(len(column), kind)
+    if kind == pyarrow.string():
+        return pyarrow.array([v if v is None else str(v) for v in column.to_pylist()], kind)
+    return column.cast(kind)
