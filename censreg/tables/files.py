@@ -2,16 +2,20 @@
 
 import glob
 import re
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+
+from more_itertools import mark_ends, spy
 
 from ..errors import InputError, quoted
 from ..project.data import Rule
 from ..project.file import Project
 from ..project.settings import Settings
 from .formats.grid import Hints
-from .formats.reading import SUFFIXES, format_suffix, read_source
+from .formats.pieces import cut, end_to_end
+from .formats.reading import SUFFIXES, format_suffix, read_source, stream_source
 from .long import widening
 from .long.presets import with_preset
 from .marking.layout import Layout
@@ -59,19 +63,48 @@ def passed_over(path: Path) -> list[str]:
 
 def read_tables(path: Path, settings: Settings, trained: Layout | None = None) -> list[Table]:
     """A project's file: one table, or one per sheet. `trained` is the model that will score it."""
+    sheets = read_source(path, settings.data, _header_hints(settings, trained), trained is None)
+    return [table for sheet in sheets for table in _by_sample([sheet], settings, trained)]
+
+
+def read_pieces(path: Path, settings: Settings, trained: Layout) -> Iterator[tuple[int, Table]]:
+    """The tables of `read_tables` in pieces of bounded size, each with its sheet's place."""
+    sheets = stream_source(path, settings.data, _header_hints(settings, trained))
+    for place, pieces in enumerate(sheets):
+        for table in _by_sample(pieces, settings, trained):
+            yield from ((place, piece) for piece in cut(table))
+
+
+def _wanted(settings: Settings, trained: Layout | None) -> Hints:
     data, rules = settings.data, settings.censoring
     names = [data.response, *data.covariates, *data.auxiliary, *data.controls, *data.group]
     names += [*filter(None, [data.id, data.time]), *data.where]
     names += [name for rule in rules for name in [*rule.columns, *rule.where]]
     names += trained.raw_columns if trained else []
     codes = [str(code) for rule in rules for code in rule.codes] + list(map(str, data.missing))
-    wanted = Hints(names, codes, data.header_row, data.skip_rows)
+    return Hints(names, codes, data.header_row, data.skip_rows)
+
+
+def _header_hints(settings: Settings, trained: Layout | None) -> Hints:
+    wanted, long = _wanted(settings, trained), settings.data.long
+    return replace(wanted, names=with_preset(long).named_columns) if long else wanted
+
+
+def _by_sample(
+    pieces: Iterable[Table], settings: Settings, trained: Layout | None
+) -> Iterable[Table]:
+    """One sheet, with a row for each sample. A long one is widened as a whole."""
+    data, rules, wanted = settings.data, settings.censoring, _wanted(settings, trained)
     if data.long is None:
-        tables = read_source(path, data, wanted, trained is None)
         optional = list(filter(None, [trained.id, trained.response])) if trained else []
-        return [replace(t, notes=[*t.notes, *_near_misses(t, optional)]) for t in tables]
-    long = with_preset(data.long)
-    tables = read_source(path, data, replace(wanted, names=long.named_columns), trained is None)
+        return (
+            replace(t, notes=[*t.notes, *_near_misses(t, optional)]) if is_last else t
+            for _, is_last, t in mark_ends(pieces)
+        )
+    [first], pieces = spy(pieces)
+    analyte = with_preset(data.long).analyte
+    if trained and not any(map(first.has, analyte)) and wanted.matches(first.names):
+        return pieces  # rows that are already one per sample can be scored as they are
     request = widening.Request(
         wanted=wanted,
         unheard=Hints(
@@ -83,14 +116,7 @@ def read_tables(path: Path, settings: Settings, trained: Layout | None = None) -
         missing=data.missing,
         time=data.time,
     )
-    analyte = long.analyte
-    return [
-        # Rows that are already one per sample can be scored as they are.
-        table
-        if trained and not any(map(table.has, analyte)) and wanted.matches(table.names)
-        else widening.widened(table, data.long, request)
-        for table in tables
-    ]
+    return [widening.widened(end_to_end(pieces), data.long, request)]
 
 
 def _covered(rule: Rule, covariates: list[str]) -> list[str]:

@@ -1,7 +1,11 @@
 """Tell a table's decimal mark from its own numbers."""
 
+from collections.abc import Iterable
+
+import numpy as np
 import pandas as pd
 
+from ...arrays import Mask
 from ..raw.notation import Decimal
 from ..raw.table import Table
 from .grid import Hints
@@ -11,28 +15,33 @@ _SIGN = "[-+\u2212]?"
 _IN_LIMIT = "^\\s*(?:[<>\u2264\u2265=]+|[A-Za-z<. ]{2,12}[(<]+|[0-9.,]+ ?(?:[-\u2013]|to))\\s*"
 
 
-def decimal_mark(table: Table, hints: Hints) -> Decimal:
+def decimal_mark(pieces: Iterable[Table], rows: int, hints: Hints) -> Decimal:
     """Plain numbers outrank limits, which laboratories often type as text with either mark."""
-    wanted = [j for j, name in enumerate(table.names) if hints.wants(name) or not hints.names]
-    texts = _texts(table, wanted)
-    point, comma = _marks_shown(texts, r"^\s*")
-    limit_point, limit_comma = _marks_shown(texts, _IN_LIMIT)
-    if not point and not comma:
-        point, comma = limit_point, limit_comma
+    in_numbers, in_limits, in_others = np.zeros((3, 2), bool)
+    start = 0
+    for piece in pieces:
+        is_wanted = np.array([hints.wants(name) or not hints.names for name in piece.names], bool)
+        texts = _texts(piece, is_wanted, start, rows)
+        in_numbers |= _marks_shown(texts, r"^\s*")
+        in_limits |= _marks_shown(texts, _IN_LIMIT)
+        if not (in_numbers.any() or in_limits.any()):
+            in_others |= _marks_shown(_texts(piece, ~is_wanted, start, rows), r"^\s*")
+        start, presumed = start + len(piece), piece.decimal
+    point, comma = in_numbers if in_numbers.any() else in_limits
     if comma:
         return Decimal.MIXED if point else Decimal.LIKELY_COMMA
     if point:
-        return Decimal.UNKNOWN if limit_comma else Decimal.POINT
+        return Decimal.UNKNOWN if in_limits[1] else Decimal.POINT
     # Columns that the project does not use can raise a doubt, but cannot settle one.
-    others = sorted(set(range(len(table.names))) - set(wanted))
-    doubted = _marks_shown(_texts(table, others), r"^\s*") == (False, True)
-    return Decimal.MIXED if doubted and table.decimal == Decimal.UNKNOWN else table.decimal
+    doubted = in_others.tolist() == [False, True]
+    return Decimal.MIXED if doubted and presumed == Decimal.UNKNOWN else presumed
 
 
-def _texts(table: Table, places: list[int]) -> pd.Series:
-    step = max(len(table) * len(places) // _CELLS_SAMPLED, 1)
-    cells = table.frame.iloc[::step, places].to_numpy(object).ravel()
-    return pd.Series([cell for cell in cells if isinstance(cell, str)], dtype="str")
+def _texts(piece: Table, columns: Mask, start: int, rows: int) -> pd.Series:
+    """The piece's share of an even sample of the whole table, however that was cut."""
+    step = max(rows * int(columns.sum()) // _CELLS_SAMPLED, 1)
+    cells = piece.frame.iloc[-start % step :: step, columns].to_numpy(object).ravel()
+    return pd.Series(list({cell for cell in cells if isinstance(cell, str)}), dtype="str")
 
 
 def _marks_shown(texts: pd.Series, start: str) -> tuple[bool, bool]:

@@ -4,6 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 
@@ -11,41 +12,49 @@ import numpy as np
 import pandas as pd
 import pyarrow
 import pyarrow.compute
-from more_itertools import chunked
 
 from ...errors import InputError
 from ..raw.notation import Decimal
 from ..raw.table import Table
 from . import sizes, text
 from .grid import TOP_ROWS, Grid, Hints, Numbered, Row, header_place, is_wordy
+from .pieces import Sheet, rows_per_piece
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
-_CELLS_AT_ONCE, _TEXT = 400_000, pyarrow.large_string()
+_TEXT = pyarrow.large_string()
 
 
-def read(path: Path, hints: Hints, encoding: str | None, separator: str | None) -> Table:
+def read(path: Path, hints: Hints, encoding: str | None, separator: str | None) -> Sheet:
+    return Sheet(partial(_pieces, path, hints, text.encoding_of(path, encoding), separator))
+
+
+def _pieces(path: Path, hints: Hints, encoding: str, separator: str | None) -> Iterator[Table]:
     lines, source = text.lines_of(path, encoding), str(path)
     top = list(islice(lines, TOP_ROWS + (hints.header_row or 0)))
     if top and (declared := re.fullmatch(r'"?sep=(.)"?\s*', top[0], re.IGNORECASE)):
         top[0], separator = "\n", separator or declared[1]
     separator = separator or max(_SEPARATORS, key=lambda mark: _fitness(top, mark, source, hints))
     grid = Grid(source, _rows(chain(top, lines), separator, source), hints, strict=True)
-    width = len(grid.names)
-
-    def columns(batch: list[Row]) -> list[pyarrow.Array]:
-        """A batch at a time, so that few Python objects live at once."""
-        cells = pyarrow.array(list(chain.from_iterable(batch)), _TEXT)
-        if pyarrow.compute.max(pyarrow.compute.utf8_length(cells)).as_py() > sizes.LONGEST_CELL:
-            raise sizes.too_long(source)
-        return [cells.take(np.arange(j, len(cells), width)) for j in range(width)]
-
-    parts = [*map(columns, chunked(grid, max(_CELLS_AT_ONCE // width, 1)))]
-    whole = (pyarrow.chunked_array([p[j] for p in parts], _TEXT) for j in range(width))
-    frame = pd.DataFrame(dict(enumerate(pd.array(c, dtype="str") for c in whole)), copy=False)
     # Where the separator is a semicolon, that is usually because the comma is taken.
     decimal = Decimal.LIKELY_COMMA if separator == ";" else Decimal.UNKNOWN
-    frame = frame.set_axis(grid.names, axis=1)
-    return Table(frame, source, decimal=decimal, notes=grid.notes, subheadings=grid.subheadings)
+    rows, step = iter(grid), rows_per_piece(len(grid.names))
+    piece = partial(Table, source=source, decimal=decimal, subheadings=grid.subheadings)
+    batch = list(islice(rows, step + 1))
+    while len(batch) > step:
+        yield piece(_frame(batch[:step], grid))
+        batch = batch[step:]
+        batch += islice(rows, step)
+    yield piece(_frame(batch, grid), notes=grid.notes)
+
+
+def _frame(batch: list[Row], grid: Grid) -> pd.DataFrame:
+    cells, width = pyarrow.array(list(chain.from_iterable(batch)), _TEXT), len(grid.names)
+    if (pyarrow.compute.max(pyarrow.compute.utf8_length(cells)).as_py() or 0) > sizes.LONGEST_CELL:
+        raise sizes.too_long(grid.source)
+    cells = cells.take(np.arange(len(cells)).reshape(-1, width).T.ravel())
+    columns = {str(j): cells.slice(j * len(batch), len(batch)) for j in range(width)}
+    frame = pyarrow.table(columns).to_pandas(use_threads=False)
+    return frame.set_axis(grid.names, axis=1)
 
 
 def _rows(lines: Iterable[str], separator: str, source: str) -> Iterator[Numbered]:

@@ -44,3 +44,7 @@ def too_long(place: str) -> InputError:
         f"{place} has a cell of more than {LONGEST_CELL:,} characters, which is the limit. "
         "Look for a quotation mark that is never closed."
     )
+
+
+def too_wide(place: str) -> InputError:
+    return InputError(f"{place} has more than {LONGEST_LINE:,} characters, which is the limit.")

@@ -5,33 +5,50 @@ import io
 from collections.abc import Iterator
 from pathlib import Path
 
-from bs4 import UnicodeDammit
+from bs4.dammit import EncodingDetector, UnicodeDammit
 
 from ...errors import InputError
 from . import sizes
 
-_NARROW = ["utf-8", "cp1252"]  # in the order in which they are tried
+_BLOCK = 1 << 20
 
 
-def lines_of(path: Path, declared: str | None) -> Iterator[str]:
-    data, number = _bytes_of(path), 0
-    encoding = declared or _unmarked_utf16(data) or _encoding_of(data)
-    if not declared and encoding in _NARROW and b"\0" in data:
-        raise InputError(
-            f"{path} is not text: it holds NUL bytes. If it is still being written, "
-            "try again later. Otherwise unpack it, or save it as CSV, .xlsx or Parquet."
-        )
+def encoding_of(path: Path, declared: str | None) -> str:
+    """Also refuses a file that is no text, or that decompresses past the limit."""
+    with _opened(path) as file:
+        start = file.read(400)
+        if isinstance(file, gzip.GzipFile):
+            sizes.check_bytes(path, file.seek(sizes.MOST_BYTES + 1), state=" once decompressed")
+    if (encoding := declared or encoding_shown(start)) and (declared or encoding != "utf-8"):
+        return encoding
+    found = set()
+    for block in _blocks(path):
+        if b"\0" in block:
+            raise InputError(
+                f"{path} is not text: it holds NUL bytes. If it is still being written, "
+                "try again later. Otherwise unpack it, or save it as CSV, .xlsx or Parquet."
+            )
+        # Latin-1 takes any bytes, so the library never goes on to guess. The line end keeps it
+        # from taking the start of a block for a byte-order mark.
+        found.add(UnicodeDammit(b"\n" + block, ["utf-8", "latin-1"]).original_encoding)
+    return encoding or ("cp1252" if "latin-1" in found else "utf-8")
+
+
+def encoding_shown(start: bytes) -> str | None:
+    """The encoding, if a file's first bytes settle it."""
+    return _unmarked_utf16(start) or EncodingDetector.strip_byte_order_mark(start)[1]
+
+
+def lines_of(path: Path, encoding: str) -> Iterator[str]:
+    number = 0
     try:
-        file = io.TextIOWrapper(io.BytesIO(data), encoding, newline="")
-        while line := file.readline(sizes.LONGEST_LINE):
-            number += 1
-            if len(line) == sizes.LONGEST_LINE:
-                raise InputError(
-                    f"{path}, line {number}, has more than {sizes.LONGEST_LINE:,} characters, "
-                    "which is the limit."
-                )
-            # The mark recurs where files were joined, and DOS ends a file with Ctrl-Z.
-            yield line.lstrip("\ufeff").removesuffix("\x1a")
+        with io.TextIOWrapper(_opened(path), encoding, newline="") as file:
+            while line := file.readline(sizes.LONGEST_LINE):
+                number += 1
+                if len(line) == sizes.LONGEST_LINE:
+                    raise sizes.too_wide(f"{path}, line {number},")
+                # The mark recurs where files were joined, and DOS ends a file with Ctrl-Z.
+                yield line.lstrip("\ufeff").removesuffix("\x1a")
     except UnicodeError:
         raise InputError(
             f"{path} is not {encoding} text, at line {number + 1} or later. Save it as UTF-8, or "
@@ -39,19 +56,20 @@ def lines_of(path: Path, declared: str | None) -> Iterator[str]:
         ) from None
 
 
-def _bytes_of(path: Path) -> bytes:
-    if not (data := path.read_bytes()).startswith(b"\x1f\x8b"):
-        return data
-    with gzip.open(path) as file:
-        sizes.check_bytes(path, file.seek(sizes.MOST_BYTES + 1), state=" once decompressed")
-    return gzip.decompress(data)
+def is_gzipped(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(2) == b"\x1f\x8b"
 
 
-def _encoding_of(data: bytes) -> str:
-    """Latin-1 takes any bytes, so the library never goes on to guess, and the file is refused."""
-    found = UnicodeDammit(data, user_encodings=[*_NARROW, "latin-1"])
-    name = found.detector.sniffed_encoding or found.original_encoding or "utf-8"
-    return name.replace("latin-1", "cp1252")
+def _opened(path: Path) -> gzip.GzipFile | io.BufferedReader:
+    return gzip.open(path) if is_gzipped(path) else path.open("rb")
+
+
+def _blocks(path: Path) -> Iterator[bytes]:
+    """Whole lines, so that no character is split. Latin-1 gives back the bytes as they were."""
+    with io.TextIOWrapper(_opened(path), "latin-1", newline="") as file:
+        while block := file.read(_BLOCK) + file.readline(4 * sizes.LONGEST_LINE):
+            yield block.encode("latin-1")
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

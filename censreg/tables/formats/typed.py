@@ -1,52 +1,25 @@
-"""Files whose cells have types: Parquet, JSON Lines and SAS transport."""
+"""JSON, whose cells have types: one object a line, or one array of objects."""
 
 import json
-import warnings
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from more_itertools import chunked
+from more_itertools import chunked, constrained_batches
 
-from ...arrays import AnyArray
 from ...errors import InputError
 from ..raw.notation import ABSENT, tidy
 from ..raw.table import Table
 from . import sizes, text
+from .pieces import Sheet, kept_if_small, rows_per_piece
 
-# pandas reads a SAS zero as 16^-65.
-_SAS_ZERO = 16.0**-65
-_RECORDS_AT_ONCE = 20_000
+Record = dict[str, Any]
 
-
-def read_parquet(path: Path) -> Table:
-    import pyarrow
-    from pyarrow import parquet
-
-    with parquet.ParquetFile(path) as file:
-        facts = file.metadata
-        sizes.check_shape(str(path), facts.num_rows, facts.num_columns)
-        size = sum(facts.row_group(k).total_byte_size for k in range(facts.num_row_groups))
-        sizes.check_bytes(path, size, state=" once decompressed")
-        # A few dictionary entries can stand for any amount of text.
-        parts, size = [], 0
-        for batch in file.iter_batches(4096):
-            sizes.check_bytes(path, size := size + batch.nbytes, state=" once decompressed")
-            parts.append(batch)
-        whole = pyarrow.Table.from_batches(parts, file.schema_arrow)
-    frame = whole.to_pandas(ignore_metadata=True, integer_object_nulls=True)
-    return Table(frame.drop(columns=frame.filter(regex="^__index_level_").columns), str(path))
-
-
-def read_sas(path: Path) -> Table:
-    if path.stat().st_size % 80:
-        raise InputError(f"{path} is half-written: a SAS transport file comes in 80-byte records.")
-    with warnings.catch_warnings(action="ignore"):
-        frame = pd.read_sas(path, format="xport", encoding="cp1252")
-    sizes.check_shape(str(path), *frame.shape)
-    return Table(frame.replace(_SAS_ZERO, 0.0), str(path))
+_BEFORE, _BETWEEN = re.compile(r"\s*(?P<end>])?"), re.compile(r"\s*(?:(?P<end>])|,\s*)")
 
 
 def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -58,49 +31,87 @@ def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return record
 
 
-def read_json(path: Path, encoding: str | None) -> Table:
-    """One object a line, or one array of objects."""
-    source, rows = str(path), 0
-    names: dict[str, None] = {}
+_DECODER = json.JSONDecoder(object_pairs_hook=unique_keys)
 
-    def frame_of(records: list[dict[str, Any]]) -> pd.DataFrame:
-        nonlocal rows
-        names.update((name, None) for record in records for name in record)
-        sizes.check_shape(source, rows := rows + len(records), len(names))
-        return Table.from_records(records).frame
 
-    lines = text.lines_of(path, encoding)
-    frames = [*map(frame_of, chunked(_records(lines, source), _RECORDS_AT_ONCE))]
-    if not frames:
+def read_json(path: Path, declared_encoding: str | None) -> Sheet:
+    """A key may first appear in the last row, so one pass finds the columns."""
+    source, encoding = str(path), text.encoding_of(path, declared_encoding)
+    records = kept_if_small(lambda: _records(text.lines_of(path, encoding), source), len)
+    keys: Record = {}
+    rows = 0
+    for rows, record in enumerate(records(), 1):
+        keys |= record
+        sizes.check_shape(source, rows, len(keys) or 1)
+    if not rows:
         raise InputError(f"{path} is empty: it has no rows.")
-    columns: dict[str, AnyArray] = {}
-    first_spelling: dict[str, str] = {}
-    for name in names:
-        parts = [f[name].to_numpy() if name in f else np.full(len(f), ABSENT) for f in frames]
-        cells = np.concatenate(parts)
-        # Two spellings of a key are one column, unless some row has both.
-        first = first_spelling.setdefault(tidy(name), name)
-        if first != name and (columns[first][cells != ABSENT] == ABSENT).all():
-            columns[first] = np.where(cells != ABSENT, cells, columns[first])
-        else:
-            columns[name] = cells
-    return Table(pd.DataFrame(columns, index=range(rows), dtype=object), source)
+    respelt = _respellings(list(keys), records)
+    names = [key for key in keys if key not in respelt]
+
+    def piece(batch: list[Record]) -> Table:
+        if respelt:
+            batch = [{respelt.get(key, key): cell for key, cell in r.items()} for r in batch]
+        flat = chain.from_iterable(map(record.get, names, repeat(ABSENT)) for record in batch)
+        cells = np.fromiter(flat, object).reshape(len(batch), len(names))
+        return Table(pd.DataFrame(cells, columns=names, dtype=object, copy=False), source)
+
+    return Sheet(lambda: map(piece, chunked(records(), rows_per_piece(len(names)))), rows)
 
 
-def _records(lines: Iterator[str], source: str) -> Iterator[dict[str, Any]]:
-    decoder = json.JSONDecoder(object_pairs_hook=unique_keys)
+def _respellings(keys: list[str], records: Callable[[], Iterable[Record]]) -> dict[str, str]:
+    """A later spelling of a key joins the first one's column, unless some row would fill both."""
+    spellings = {tidy(key): key for key in reversed(keys)}
+    first = {key: spellings[tidy(key)] for key in keys}
+    if not (later := [key for key in keys if first[key] != key]):
+        return {}
+    # For each key, a bit for each key that shares a row with it. Sets would take gigabytes.
+    bit, met = {key: 1 << k for k, key in enumerate(keys)}, dict.fromkeys(keys, 0)
+    for record in records():
+        if len({first[key] for key in record}) < len(record):
+            row = sum(bit[key] for key in record)
+            met |= {key: met[key] | row for key in record}
+    respelt = {}
+    for key in later:
+        if not met[key] & bit[first[key]]:
+            respelt[key] = first[key]
+            bit[first[key]] |= bit[key]
+    return respelt
+
+
+def _records(lines: Iterator[str], source: str) -> Iterator[Record]:
     for number, line in enumerate(lines, 1):
         if not (line := line.strip()) or line.startswith("```"):
             continue
+        place, is_array = f"{source}, line {number}", line.startswith("[")
         try:
-            is_array = line.startswith("[")
-            records = decoder.decode(line + "".join(lines)) if is_array else [decoder.decode(line)]
+            for record in _items(chain([line], lines)) if is_array else [_DECODER.decode(line)]:
+                if not isinstance(record, dict):
+                    raise InputError(f'{place}: each row must be an object, as in {{"a": 1}}.')
+                yield record
+        except InputError:
+            raise
         except (ValueError, RecursionError) as error:
             raise InputError(
-                f"{source}, line {number}, is not JSON ({error}). The file may be half-written."
+                f"{place}, is not JSON ({error}). The file may be half-written."
             ) from None
-        if not all(isinstance(record, dict) for record in records):
-            raise InputError(
-                f'{source}, line {number}: each row must be an object, as in {{"a": 1}}.'
-            )
-        yield from records
+
+
+def _items(lines: Iterator[str]) -> Iterator[Any]:
+    """Those of one array. Parsed whole, a small gzipped one could fill any memory."""
+    blocks = map("".join, constrained_batches(lines, 2 * sizes.LONGEST_LINE))
+    ahead, at, count = next(blocks), 1, 0
+    while True:
+        if len(ahead) - at < sizes.LONGEST_LINE and (block := next(blocks, "")):
+            ahead, at = ahead[at:] + block, 0
+        if not (gap := (_BETWEEN if count else _BEFORE).match(ahead, at)):
+            raise ValueError(f"a comma or ] should follow row {count:,}")
+        if gap["end"]:
+            break
+        try:
+            item, at = _DECODER.raw_decode(ahead, gap.end())
+        except json.JSONDecodeError as error:
+            raise ValueError(f"{error.msg}: row {count + 1:,}") from None
+        count += 1
+        yield item
+    if any(rest.strip() for rest in chain([ahead[gap.end() :]], blocks)):
+        raise ValueError("more follows the array")
