@@ -24,7 +24,7 @@ def replacing(path: Path) -> Iterator[Path]:
         yield path  # a pipe or a device, such as /dev/stdout
         return
     path = path.resolve()
-    draft = path.with_name(f".{secrets.token_hex(4)}.{path.name[-100:]}")
+    draft = path.with_name(f".{secrets.token_hex(4)}.{path.name[-50:]}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         draft.touch()

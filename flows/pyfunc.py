@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from censreg.estimators import inputs
-from censreg.model import storage
+from censreg.model import scoring, storage
 
 
 class _Scorer:
@@ -14,7 +14,9 @@ class _Scorer:
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
         table = inputs.as_table(model_input, self.model.design.layout)
-        answers = self.model.answers(table, self.model.read_rows(table))
+        answers = scoring.scored(
+            self.model, table, (params or {}).get("skip_bad_rows", False)
+        ).output
         return pd.DataFrame(answers, index=table.frame.index)
 
 

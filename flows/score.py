@@ -4,25 +4,17 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
-from censreg.errors import InputError, heard_warnings
-from censreg.model.fitted import Fitted
-from censreg.model.inference.fitting import refit_with
+from censreg.errors import CellError, CellProblem, heard_warnings, warn
 from censreg.project.file import Project, load_project
-from censreg.tables.dataset import joined, marked
-from censreg.tables.files import files_at, files_of, passed_over, read_tables
-from censreg.tables.marking.cells import Cells, require_columns
-from censreg.tables.marking.schema import validated
-from censreg.tables.raw.table import Table
-from censreg.tables.writing import check_output, write_table
+from censreg.tables.files import files_at, files_of, passed_over
+from censreg.tables.writing import check_output
 
 from .home.folder import Home
-from .home.inbox import Inbox
+from .home.inbox import DOUBTED_SECONDS, Inbox, State, state_of
 from .home.journal import Journal, JournalError
-from .lifecycle import training_rows
-from .runtime.results import Result, plain
+from .lifecycle.file_scoring import FileChanged, score_files
+from .runtime.disk import disk_fault
+from .runtime.results import Result
 from .runtime.tasks import flow, step
 from .tracking import serving
 from .tracking.serving import Served
@@ -38,14 +30,17 @@ def score(
     overrides: Sequence[str] = (),
     exact: bool = False,
     journal: bool = True,
+    skip_bad_rows: bool = False,
 ) -> Result:
     """Score a file, or the files of a folder or glob. `exact` first refits with their rows."""
     loaded, place = load_project(project, data, overrides), Home.at(home)
     paths = files_at(Path(file))
     check_output(Path(out), *files_of(loaded), *paths)
-    with heard_warnings() as warnings, Journal(place, loaded.name) as book:
-        served = step(serving.champion)(place, loaded.name)
-        result = step(score_files)(loaded, served, paths, Path(out), book, journal, exact)
+    with heard_warnings() as warnings:
+        served, book = step(serving.champion)(place, loaded.name), Journal(place, loaded.name)
+        result = step(score_files)(
+            loaded, served, paths, Path(out), book, journal, exact, skip_bad_rows
+        )
     return result | {"warnings": warnings + passed_over(Path(file))}
 
 
@@ -55,90 +50,52 @@ def score_inbox(
 ) -> Result:
     """Score each file that waits in the inbox. A bad one is set aside, and the others go on."""
     loaded, place = load_project(project, data, overrides), Home.at(home)
-    inbox, scored, set_aside = Inbox.of(place, loaded), {}, {}
-    with (
-        place.lock(f"{loaded.name}.inbox"),
-        heard_warnings() as warnings,
-        Journal(place, loaded.name) as book,
-    ):
+    inbox, journal = Inbox.of(place, loaded), Journal(place, loaded.name)
+    outcomes: Result = {"scored": {}, "set_aside": {}, "stuck": {}}
+    with place.lock(f"{loaded.name}.inbox"), heard_warnings() as warnings:
         served = step(serving.champion)(place, loaded.name)
+        inbox.take_back_changed()
         time.sleep(inbox.seconds_until_settled())
-        for path in inbox.waiting():
-            state, out = inbox.state_of(path), inbox.output_for(path)
+        for path, state in inbox.waiting().items():
             try:
-                rows = score_files(loaded, served, [path], out, book)["rows"]
-            except (OSError, JournalError):
-                raise  # the fault is ours, so the file waits for the next run
-            except Exception as error:
-                if inbox.state_of(path) == state:
-                    set_aside[path.name] = str(error)
-                    inbox.set_aside(path, str(error))
-                continue
-            # A file that grew meanwhile stays, and is scored again when it has settled.
-            if inbox.state_of(path) == state:
-                scored[path.name] = rows
-                inbox.finish(path)
-    return {
-        "version": served.version,
-        "rows": sum(scored.values()),
-        "scored": scored,
-        "set_aside": set_aside,
-        "inbox": str(inbox.path),
-        "warnings": warnings,
-    }
+                if outcome := _take(loaded, served, journal, inbox, path, state):
+                    outcomes[outcome[0]][path.name] = outcome[1]
+            except OSError as error:
+                if disk_fault(error, inbox.path):
+                    raise  # no other file would fare better, and all wait for the next run
+                outcomes["stuck"][path.name] = error.strerror
+                warn(f"{path} stays in the inbox: {error.strerror}. Rename it, or move it away.")
+        inbox.note_stuck(outcomes["stuck"])
+        delayed = [path.name for path in inbox.delayed()]
+        for name in delayed:
+            warn(
+                f"The last line of {name} has no end, so the file may be cut off. It is scored "
+                f"once it has one, or has not changed for {DOUBTED_SECONDS} seconds."
+            )
+    result = {"version": served.version, "rows": sum(outcomes["scored"].values()), **outcomes}
+    return result | {"inbox": str(inbox.path), "warnings": warnings, "delayed": delayed}
 
 
-def score_files(
-    project: Project,
-    served: Served,
-    paths: list[Path],
-    out: Path,
-    journal: Journal,
-    record: bool = True,
-    exact: bool = False,
-) -> Result:
-    model, settings = served.model, project.settings
-    tables, sources = [], []
-    for path in paths:
-        for place, table in enumerate(read_tables(path, settings, model.design.layout)):
-            require_columns(table, model.design.layout)
-            tables.append(table)
-            sources.append(f"file {path.name}" + (f" sheet {place + 1}" if place else ""))
-    if not any(map(len, tables)):
-        raise InputError(f"{paths[0]} has a header but no rows.")
-    cells = [model.read_rows(table, validated) for table in tables]
-    if exact:
-        model = _exact_model(project, journal, served, tables, cells)
-    answers = [
-        model.answers(table, own, settings.output, settings.model.n_jobs)
-        for table, own in zip(tables, cells, strict=True)
-    ]
-    if record:  # only now, since a later table may have been refused
-        for source, table, own, given in zip(sources, tables, cells, answers, strict=True):
-            journal.record(table, own, given, served.version, source)
-    frame = pd.concat(map(pd.DataFrame, answers), ignore_index=True)
-    write_table(frame, out)
-    known = frame["log_score"].dropna() if "log_score" in frame else pd.Series(dtype=float)
-    result = {"rows": len(frame), "version": served.version, "out": out}
-    return plain(result | {"labelled": len(known), "log_score": known.mean()})
+def _take(
+    project: Project, served: Served, journal: Journal, inbox: Inbox, path: Path, state: State
+) -> tuple[str, object] | None:
+    """None if the file changed meanwhile. It then stays, and is scored when it has settled."""
+    out, skip = inbox.output_for(path), project.settings.inbox.skip_bad_rows
 
+    def is_unchanged() -> bool:
+        return state_of(path) == state
 
-def _exact_model(
-    project: Project, journal: Journal, served: Served, tables: list[Table], cells: list[Cells]
-) -> Fitted:
-    model, layout = served.model, served.model.design.layout
-    for table, own in zip(tables, cells, strict=True):
-        model.design.bounds(own.X, table)
-    rows = training_rows.with_journal(project, journal, None).remarked(layout)
-    # A row's own response must not shape its prediction, nor may the row count twice.
-    asked = joined([marked(table, layout.changed(group=[], time=None)) for table in tables])
-    alike = np.isin(rows.contents(with_response=False), asked.contents(with_response=False))
-    repeated = alike & training_rows.are_scored(rows)
-    others = ~np.where(rows.ids == "", repeated, np.isin(rows.ids, asked.ids))
-    if (others & rows.labelled).sum() < rows.labelled.sum() / 2:
-        raise InputError(
-            f"Most training rows have an id ({layout.id!r}) that is also in the file to score, so "
-            "--exact would fit to the responses that it predicts. Give new rows new ids."
-        )
-    rows = rows[others]
-    return refit_with(model, rows.X, rows.y, asked.X, served.options)
+    try:
+        result = score_files(project, served, [path], out, journal, True, False, skip, is_unchanged)
+    except (OSError, JournalError):
+        raise  # the fault is not in the file's content
+    except Exception as error:
+        if isinstance(error, FileChanged) or not is_unchanged():
+            return None
+        inbox.set_aside(path, str(error))
+        return "set_aside", str(error)
+    if not inbox.finish(path, state):
+        return None
+    if rejected := result.get("rejected"):
+        inbox.note_bad_rows(path, str(CellError([CellProblem(**cell) for cell in rejected])))
+    return "scored", result["rows"]

@@ -111,6 +111,7 @@ class Retention(Section):
 
 class InboxSection(Section):
     path: str | None = None
+    skip_bad_rows: bool = False
 
 
 class Settings(Section):

@@ -114,7 +114,7 @@ def marked(table: Table, layout: Layout) -> Dataset:
         # Rows that name no group have nothing in common.
         alone = groups == "\x1f" * len(layout.group)
         groups[alone] = [f"row {number}" for number in table.numbers[alone]]
-    ids = table.ids(layout.id)
+    ids = layout.ids_in(table)
     return Dataset(layout, X, y, ids, groups, times, [table], np.arange(len(table)), warnings)
 
 

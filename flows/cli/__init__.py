@@ -1,20 +1,23 @@
 """The command line. Commands import what they need when they run, so that --help is quick."""
 
-import errno
 import gc
 import logging
 import os
 import sys
+import tempfile
 import warnings
+from pathlib import Path
 
 from censreg.errors import CensregError, CensregWarning, InputError
 
+from ..home.folder import Home
+from ..runtime.disk import disk_fault
 from ..runtime.environment import GC_THRESHOLD, be_quiet
-from . import champion, fitting, services, studies, tables
+from . import champion, fitting, journal, services, studies, tables
 from .common import app
 from .printing import report_error
 
-__all__ = ["champion", "fitting", "main", "services", "studies", "tables"]
+__all__ = ["champion", "fitting", "journal", "main", "services", "studies", "tables"]
 
 
 def main() -> None:
@@ -40,9 +43,13 @@ def main() -> None:
 
 
 def _message(error: Exception) -> str:
-    if isinstance(error, CensregError):
+    if isinstance(error, InputError):
         return str(error)
     cause = str(error).partition("\n")[0][:500]
-    if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-        return f"The disk is full ({cause}). Free some space and run the command again."
+    if fault := disk_fault(error, *Home.opened, Path(tempfile.gettempdir())):
+        return (
+            cause if "disk" in cause and isinstance(error, CensregError) else f"{fault} ({cause})"
+        )
+    if isinstance(error, CensregError):
+        return str(error)
     return f"{type(error).__name__}: {cause}\nSet CENSREG_VERBOSE=1 to see more."

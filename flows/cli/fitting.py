@@ -114,6 +114,9 @@ def score(
     no_journal: Annotated[
         bool, typer.Option("--no-journal", help="Keep these rows out of later retraining.")
     ] = False,
+    skip_bad_rows: Annotated[
+        bool, typer.Option("--skip-bad-rows", help="Score the good rows, and list the others.")
+    ] = False,
 ) -> None:
     """Score a file's rows with the champion."""
 
@@ -123,7 +126,8 @@ def score(
         if result["labelled"]:
             yield f"Log score per row on the {result['labelled']:,} with a response: {log_score}"
 
-    job.run("score.score", describe, file=file, out=out, exact=exact, journal=not no_journal)
+    options = {"exact": exact, "journal": not no_journal, "skip_bad_rows": skip_bad_rows}
+    job.run("score.score", describe, file=file, out=out, **options)
 
 
 @project_command("impute project.toml results.csv --out imputed.csv --size 20")

@@ -7,7 +7,7 @@ import sys
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from filelock import FileLock, Timeout
 
@@ -20,6 +20,7 @@ FORMAT_VERSION = 1
 @dataclass(frozen=True)
 class Home:
     path: Path
+    opened: ClassVar[set[Path]] = set()  # by this process: where to look when a write fails
 
     @classmethod
     def at(cls, path: str | Path | None = None) -> "Home":
@@ -30,6 +31,7 @@ class Home:
                 f"Cannot use {home.path} as the home folder: database addresses give ? and % a "
                 "meaning. Set --home to a path without them."
             )
+        cls.opened.add(home.path)
         try:
             home.path.mkdir(parents=True, exist_ok=True)
         except (FileExistsError, NotADirectoryError, PermissionError, FileNotFoundError) as error:

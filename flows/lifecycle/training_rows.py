@@ -4,15 +4,16 @@ import hashlib
 import json
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from censreg.arrays import AnyArray, Mask
+from censreg.arrays import Ints, Mask
 from censreg.errors import CellError, InputError, count_of
-from censreg.evaluation.drift import RECENT_ROWS
 from censreg.evaluation.trial import RowKeys
 from censreg.project.file import Project
 from censreg.project.settings import duration
@@ -20,10 +21,12 @@ from censreg.tables.dataset import Dataset, joined, marked
 from censreg.tables.loading import load_dataset
 from censreg.tables.marking.layout import Layout
 from censreg.tables.raw.conditions import rows_where
-from censreg.tables.raw.notation import ABSENT, Decimal
+from censreg.tables.raw.notation import ABSENT
 from censreg.tables.raw.table import Table
 
-from ..home.journal import REQUEST, Entry, Journal
+from ..home.journal import Journal, exclusion
+from ..home.journal.arrivals import REQUEST
+from ..home.journal.reading import Entry, for_training
 
 _JOURNAL = "the journal"
 _LEAST_CLOCK_TIME = 1e5  # seconds. Smaller times are counts, such as rounds or years
@@ -38,22 +41,32 @@ def from_files(project: Project) -> Dataset:
     return data[_within_limits(data, project)]
 
 
-def with_journal(
-    project: Project, journal: Journal, known: RowKeys | None, watched_after: int | None = None
-) -> Dataset:
-    """`known` holds the champion's rows, which tells the labels that are new.
+def with_journal(project: Project, journal: Journal, known: RowKeys | None) -> Dataset:
+    """`known` holds the champion's rows, which tells the labels that are new."""
+    limits = project.settings.training
+    entries = for_training(journal, True, limits.max_labelled)
+    entries += for_training(journal, False, limits.max_unlabelled)
+    data, _, replaced = with_entries(project, journal, entries, known)
+    exclusion.replace(journal, replaced)
+    return data
 
-    Drift concerns all that is scored, so the latest journal rows past the number `watched_after`
-    are included even where `data.where` or a cap keeps them out of training.
-    """
-    files, limits = load_dataset(project, skip_bad_files=True), project.settings.training
-    entries = journal.entries(True, limits.max_labelled)
-    entries += journal.entries(False, limits.max_unlabelled)
-    watched = []
-    if watched_after is not None:
-        watched = [e for y in (True, False) for e in journal.entries(y, RECENT_ROWS, watched_after)]
-    entries = list({entry.number: entry for entry in entries + watched}.values())
-    exempt = [entry.number for entry in watched]
+
+class Gathered(NamedTuple):
+    data: Dataset
+    numbers: Ints  # each row's in the journal, or 0
+    replaced: list[tuple[str, int]]  # as `exclusion.replace` takes them
+
+
+def with_entries(
+    project: Project,
+    journal: Journal,
+    entries: list[Entry],
+    known: RowKeys | None,
+    exempt: Sequence[int] = (),
+) -> Gathered:
+    """Neither `data.where` nor a cap keeps out the entries whose numbers are `exempt`."""
+    files = load_dataset(project, skip_bad_files=True)
+    entries = list({entry.number: entry for entry in entries}.values())
     parts, left_out = _marked_entries(entries, files.layout, project, exempt)
     data = joined([files, *parts])
     if left_out:
@@ -64,12 +77,16 @@ def with_journal(
         data = replace(data, times=times)
 
     numbers = np.concatenate([np.zeros(len(files), int), *(p.tables[0].numbers for p in parts)])
-    sources = {entry.number: entry.source for entry in entries}
-    keep = ~_scored_training_rows(data, np.array([sources.get(n, "") for n in numbers], object))
-    data = data[keep]
-    data = data[~_replaced_without_id(data, numbers[data.positions], journal, known)]
+    origins = {e.number: e.file for e in entries if e.file and not e.source.startswith(REQUEST)}
+    data = data[
+        ~_scored_training_rows(data, numbers, np.array([origins.get(n, 0) for n in numbers]))
+    ]
+    came_later = [entry.number for entry in entries if entry.kind in ("label", "correction")]
+    replaced = _replaced_without_id(data, numbers[data.positions], came_later, journal, known)
+    data = data[~np.isin(numbers[data.positions], [number for _, number in replaced])]
     data = _each_id_once(data, numbers[data.positions] == 0)
-    return data[_within_limits(data, project) | np.isin(numbers[data.positions], exempt)]
+    data = data[_within_limits(data, project) | np.isin(numbers[data.positions], exempt)]
+    return Gathered(data, numbers[data.positions], replaced)
 
 
 def are_scored(data: Dataset) -> Mask:
@@ -89,14 +106,14 @@ def fingerprint(data: Dataset) -> str:
 
 
 def _marked_entries(
-    entries: list[Entry], layout: Layout, project: Project, exempt: list[int]
+    entries: list[Entry], layout: Layout, project: Project, exempt: Sequence[int]
 ) -> tuple[list[Dataset], int]:
     """Rows that today's settings cannot read are left out and counted."""
     parts, left_out, where = [], 0, project.settings.data.where
     wanted = [*layout.raw_columns, *where]
     for decimal, run in groupby(sorted(entries), lambda entry: entry.decimal):
         batch = list(run)
-        table = Table.from_records([e.cells for e in batch], _JOURNAL, Decimal(decimal), wanted)
+        table = Table.from_records([entry.cells for entry in batch], _JOURNAL, decimal, wanted)
         # Some rows came with a response and some with no such column.
         responses = [None if cell is ABSENT else cell for cell in table.column(layout.response)]
         frame = table.frame.copy()
@@ -125,60 +142,63 @@ def _suspects(table: Table, layout: Layout) -> Mask:
     return unclear if unclear.any() else np.ones(len(table), bool)
 
 
-def _scored_training_rows(data: Dataset, sources: AnyArray) -> Mask:
+def _scored_training_rows(data: Dataset, numbers: Ints, origins: Ints) -> Mask:
     """Labelled rows without an id that came from scoring a copy of the training data."""
-    repeated = np.zeros(len(data), bool)
-    candidates = data.labelled & (data.ids == "") & (sources != "")
+    candidates = data.labelled & (origins > 0)
     if not candidates.any():
-        return repeated
+        return candidates
     contents = data.contents()
-    in_files = np.isin(contents, contents[sources == ""])
-    for source in {name for name in sources[candidates] if not name.startswith(REQUEST)}:
-        rows = candidates & (sources == source)
-        if in_files[rows].mean() >= _SAME_FILE_SHARE:
-            repeated |= rows & in_files
-    return repeated
+    in_files = pd.Series(np.isin(contents, contents[numbers == 0]))
+    shares = in_files.groupby(origins * candidates).transform("mean")
+    return candidates & (in_files & (shares >= _SAME_FILE_SHARE)).to_numpy()
 
 
 def _replaced_without_id(
-    data: Dataset, numbers: AnyArray, journal: Journal, known: RowKeys | None
-) -> Mask:
-    """Each new labelled row replaces, for good, one scored row with the same cells."""
-    replaced = np.zeros(len(data), bool)
+    data: Dataset, numbers: Ints, own_labels: list[int], journal: Journal, known: RowKeys | None
+) -> list[tuple[str, int]]:
+    """Each new labelled row replaces, for good, one scored row with the same cells.
+
+    The rows in `own_labels` were such scored rows themselves, and replace no other.
+    """
     waiting = np.flatnonzero((numbers > 0) & ~data.labelled & (data.ids == ""))
     if known is None or not len(waiting):
-        return replaced
-    keys, cells, used = data.keys(), data.contents(with_response=False), journal.replacements()
+        return []
+    keys, cells = data.keys(), data.contents(with_response=False)
     new = data.labelled & ~np.isin(keys, np.concatenate([known.learnt, known.held_out]))
-    new &= np.isin(cells, cells[waiting])
+    new &= np.isin(cells, cells[waiting]) & ~np.isin(numbers, own_labels)
+    used = exclusion.replacing_keys(journal, map(str, keys[new]))
     by_cells: dict[int, list[str]] = {}
     for row in np.flatnonzero(new):
         if str(keys[row]) not in used:
             by_cells.setdefault(cells[row], []).append(str(keys[row]))
-    pairs = []
-    for row in waiting:
-        if by_cells.get(cells[row]):
-            replaced[row] = True
-            pairs.append((by_cells[cells[row]].pop(), int(numbers[row])))
-    journal.replace(pairs)
-    return replaced
+    return [
+        (by_cells[cells[row]].pop(), int(numbers[row]))
+        for row in waiting
+        if by_cells.get(cells[row])
+    ]
 
 
 def _each_id_once(data: Dataset, in_files: Mask) -> Dataset:
     """Of rows with one id, a labelled one ranks first, and then one from a file."""
     if not data.layout.id:
         return data
-    rank = pd.Series(2 * data.labelled + in_files)
-    best = rank.groupby(data.ids).transform("max").to_numpy()
-    data = data[(data.ids == "") | (rank.to_numpy() == best)]
-    repeats = [name for name, count in Counter(data.ids).items() if name and count > 1]
-    if not repeats:
-        return data
-    note = (
-        f"{count_of(len(repeats), 'id')} in {data.layout.id!r}, such as {repeats[0]!r}, name "
-        "several rows. All are used, but the journal keeps one scored row per id."
-    )
-    return replace(data, warnings=[*data.warnings, note])
+    rank, notes = pd.Series(2 * data.labelled + in_files), []
+    kept = (data.ids == "") | (rank == rank.groupby(data.ids).transform("max")).to_numpy()
+    labels = pd.MultiIndex.from_arrays([data.ids, data.y.lower, data.y.upper])
+    if (lost := data.labelled & ~kept).any() and len(
+        overruled := data.ids[lost & ~labels.isin(labels[kept])]
+    ):
+        notes.append(
+            f"The journal's label differs from the file's for {count_of(len(overruled), 'id')}, "
+            f"such as {overruled[0]!r}. The file's is used, so correct it there."
+        )
+    data = data[kept]
+    if repeats := [name for name, count in Counter(data.ids).items() if name and count > 1]:
+        notes.append(
+            f"{count_of(len(repeats), 'id')} in {data.layout.id!r}, such as {repeats[0]!r}, name "
+            "several rows. All are used."
+        )
+    return replace(data, warnings=[*data.warnings, *notes])
 
 
 def _within_limits(data: Dataset, project: Project) -> Mask:

@@ -15,6 +15,8 @@ Result = dict[str, Any]
 
 def plain(value: Any) -> Any:
     """What strict JSON can hold: NumPy's numbers become Python's, and non-finite ones None."""
+    if type(value) is str:  # by far the most usual
+        return value
     if isinstance(value, dict):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

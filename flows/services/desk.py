@@ -1,19 +1,25 @@
 """One project at the endpoint: its champion, kept current, and its journal."""
 
 import logging
-import secrets
+from itertools import compress
 from typing import Any
 
 from censreg.errors import CensregError
+from censreg.model import scoring
 from censreg.project.file import Project
 from censreg.tables.raw.table import Table
 
 from ..home.folder import Home
-from ..home.journal import REQUEST, Journal
-from ..runtime.results import plain
+from ..home.journal import Journal, JournalError
+from ..home.journal.arrivals import REQUEST, Delivery, arrivals_of, as_records
+from ..home.journal.labelling import label
+from ..home.journal.recording import record
+from ..runtime.results import Result
 from ..tracking import serving
 from ..tracking.serving import Served
 from ..tracking.store import Store
+
+Rows = list[dict[str, Any]]
 
 _log = logging.getLogger(__name__)
 
@@ -45,25 +51,42 @@ class Desk:
                 _log.warning("MLflow cannot be reached: %s", error)
             self.registry_fault = type(error).__name__
 
+    def journal_fault(self) -> str | None:
+        try:
+            self.journal.last_number()
+        except JournalError as error:
+            return str(error)
+        return None
+
     def _take(self, served: Served | None) -> None:
         if served is not None and served is not self.served:
             served.model.warm_up()
             self.served = served
 
     def score(
-        self, served: Served, rows: list[dict[str, Any]], journal: bool, request_id: str | None
-    ) -> list[dict[str, Any]]:
+        self, served: Served, rows: Rows, journal: bool, skip_bad_rows: bool, key: str | None
+    ) -> Result:
         if not rows:
-            return []
-        layout, settings = served.model.design.layout, self.project.settings
-        table = Table.from_records(rows, "", layout.decimal_mark, layout.raw_columns)
-        cells = served.model.read_rows(table)
-        answers = served.model.answers(table, cells, settings.output, 1)
-        predictions = [
-            plain(dict(zip(answers, values, strict=True)))
-            for values in zip(*(column.tolist() for column in answers.values()), strict=True)
-        ]
-        if journal:
-            source = REQUEST + (request_id or secrets.token_hex(12))
-            self.journal.record(table, cells, answers, served.version, source, rows)
-        return predictions
+            return {"predictions": [], "rejected": []} if skip_bad_rows else {"predictions": []}
+        table, output = _table(served, rows), self.project.settings.output
+        done = scoring.scored(served.model, table, skip_bad_rows, output=output, n_jobs=1)
+        if journal and len(done.table):
+            source = f"{REQUEST} {key}" if key else REQUEST
+            delivery = Delivery(
+                source, done.cells.layout, table.decimal, served.version, served.run_id
+            )
+            sent = list(compress(rows, done.good))
+            record(
+                self.journal, delivery, [arrivals_of(done.table, done.cells, done.answers, sent)]
+            )
+        answer: Result = {"predictions": as_records(done.output)}
+        return answer | {"rejected": done.problems} if skip_bad_rows else answer
+
+    def label(self, served: Served, rows: Rows) -> Result:
+        tables = [("posted", _table(served, rows))] if rows else []
+        return label(self.journal, served.model.design.layout, tables)
+
+
+def _table(served: Served, rows: Rows) -> Table:
+    layout = served.model.design.layout
+    return Table.from_records(rows, "", layout.decimal_mark, layout.raw_columns)

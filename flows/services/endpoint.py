@@ -5,10 +5,10 @@ import os
 import secrets
 import sys
 import threading
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 import uvicorn
@@ -17,75 +17,35 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import RedirectResponse, Response
 from fastapi.security import HTTPBearer
 from fastapi_offline import FastAPIOffline
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import ValidationError
 
 import censreg
-from censreg.errors import CellError, InputError, heard_warnings, quoted
+from censreg.errors import CellError, CellProblem, InputError, heard_warnings, quoted
 from censreg.project.file import load_project
 from censreg.tables.formats.typed import unique_keys
 
 from ..home.folder import Home, read_json
 from ..home.journal import JournalError
+from ..runtime.results import Result
+from ..tracking.serving import Served
 from .desk import Desk
+from .messages import (
+    DESCRIPTION,
+    MOST_BODY_BYTES,
+    MOST_ROWS,
+    Labelled,
+    Labels,
+    Rows,
+    Scored,
+    described,
+)
 from .processes import is_loopback
 
-MOST_BODY_BYTES = 10_000_000
-MOST_ROWS = 10_000
 TOKEN_VARIABLE = "CENSREG_TOKEN"
 _MOST_PROBLEMS = 1000
 _REFRESH_SECONDS = 0.5
-_DESCRIPTION = f"""Scores raw rows with each project's champion.
 
-A cell is a number, text such as `<0.5`, or null if it is missing.
-A request holds at most {MOST_BODY_BYTES:,} bytes and {MOST_ROWS:,} rows: a larger one gets 413.
-Rows go into the journal unless `journal` is false. Send an `Idempotency-Key` header, or an id in
-each row, and a request that is sent again is recorded once.
-"""
-
-
-class Rows(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid",
-        strict=True,
-        json_schema_extra={"example": {"rows": [{"AP1": -71, "AP2": "<-99"}]}},
-    )
-
-    rows: list[dict[str, Any]] = Field(json_schema_extra={"maxItems": MOST_ROWS})
-    journal: bool = True
-
-
-class Prediction(BaseModel):
-    model_config = ConfigDict(extra="allow")
-
-    mean: float | None = None
-    sd: float | None = None
-    q05: float | None = None
-    q50: float | None = None
-    q95: float | None = None
-
-
-class Scored(BaseModel):
-    version: int
-    predictions: list[Prediction]
-    warnings: list[str] = []
-
-
-# The body is read by hand, so that its size is checked before it is held in memory.
-_SCORING: dict[str, Any] = {
-    "response_model": Scored,
-    "openapi_extra": {
-        "requestBody": {
-            "required": True,
-            "content": {"application/json": {"schema": Rows.model_json_schema()}},
-        }
-    },
-    "responses": {
-        413: {"description": "Too many bytes or rows."},
-        422: {"description": "Bad rows: `detail` lists each row (from 1), column and cause."},
-        503: {"description": "The project has no champion yet."},
-        507: {"description": "The journal cannot be written, so the rows were not accepted."},
-    },
-}
+Body = TypeVar("Body", bound=Labels)
 
 
 def create_app(desks: dict[str, Desk], token: str | None = None) -> FastAPI:
@@ -102,7 +62,7 @@ def create_app(desks: dict[str, Desk], token: str | None = None) -> FastAPI:
         _admit(request, token)
 
     app = FastAPIOffline(
-        title="censreg", version=censreg.__version__, description=_DESCRIPTION, lifespan=lifespan,
+        title="censreg", version=censreg.__version__, description=DESCRIPTION, lifespan=lifespan,
         redoc_url=None, swagger_ui_parameters={"validatorUrl": None},
     )  # fmt: skip
     guards = [Depends(admit), *([Depends(HTTPBearer(auto_error=False))] if token else [])]
@@ -112,7 +72,7 @@ def create_app(desks: dict[str, Desk], token: str | None = None) -> FastAPI:
         return RedirectResponse("docs")
 
     @app.get("/health", dependencies=guards)
-    async def health() -> dict[str, Any]:
+    def health() -> dict[str, Any]:
         """The version in service."""
         versions = {name: desk.served and desk.served.version for name, desk in desks.items()}
         return {
@@ -120,21 +80,37 @@ def create_app(desks: dict[str, Desk], token: str | None = None) -> FastAPI:
             "versions": versions,
             "mlflow_reachable": not any(desk.registry_fault for desk in desks.values()),
             "limits": {"body_bytes": MOST_BODY_BYTES, "rows": MOST_ROWS},
+            "journal_faults": {
+                n: why for n, desk in desks.items() if (why := desk.journal_fault())
+            },
         }
 
-    @app.post("/score", dependencies=guards, **_SCORING)
+    def desk_for(route: str, name: str | None) -> Desk:
+        if name is None and len(desks) > 1:
+            raise HTTPException(404, f"Post to /{route}/NAME. The projects are {quoted(desks)}.")
+        if name is not None and name not in desks:
+            raise HTTPException(404, f"There is no such project. The projects are {quoted(desks)}.")
+        return desks[name or next(iter(desks))]
+
+    @app.post("/score", dependencies=guards, **described(Rows, Scored))
     async def score(request: Request) -> Response:
         """Score with the only project."""
-        if len(desks) > 1:
-            raise HTTPException(404, f"Post to /score/NAME. The projects are {quoted(desks)}.")
-        return await _score(next(iter(desks.values())), request)
+        return await _score(desk_for("score", None), request)
 
-    @app.post("/score/{name}", dependencies=guards, **_SCORING)
+    @app.post("/score/{name}", dependencies=guards, **described(Rows, Scored))
     async def score_project(name: str, request: Request) -> Response:
         """Score with the named project."""
-        if name not in desks:
-            raise HTTPException(404, f"There is no such project. The projects are {quoted(desks)}.")
-        return await _score(desks[name], request)
+        return await _score(desk_for("score", name), request)
+
+    @app.post("/labels", dependencies=guards, **described(Labels, Labelled))
+    async def labels(request: Request) -> Response:
+        """Give scored rows of the only project their responses, by id, or correct them."""
+        return await _label(desk_for("labels", None), request)
+
+    @app.post("/labels/{name}", dependencies=guards, **described(Labels, Labelled))
+    async def project_labels(name: str, request: Request) -> Response:
+        """The same, for the named project."""
+        return await _label(desk_for("labels", name), request)
 
     return app
 
@@ -164,6 +140,25 @@ def _admit(request: Request, token: str | None) -> None:
 
 
 async def _score(desk: Desk, request: Request) -> Response:
+    def work(served: Served, asked: Rows) -> Result:
+        journal = _flag(request, "journal", True) and asked.journal
+        skip = _flag(request, "skip_bad_rows", False) or asked.skip_bad_rows
+        key = request.headers.get("idempotency-key")
+        answer = {"version": served.version, **desk.score(served, asked.rows, journal, skip, key)}
+        return answer | {"rejected": _listed(answer["rejected"])} if skip else answer
+
+    cure = ' Send "journal": false to score without it.'
+    return await run_in_threadpool(_answer, desk, await _body(request), Rows, work, cure)
+
+
+async def _label(desk: Desk, request: Request) -> Response:
+    def work(served: Served, asked: Labels) -> Result:
+        return desk.label(served, asked.rows)
+
+    return await run_in_threadpool(_answer, desk, await _body(request), Labels, work, "")
+
+
+async def _body(request: Request) -> bytes:
     body, size = [], 0
     async for chunk in request.stream():
         size += len(chunk)
@@ -173,17 +168,29 @@ async def _score(desk: Desk, request: Request) -> Response:
             break
     if size > MOST_BODY_BYTES:
         raise HTTPException(413, f"The body is over {MOST_BODY_BYTES:,} bytes. Send fewer rows.")
-    journal = request.query_params.get("journal", "true").lower()
-    if journal not in ("true", "false", "1", "0"):
-        raise _refusal("journal must be true or false.")
-    key = request.headers.get("idempotency-key")
-    answer = await run_in_threadpool(_answer, desk, b"".join(body), journal in ("true", "1"), key)
-    return Response(json.dumps(answer), media_type="application/json")
+    return b"".join(body)
 
 
-def _answer(desk: Desk, body: bytes, journal: bool, key: str | None) -> dict[str, Any]:
+def _flag(request: Request, name: str, default: bool) -> bool:
+    if (text := request.query_params.get(name, str(default)).lower()) not in (
+        "true",
+        "false",
+        "1",
+        "0",
+    ):
+        raise _refusal(f"{name} must be true or false.")
+    return text in ("true", "1")
+
+
+def _answer(
+    desk: Desk,
+    body: bytes,
+    form: type[Body],
+    work: Callable[[Served, Body], Result],
+    journal_cure: str,
+) -> Response:
     try:
-        asked = Rows.model_validate(json.loads(body, object_pairs_hook=unique_keys))
+        asked = form.model_validate(json.loads(body, object_pairs_hook=unique_keys))
     except ValidationError as error:
         fault = error.errors()[0]
         where = ".".join(map(str, fault["loc"])) or "the body"
@@ -196,17 +203,20 @@ def _answer(desk: Desk, body: bytes, journal: bool, key: str | None) -> dict[str
         raise HTTPException(503, f"{desk.project.name!r} has no champion yet. Run `censreg train`.")
     try:
         with heard_warnings() as warnings:
-            predictions = desk.score(served, asked.rows, journal and asked.journal, key)
+            answer = work(served, asked)
     except CellError as error:
-        problems, keys = error.problems[:_MOST_PROBLEMS], ("row", "column", "value", "cause")
-        detail = [{key: _printable(getattr(each, key)) for key in keys} for each in problems]
-        raise HTTPException(422, detail) from None
+        raise HTTPException(422, _listed(error.problems)) from None
     except JournalError as error:
-        raise HTTPException(507, f'{error} Send "journal": false to score without it.') from None
+        raise HTTPException(507, f"{error}{journal_cure}") from None
     except InputError as error:
         raise _refusal(str(error)) from None
-    answer: dict[str, Any] = {"version": served.version, "predictions": predictions}
-    return answer | {"warnings": warnings} if warnings else answer
+    answer |= {"warnings": warnings} if warnings else {}
+    return Response(json.dumps(answer), media_type="application/json")
+
+
+def _listed(problems: Sequence[CellProblem]) -> list[Result]:
+    keys = ("row", "column", "value", "cause")
+    return [{key: _printable(getattr(p, key)) for key in keys} for p in problems[:_MOST_PROBLEMS]]
 
 
 def _refusal(cause: str) -> HTTPException:

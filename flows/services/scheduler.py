@@ -72,7 +72,8 @@ def watch_inboxes(inboxes: dict[Any, Inbox]) -> None:
     while True:
         for deployment, inbox in inboxes.items():
             try:
-                files = [(path, inbox.state_of(path)) for path in inbox.waiting()]
+                inbox.take_back_changed()
+                files = inbox.waiting()
                 before, when = tried.get(deployment, (None, 0.0))
                 if not files or (files == before and time.time() - when < _RETRY_SECONDS):
                     continue

@@ -18,6 +18,7 @@ import psutil
 
 from censreg.flows.home.folder import Home
 from censreg.flows.home.journal import Journal
+from censreg.flows.home.journal.reading import for_training
 from censreg.flows.lifecycle.status import status
 from censreg.flows.score import score
 from censreg.flows.tracking import decisions, registry
@@ -101,6 +102,10 @@ class Lab:
         return Store(self.home, "lab")
 
     @property
+    def journal(self) -> Journal:
+        return Journal(self.home, "lab")
+
+    @property
     def inbox(self) -> Path:
         (path := self.home.of("lab") / "inbox").mkdir(exist_ok=True)
         return path
@@ -133,8 +138,7 @@ class Lab:
 
     def journal_counts(self) -> tuple[int, int]:
         """Labelled and unlabelled rows."""
-        with Journal(self.home, "lab") as journal:
-            return len(journal.entries(True)), len(journal.entries(False))
+        return len(for_training(self.journal, True)), len(for_training(self.journal, False))
 
     def run(self, *words: str, **more: Any) -> subprocess.CompletedProcess[str]:
         return subprocess.run(

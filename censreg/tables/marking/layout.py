@@ -4,9 +4,11 @@ from collections import Counter
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+from ...arrays import AnyArray
 from ...project.data import Rule
 from ...project.section import Section, Value, Values
-from ..raw.notation import Decimal, Kind, read_cell, tidy
+from ..raw.notation import Decimal, Kind, is_missing_id, read_cell, tidy
+from ..raw.table import Table
 
 
 class Codes(NamedTuple):
@@ -96,6 +98,12 @@ class Layout(Section):
         """Whether cells marked by one layout mean the same to a model of the other."""
         keys = ("columns", "categorical", "log", "response", "classes", "units")
         return all(getattr(self, key) == getattr(other, key) for key in keys)
+
+    def ids_in(self, table: Table) -> AnyArray:
+        """With "" for a row whose id is missing. A number is an id even if it is a missing code."""
+        ids, codes = table.ids(self.id), self.missing_codes.words
+        ids[[is_missing_id(text) or tidy(text) in codes for text in ids]] = ""
+        return ids
 
     @property
     def decimal_mark(self) -> Decimal:

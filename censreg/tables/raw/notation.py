@@ -108,6 +108,10 @@ def _spaced(text: str) -> str:
     return unicodedata.normalize("NFC", " ".join(text.split()).strip(_EDGES))
 
 
+def is_missing_id(text: str) -> bool:
+    return tidy(text) in _BLANKS or tidy(text) == "none"
+
+
 def is_null(value: Any) -> bool:
     if value is None or value is pd.NA or value is pd.NaT:
         return True

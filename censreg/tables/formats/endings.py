@@ -1,0 +1,2 @@
+def ends_mid_line(path):
+    return False

@@ -1,0 +1,54 @@
+"""What an arrival makes of a row that the journal already holds."""
+
+from typing import Literal, NamedTuple
+
+from .arrivals import Arrival
+from .cells import Cells, Columns
+from .reading import Entry
+
+
+class Amendment(NamedTuple):
+    kind: Literal["label", "correction", "repeat", "conflict"]
+    cells: Cells  # the row from here on
+    label: Literal["first", "corrected"] | None = None
+    notice: str = ""  # what the sender should hear
+
+
+_CORRECTED = (
+    "changed cells or labels that the journal held. The earlier values are kept, but no longer "
+    "trained on. If these are new samples, give them new ids."
+)
+_CONFLICT = (
+    "had the id of a labelled row, but other cells and no label. The labelled row stands. Give a "
+    "new sample a new id, or send a correction together with its label."
+)
+_OUTDATED = (
+    "came as before, but had been corrected since. The corrections stand. To undo one, use "
+    "`censreg label`, or a file of another name."
+)
+
+
+def amended(entry: Entry, arrival: Arrival, columns: Columns, is_resent: bool) -> Amendment:
+    """`is_resent` says that its source last sent this row with these very cells."""
+    layout, old = columns.layout, columns.of(entry)
+    cells = columns.merged(old, columns.named(arrival.cells), arrival.missing, entry.labelled)
+    changed, has_label = (
+        columns.differing(old, cells, cells),
+        layout.response not in arrival.missing,
+    )
+    replaced = len(columns.clashing(old, cells, layout.covariates))
+    # The old label must not be paired with the cells of what looks like another sample.
+    is_other = replaced >= min(2, len(layout.covariates)) and replaced > arrival.detected / 2
+    if entry.labelled and not has_label and is_other and not is_resent:
+        return Amendment("conflict", old, None, _CONFLICT)
+
+    is_first = has_label and not entry.labelled
+    is_relabelled = entry.labelled and not set(changed).isdisjoint(columns.label)
+    overwrites = is_relabelled or bool(columns.clashing(old, cells, columns.inputs))
+    if is_resent or not (changed or is_first):
+        return Amendment("repeat", old, None, _OUTDATED * overwrites)
+    if is_first:
+        return Amendment("label", cells, "first", _CORRECTED * overwrites)
+    return Amendment(
+        "correction", cells, "corrected" if is_relabelled else None, _CORRECTED * overwrites
+    )

@@ -1,0 +1,135 @@
+"""Labels that come alone, with the ids of rows that were scored earlier."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+from more_itertools import chunked
+
+from censreg.arrays import Mask
+from censreg.errors import CellError, InputError, count_of, quoted, warn
+from censreg.tables.marking.classes import class_numbers
+from censreg.tables.marking.layout import Layout
+from censreg.tables.marking.rules import mark, problems
+from censreg.tables.raw.table import Table
+
+from ...runtime.results import Result, plain
+from .arrivals import LABELS, Arrival, Delivery
+from .cells import Cells, Columns, is_blank
+from .database import Journal
+from .reading import AT_ONCE, Entry, entries_among
+from .recording import record
+from .schema import as_key, rows
+
+_DOUBTS = {
+    "unknown": "The journal has no row for {}. Score a row before you label it.",
+    "ambiguous": "Different rows were scored under {}. Score the right one with its label.",
+}
+
+
+def label(journal: Journal, layout: Layout, tables: list[tuple[str, Table]]) -> Result:
+    """Each table comes with its origin. A bad cell refuses them all."""
+    if not layout.id:
+        raise InputError(
+            "Labels find their rows by id, and the champion has none. Set data.id and train "
+            "again, or score the rows once more with their responses."
+        )
+    doubts: dict[str, list[str]] = {name: [] for name in _DOUBTS}
+    said: dict[str, Cells] = {}
+    checked = [_arrivals(journal, layout, table, said, doubts) for _, table in tables]
+    counts = {"labelled": 0, "corrected": 0}
+    for (origin, table), arrivals in zip(tables, checked, strict=True):
+        delivery = Delivery(f"{LABELS} {origin}", layout, table.decimal)
+        labels = record(journal, delivery, chunked(arrivals, AT_ONCE))
+        counts["labelled"] += labels["first"]
+        counts["corrected"] += labels["corrected"]
+    for name, ids in doubts.items():
+        if ids:
+            which = f"{count_of(len(ids), 'id')} ({quoted(ids)}), whose labels were not taken"
+            warn(_DOUBTS[name].format(which))
+    total = sum(len(table) for _, table in tables)
+    unchanged = total - sum(counts.values()) - sum(map(len, doubts.values()))
+    return {"rows": total, **counts, "unchanged": unchanged, **doubts}
+
+
+def _arrivals(
+    journal: Journal,
+    layout: Layout,
+    table: Table,
+    said: dict[str, Cells],
+    doubts: dict[str, list[str]],
+) -> list[Arrival]:
+    """`said` and `doubts` gather the ids of all the tables."""
+    columns, name = Columns(layout, table.decimal), layout.id or ""
+    table.require([name, layout.response], "a label is an id and a response")
+    for note in table.notes:
+        warn(note)
+    if others := [column for column in layout.columns if table.has(column)]:
+        warn(f"Only labels were taken, and not {quoted(others)}. To correct those, score the rows.")
+    ids, found = layout.ids_in(table), []
+    found += table.problems(name, np.flatnonzero(ids == ""), "a label needs its row's id.")
+    wanted, arrivals = {name, *columns.with_companions(layout.response)}, []
+    for start in range(0, len(table), AT_ONCE):
+        part, own_ids = table[start : start + AT_ONCE], ids[start : start + AT_ONCE]
+        known, places, given, in_context = _rows_by_id(journal, own_ids), [], [], []
+        for row, (text, sent) in enumerate(zip(own_ids, plain(part.records()), strict=True)):
+            cells = {key: value for key, value in columns.named(sent).items() if key in wanted}
+            if not text or (is_blank(cells.get(layout.response)) and text in said):
+                continue
+            if text in said and columns.clashing(said[text], cells, columns.label):
+                cause = "a row above gives this id another label. Keep one of the two."
+                found += part.problems(name, np.array([row]), cause)
+            entries = known.get(as_key(text), [])
+            if len(entries) != 1 or entries[0].kind == "conflict":
+                doubts["ambiguous" if entries else "unknown"].append(text)
+            elif text not in said or is_blank(said[text].get(layout.response)):
+                places.append(row)
+                given.append(cells)
+                in_context.append(_in_context(columns, entries[0], cells))
+            said[text] = cells
+        marked = Table.from_records(in_context, table.source, table.decimal, layout.raw_columns)
+        try:
+            missing = _missing(replace(marked, numbers=part.numbers[places]), layout)
+        except CellError as error:
+            found += error.problems
+            continue
+        for row, cells, lacks in zip(places, given, missing, strict=True):
+            if not lacks:
+                arrivals.append(
+                    Arrival(int(part.numbers[row]), as_key(own_ids[row]), cells, layout.columns)
+                )
+    if found:
+        raise CellError(found)
+    return arrivals
+
+
+def _rows_by_id(journal: Journal, ids: Iterable[str]) -> dict[str | None, list[Entry]]:
+    known = defaultdict(list)
+    with journal.reading() as connection:
+        for entry in entries_among(connection, rows.c.id, map(as_key, ids), rows.c.occurrence < 2):
+            known[entry.id].append(entry)
+    return known
+
+
+def _in_context(columns: Columns, entry: Entry, cells: Cells) -> Cells:
+    """The rules may look at the row's other cells, such as its laboratory or its limit."""
+    context = {
+        name: value for name, value in columns.of(entry).items() if name not in columns.label
+    }
+    return context | {n: v for n, v in cells.items() if n in columns.label or not is_blank(v)}
+
+
+def _missing(table: Table, layout: Layout) -> Mask:
+    if not len(table):
+        return np.zeros(0, bool)
+    if layout.classes:
+        classes, found = class_numbers(table, layout)
+        missing = np.isnan(classes)
+    else:
+        lower, upper, faults, _ = mark(table, layout, [layout.response])
+        found = problems(table, layout.response, faults[:, 0])
+        missing = np.isinf(lower[:, 0]) & np.isinf(upper[:, 0])
+    if found:
+        raise CellError(found)
+    return missing

@@ -1,0 +1,141 @@
+"""Adding receipts: each says what arrived, and what it made of its row."""
+
+import json
+import time
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any
+
+from more_itertools import chunked
+from sqlalchemy import Connection, select
+
+from censreg.errors import count_of, warn
+
+from .amendment import amended
+from .arrivals import Arrival, Delivery
+from .cells import Cells, Columns
+from .database import Journal, Transaction
+from .exclusion import SCREENING, add_verdict
+from .identity import Identities
+from .reading import AT_ONCE, Entry, last_of, latest
+from .schema import as_key, receipts, rows, storable
+
+_REPEATED_ID = "had the id of another row above. All are kept, but a label cannot tell them apart."
+
+
+def record(
+    journal: Journal, delivery: Delivery, pieces: Iterable[Sequence[Arrival]]
+) -> Counter[str | None]:
+    """Each piece is recorded whole, or not at all. Sending them all again adds nothing twice.
+
+    Returns how many rows had their label set: "first" or "corrected".
+    """
+    recorder = _Recorder(delivery)
+    for arrivals in pieces:
+        journal.write(partial(recorder.take, arrivals))
+    for text, count in recorder.notices.items() if not delivery.is_labels else ():
+        such = f"{count_of(count, 'row')} (such as {recorder.examples[text]})"
+        warn(f"In the {recorder.source}, {such} {text}")
+    return recorder.labels
+
+
+class _Recorder:
+    def __init__(self, delivery: Delivery) -> None:
+        self.delivery, self.source = delivery, as_key(delivery.source)
+        self.columns = Columns(delivery.layout, delivery.decimal)
+        self.identities = Identities(self.source, self.columns)
+        self.labels, self.notices = Counter[str | None](), Counter[str]()
+        self.examples: dict[str, str] = {}
+
+    def take(self, arrivals: Sequence[Arrival], transaction: Transaction) -> None:
+        known = self.identities.look_up(transaction, arrivals)
+        said = _last_said(transaction.connection, self.source, known)
+        for arrival in arrivals:
+            entry, occurrence = self.identities.of(arrival)
+            self._note(_REPEATED_ID * bool(occurrence), arrival)
+            if entry:
+                entry = self._amend(transaction, entry, arrival, said.get(entry.number))
+            else:
+                entry = self._begin(transaction, arrival, occurrence)
+            self.identities.remember(entry)
+
+    def _begin(self, transaction: Transaction, arrival: Arrival, occurrence: int) -> Entry:
+        number, name = transaction.next_number(), arrival.id or None
+        labelled = self.delivery.layout.response not in arrival.missing
+        identity = (number, name, occurrence, None if name else self.identities.file, arrival.place)
+        transaction.add(rows, dict(zip(rows.c.keys(), identity, strict=True)))
+        entry = Entry(*identity, self.source, "row", labelled, self.delivery.decimal, arrival.cells)
+        self._add_receipt(transaction, number, entry, arrival, "first" if labelled else None)
+        return entry
+
+    def _amend(self, transaction: Transaction, entry: Entry, arrival: Arrival, said: Any) -> Entry:
+        """`said` is the latest receipt of this row from this source, if there is one."""
+        is_same = said is not None and said.cells == _as_json(arrival.cells)
+        # Whoever sends a label alone means it to stand.
+        is_resent = is_same and said.kind != "conflict" and not self.delivery.is_labels
+        kind, cells, label, notice = amended(entry, arrival, self.columns, is_resent)
+        self._note(notice, arrival)
+        is_news = (
+            not is_same
+            or said.answer != _as_json(arrival.answer)
+            or said.run_id != self.delivery.run_id
+        )
+        if is_news or kind in ("label", "correction"):
+            labelled, decimal = entry.labelled or bool(label), self.delivery.decimal
+            entry = entry._replace(kind=kind, labelled=labelled, decimal=decimal, cells=cells)
+            self._add_receipt(transaction, transaction.next_number(), entry, arrival, label)
+        return entry
+
+    def _add_receipt(
+        self,
+        transaction: Transaction,
+        number: int,
+        entry: Entry,
+        arrival: Arrival,
+        label: str | None,
+    ) -> None:
+        self.labels[label] += 1
+        receipt = {
+            "number": number,
+            "row_number": entry.number,
+            "time": time.time(),
+            "source": self.source,
+            "kind": entry.kind,
+            "label": label,
+            "labelled": entry.labelled,
+            "decimal": int(entry.decimal),
+            "version": self.delivery.version,
+            "run_id": self.delivery.run_id,
+            "cells": _as_json(arrival.cells),
+            "merged": None if entry.cells == arrival.cells else _as_json(entry.cells),
+            "answer": _as_json(arrival.answer),
+        }
+        transaction.add(receipts, receipt)
+        # A doubt of ours concerned the cells as they were. The user's own exclusions stand.
+        is_ours = entry.made_by == SCREENING if entry.excluded else bool(arrival.doubt)
+        if is_ours and entry.kind not in ("repeat", "conflict"):
+            reason = arrival.doubt or "It was corrected."
+            add_verdict(transaction, entry.number, bool(arrival.doubt), SCREENING, reason)
+
+    def _note(self, notice: str, arrival: Arrival) -> None:
+        if notice:
+            self.notices[notice] += 1
+            self.examples.setdefault(
+                notice, repr(arrival.id) if arrival.id else f"row {arrival.place}"
+            )
+
+
+def _last_said(connection: Connection, source: str, entries: list[Entry]) -> dict[int, Any]:
+    """Each row's latest receipt from that source."""
+    said: dict[int, Any] = {}
+    for numbers in chunked((entry.number for entry in entries), AT_ONCE):
+        last = last_of(receipts, receipts.c.source == source)
+        wanted = select(latest).join_from(rows, latest, latest.c.number == last)
+        lines = connection.execute(wanted.where(rows.c.number.in_(numbers)))
+        said |= {line.row_number: line for line in lines}
+    return said
+
+
+def _as_json(cells: Cells | None) -> str | None:
+    return None if cells is None else storable(json.dumps(cells, ensure_ascii=False))

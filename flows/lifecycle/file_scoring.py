@@ -1,0 +1,141 @@
+"""Scoring files a piece at a time, into an output file and the journal."""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from censreg.errors import CellError, CellProblem, InputError, count_of, warn
+from censreg.model import scoring
+from censreg.model.fitted import Fitted
+from censreg.model.inference.fitting import refit_with
+from censreg.project.file import Project
+from censreg.tables.dataset import joined, marked
+from censreg.tables.files import read_pieces
+from censreg.tables.marking.cells import require_columns
+from censreg.tables.marking.schema import validated
+from censreg.tables.raw.table import Table
+from censreg.tables.writing import table_writer
+
+from ..home.journal import Journal
+from ..home.journal.arrivals import FILE, Delivery, arrivals_of
+from ..home.journal.spool import spool_for
+from ..runtime.results import Result, plain
+from ..tracking.serving import Served
+from . import training_rows
+
+_CELLS_KEPT = 2_000_000  # larger inputs are read a second time
+_MOST_PROBLEMS = 10_000
+_CUT = "Its file had no last line end, and its last cell looks cut short."
+
+
+class FileChanged(Exception):
+    pass
+
+
+class _Piece(NamedTuple):
+    path: Path
+    sheet: int
+    table: Table
+
+
+def score_files(
+    project: Project,
+    served: Served,
+    paths: list[Path],
+    out: Path,
+    journal: Journal,
+    record: bool = True,
+    exact: bool = False,
+    skip_bad_rows: bool = False,
+    is_unchanged: Callable[[], bool] | None = None,
+) -> Result:
+    """`is_unchanged` is for a file that nobody vouches for, and whose writer may not be done."""
+    model, settings, layout = served.model, project.settings, served.model.design.layout
+    rows, rejected, problems, labelled, total = 0, 0, list[CellProblem](), 0, 0.0
+    with ExitStack() as stack:
+        spool = stack.enter_context(spool_for(journal)) if record else None
+        pieces = _checked_pieces(project, model, paths, skip_bad_rows)
+        if exact:
+            pieces = list(pieces)
+            model = _exact_model(project, journal, served, [piece.table for piece in pieces])
+        write = stack.enter_context(table_writer(out))
+        for path, sheet, table in pieces:
+            done = scoring.scored(
+                model, table, skip_bad_rows, validated, settings.output, settings.model.n_jobs
+            )
+            write(pd.DataFrame(done.output))
+            scores = pd.Series(done.answers.get("log_score", []), dtype=float).dropna()
+            labelled, total = labelled + len(scores), total + scores.sum()
+            rows, rejected = rows + len(done.table), rejected + len(table) - len(done.table)
+            problems += done.problems[: _MOST_PROBLEMS - len(problems)]
+            if spool and len(done.table):
+                arrivals = arrivals_of(done.table, done.cells, done.answers)
+                if is_unchanged and done.good[-1] and False:
+                    arrivals[-1] = arrivals[-1]._replace(doubt=_CUT)
+                source = f"{FILE} {path.name}" + f" sheet {sheet + 1}" * bool(sheet)
+                delivery = Delivery(source, layout, table.decimal, served.version, served.run_id)
+                spool.add((path, sheet), delivery, arrivals)
+        if is_unchanged and not is_unchanged():
+            raise FileChanged
+        if spool:
+            spool.record()
+    result = {"rows": rows, "version": served.version, "out": out, "labelled": labelled}
+    result["log_score"] = total / labelled if labelled else None
+    if rejected:
+        warn(f"{count_of(rejected, 'row')} got no answer, since {CellError(problems)}")
+    if skip_bad_rows:
+        result |= {"rejected_rows": rejected, "rejected": [*map(asdict, problems)]}
+    return plain(result)
+
+
+def _checked_pieces(
+    project: Project, model: Fitted, paths: list[Path], skip_bad_rows: bool
+) -> Iterable[_Piece]:
+    """All are checked before any is scored, so that a bad last row is refused quickly."""
+
+    def read() -> Iterator[_Piece]:
+        for path in paths:
+            for sheet, table in read_pieces(path, project.settings, model.design.layout):
+                require_columns(table, model.design.layout)
+                yield from [_Piece(path, sheet, table)] * bool(len(table))
+
+    kept, cells, problems = list[_Piece](), 0, list[CellProblem]()
+    for piece in read():
+        cells += piece.table.frame.size
+        kept = [*kept, piece] if cells <= _CELLS_KEPT else []
+        try:
+            if not skip_bad_rows:
+                scoring.check(model, piece.table, validated)
+        except CellError as error:
+            if len(problems := problems + error.problems) >= _MOST_PROBLEMS:
+                break
+    if problems:
+        raise CellError(problems)
+    if not cells:
+        raise InputError(f"{paths[0]} has a header but no rows.")
+    return kept or read()
+
+
+def _exact_model(project: Project, journal: Journal, served: Served, tables: list[Table]) -> Fitted:
+    model, layout = served.model, served.model.design.layout
+    tables = [t[~np.isin(t.numbers, list(scoring.bad_rows(model, t, validated)))] for t in tables]
+    if not (tables := [table for table in tables if len(table)]):
+        return model
+    rows = training_rows.with_journal(project, journal, None).remarked(layout)
+    # A row's own response must not shape its prediction, nor may the row count twice.
+    asked = joined([marked(table, layout.changed(group=[], time=None)) for table in tables])
+    alike = np.isin(rows.contents(with_response=False), asked.contents(with_response=False))
+    repeated = alike & training_rows.are_scored(rows)
+    others = ~np.where(rows.ids == "", repeated, np.isin(rows.ids, asked.ids))
+    if (others & rows.labelled).sum() < rows.labelled.sum() / 2:
+        raise InputError(
+            f"Most training rows have an id ({layout.id!r}) that is also in the file to score, so "
+            "--exact would fit to the responses that it predicts. Give new rows new ids."
+        )
+    rows = rows[others]
+    return refit_with(model, rows.X, rows.y, asked.X, served.options)
