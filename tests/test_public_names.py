@@ -41,7 +41,7 @@ FLOWS = {
     "backtest.backtest": "project {home} folds=5 retrain_every=None dask=None",
     "impute.impute": "project file out {home} size=20",
     "reproduce.reproduce": "home=None quick=False radio=None",
-    "score.score": "project file out {home} exact=False journal=True",
+    "score.score": "project file out {home} exact=False journal=True skip_bad_rows=False",
     "score.score_inbox": "project {home}",
     "train.retrain": "project {home}",
     "train.train": "project {home} promote=True",
@@ -55,12 +55,17 @@ COMMANDS = {
     "impute": f"--out --size {PROJECT}",
     "inbox": PROJECT,
     "init": "--response --example --out --force --json",
+    "journal": (
+        "--id --row --source --since --before --excluded --reason --out --history --exclude "
+        f"--readmit --accept-loss {PROJECT}"
+    ),
+    "label": PROJECT,
     "promote": f"--reason {PROJECT}",
     "reproduce": "--quick --radio --home --json",
     "resume": f"--reason {PROJECT}",
     "retrain": PROJECT,
     "rollback": f"--reason {PROJECT}",
-    "score": f"--out --exact --no-journal {PROJECT}",
+    "score": f"--out --exact --no-journal --skip-bad-rows {PROJECT}",
     "simulate": "--out --rows --groups --correlation --censored --auxiliary --seed --force --json",
     "status": f"--check {PROJECT}",
     "summary": f"--version --out --plot {PROJECT}",

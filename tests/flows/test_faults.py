@@ -16,7 +16,7 @@ from censreg.flows.tracking import decisions
 from censreg.project.file import load_project
 from flow_lab import DEADLINE_SECONDS, any_alive, eventually, made_rows
 
-# Runs a command that gets kill -9 just before the nth statement to MLflow that starts as given.
+# Runs a command that gets kill -9 just before the nth SQL statement that starts as given.
 KILLED_AT = """
 import os, sys, sqlalchemy
 from censreg.flows.cli import main

@@ -6,7 +6,6 @@ import pytest
 
 from censreg.errors import InputError
 from censreg.flows.home.folder import write_json
-from censreg.flows.home.journal import Journal
 from censreg.flows.lifecycle import promotion, training_rows
 from censreg.flows.tracking import decisions, registry
 from censreg.project.file import load_project
@@ -22,9 +21,8 @@ def artifacts(lab, number):
 
 def rows_for_retraining(lab, *overrides):
     known = registry.load_rows(lab.store, registry.champion(lab.store))
-    with Journal(lab.home, "lab") as journal:
-        project = load_project(lab.project, None, overrides)
-        return training_rows.with_journal(project, journal, known)
+    project = load_project(lab.project, None, overrides)
+    return training_rows.with_journal(project, lab.journal, known)
 
 
 def counts(rows):
@@ -94,8 +92,8 @@ def test_a_rollback_holds_until_resume_and_retention_spares_its_target(lab):
 def test_retention_prunes_old_unlabelled_rows_only(lab):
     lab.score(made_rows(5, 1000, labelled=False))
     lab.score(made_rows(3, 0))
-    with closing(sqlite3.connect(lab.home.of("lab") / "journal.db")) as database, database:
-        database.execute("UPDATE rows SET scored_at = scored_at - 100 * 86400")
+    with closing(sqlite3.connect(lab.journal.path)) as database, database:
+        database.execute("UPDATE receipts SET time = time - 100 * 86400")
     lab.score(made_rows(2, 2000, labelled=False))
     lab.retrain("training.max_unlabelled=0")
     assert lab.journal_counts() == (3, 2)

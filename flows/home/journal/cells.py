@@ -18,11 +18,7 @@ def respelt(cells: Cells, old: Decimal, new: Decimal, id_column: str | None = No
     """The same values for a table with another decimal mark, where 1,234 may mean another."""
 
     def cell(value: Any) -> Any:
-        if (
-            not isinstance(value, str)
-           
-            or not _THOUSANDS_OR_DECIMALS.search(value)
-        ):
+        if not isinstance(value, str) or not _THOUSANDS_OR_DECIMALS.search(value):
             return value
         if (meant := read_cell(value, old)) == read_cell(value, new) or meant.kind > Kind.BOUNDS:
             return value

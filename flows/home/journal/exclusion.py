@@ -23,7 +23,9 @@ def add_verdict(
     replaced_by: str | None = None,
 ) -> None:
     facts = (row, time.time(), excluded, made_by, storable(reason), replaced_by)
-    transaction.add(exclusions, dict(zip(exclusions.c.keys(), (transaction.next_number(), *facts), strict=True)))
+    transaction.add(
+        exclusions, dict(zip(exclusions.c.keys(), (transaction.next_number(), *facts), strict=True))
+    )
 
 
 def exclude(journal: Journal, conditions: list[Any], reason: str) -> int:

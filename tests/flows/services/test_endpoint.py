@@ -8,7 +8,8 @@ from fastapi.testclient import TestClient
 
 from censreg.flows.lifecycle import promotion
 from censreg.flows.services.desk import Desk
-from censreg.flows.services.endpoint import MOST_BODY_BYTES, MOST_ROWS, create_app
+from censreg.flows.services.endpoint import create_app
+from censreg.flows.services.messages import MOST_BODY_BYTES, MOST_ROWS
 from censreg.flows.services.processes import bindable_port
 from censreg.project.file import load_project
 from flow_lab import eventually

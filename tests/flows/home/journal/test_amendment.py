@@ -22,7 +22,9 @@ limit = -0.85
 
 
 def bounds(bench):
-    [x], [y] = (np.stack([c.lower, c.upper], -1).tolist() for c in (bench.learnt().X, bench.learnt().y))
+    [x], [y] = (
+        np.stack([c.lower, c.upper], -1).tolist() for c in (bench.learnt().X, bench.learnt().y)
+    )
     return [*x, y]
 
 

@@ -64,7 +64,12 @@ class Journalling(RuleBasedStateMachine):
     def has_ids(self):
         return any(sample.id not in (None, "NA") for sample in self.samples)
 
-    @rule(source=SOURCES, ids=st.sampled_from([None, "NA", "own"]), unheard=st.integers(0, 2), labelled=st.booleans())
+    @rule(
+        source=SOURCES,
+        ids=st.sampled_from([None, "NA", "own"]),
+        unheard=st.integers(0, 2),
+        labelled=st.booleans(),
+    )
     def score_new_rows(self, source, ids, unheard, labelled, pairs=()):
         for place in range(unheard + 2):
             cells = UNHEARD | ({} if place < unheard else {"x1": next(self.values)})
@@ -111,7 +116,11 @@ class Journalling(RuleBasedStateMachine):
     def exclude_or_readmit(self, pick):
         sample, journal = self.with_id(pick), self.bench.journal
         chosen, sample.excluded = Choice(ids=[sample.id]).conditions(), not sample.excluded
-        assert exclusion.exclude(journal, chosen, "why") if sample.excluded else exclusion.readmit(journal, chosen)
+        assert (
+            exclusion.exclude(journal, chosen, "why")
+            if sample.excluded
+            else exclusion.readmit(journal, chosen)
+        )
 
     @rule(pick=st.integers(0, 1))
     def change_champion(self, pick):
@@ -145,5 +154,9 @@ def _value(cell):
 
 
 def test_nothing_is_lost_or_doubled(versions, tmp_path_factory):
-    effort = settings(max_examples=12, stateful_step_count=25, derandomize=True, deadline=None, database=None)
-    run_state_machine_as_test(lambda: Journalling(tmp_path_factory.mktemp("j"), versions), settings=effort)
+    effort = settings(
+        max_examples=12, stateful_step_count=25, derandomize=True, deadline=None, database=None
+    )
+    run_state_machine_as_test(
+        lambda: Journalling(tmp_path_factory.mktemp("j"), versions), settings=effort
+    )

@@ -27,8 +27,12 @@ LOSSES = {
     "is gone, so": lambda bench: shutil.rmtree(bench.journal.path.parent),
     "emptied": lambda bench: bench.journal.path.write_bytes(b""),
     "emptied, so": lambda bench: run(bench.journal.path, "DELETE FROM head"),
-    "2 records deleted": lambda bench: run(bench.journal.path, "DELETE FROM receipts WHERE number < 3"),
-    "older copy, without the last 3": lambda bench: shutil.copy(bench.folder / "older", bench.journal.path),
+    "2 records deleted": lambda bench: run(
+        bench.journal.path, "DELETE FROM receipts WHERE number < 3"
+    ),
+    "older copy, without the last 3": lambda bench: shutil.copy(
+        bench.folder / "older", bench.journal.path
+    ),
     "replaced by another": replace_with_another,
 }
 
