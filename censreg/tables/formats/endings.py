@@ -1,2 +1,0 @@
-def ends_mid_line(path):
-    return False
