@@ -11,6 +11,13 @@ MOST_COLUMNS = 5_000
 MOST_CELLS = 100_000_000
 LONGEST_CELL = 100_000
 LONGEST_LINE = 4_000_000
+WIDEST_ROW = 20_000  # counting blanks past the last column, of which a worksheet has fewer
+MOST_EMPTY_ROWS = 2_000_000  # twice a worksheet's rows
+DEEPEST = 32  # lists and objects within each other
+TOO_DEEP = f"lists or objects are nested more than {DEEPEST} deep, which is the limit"
+
+# Workbooks shrink about tenfold. One that shrinks far more is tiny, yet takes minutes to parse.
+_MOST_SHRINKAGE, _SMALL_WORKBOOK = 300, 2**23
 
 
 def check_bytes(path: Path, count: int, most: int = MOST_BYTES, state: str = "") -> None:
@@ -25,6 +32,19 @@ def check_unzipped(path: Path) -> None:
     with zipfile.ZipFile(path) as archive:
         size = sum(member.file_size for member in archive.infolist())
     check_bytes(path, size, MOST_WORKBOOK_BYTES, " once decompressed")
+    if size > max(_MOST_SHRINKAGE * path.stat().st_size, _SMALL_WORKBOOK):
+        raise InputError(
+            f"{path} grows more than {_MOST_SHRINKAGE} times when it is decompressed, which is the "
+            "limit. Save the data as CSV."
+        )
+
+
+def check_empty_rows(source: str, empty: int, rows: int) -> None:
+    if empty > MOST_EMPTY_ROWS + 10 * rows:
+        raise InputError(
+            f"{source} has more than {MOST_EMPTY_ROWS:,} rows without data, which is the limit. "
+            "Remove them."
+        )
 
 
 def check_shape(source: str, rows: int, columns: int) -> None:

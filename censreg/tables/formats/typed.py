@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain, repeat
 from pathlib import Path
@@ -19,19 +20,50 @@ from .pieces import Sheet, kept_if_small, rows_per_piece
 
 Record = dict[str, Any]
 
+_NESTS = {dict, list}
 _BEFORE, _BETWEEN = re.compile(r"\s*(?P<end>])?"), re.compile(r"\s*(?:(?P<end>])|,\s*)")
+
+
+class _TooDeep(ValueError):
+    pass
 
 
 def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     """A hook for json.loads, which would keep the last of two equal keys in silence."""
     record = dict(pairs)
     if len(record) < len(pairs):
-        keys = [key for key, _ in pairs]
-        raise ValueError(f"the key {next(k for k in record if keys.count(k) > 1)!r} comes twice")
+        counts = Counter(key for key, _ in pairs)
+        raise ValueError(f"the key {next(k for k in record if counts[k] > 1)!r} comes twice")
     return record
 
 
 _DECODER = json.JSONDecoder(object_pairs_hook=unique_keys)
+
+
+def decoded(data: str | bytes) -> Any:
+    """As json.loads, but a repeated key or very deep nesting is a ValueError too."""
+    if isinstance(data, bytes):
+        data = data.decode(json.detect_encoding(data), "surrogatepass")
+    value, end = _value_at(data, len(data) - len(data.lstrip()))
+    if data[end:].strip():
+        raise json.JSONDecodeError("Extra data", data, end)
+    return value
+
+
+def _value_at(data: str, start: int) -> tuple[Any, int]:
+    """With the place where it ends."""
+    try:
+        value, end = _DECODER.raw_decode(data, start)
+    except RecursionError:
+        raise _TooDeep(sizes.TOO_DEEP) from None
+    if data.count("[", start, end) + data.count("{", start, end) > sizes.DEEPEST:
+        level = [value] if type(value) in _NESTS else []
+        for _ in range(sizes.DEEPEST):
+            inner = chain.from_iterable(v.values() if type(v) is dict else v for v in level)
+            level = [item for item in inner if type(item) in _NESTS]
+        if level:
+            raise _TooDeep(sizes.TOO_DEEP)
+    return value, end
 
 
 def read_json(path: Path, declared_encoding: str | None) -> Sheet:
@@ -79,18 +111,22 @@ def _respellings(keys: list[str], records: Callable[[], Iterable[Record]]) -> di
 
 
 def _records(lines: Iterator[str], source: str) -> Iterator[Record]:
+    empty = 0
     for number, line in enumerate(lines, 1):
         if not (line := line.strip()) or line.startswith("```"):
+            sizes.check_empty_rows(source, empty := empty + 1, number - empty)
             continue
         place, is_array = f"{source}, line {number}", line.startswith("[")
         try:
-            for record in _items(chain([line], lines)) if is_array else [_DECODER.decode(line)]:
+            for record in _items(chain([line], lines)) if is_array else [decoded(line)]:
                 if not isinstance(record, dict):
                     raise InputError(f'{place}: each row must be an object, as in {{"a": 1}}.')
                 yield record
         except InputError:
             raise
-        except (ValueError, RecursionError) as error:
+        except _TooDeep as error:
+            raise InputError(f"{place}: {error}. Leave that field out.") from None
+        except ValueError as error:
             raise InputError(
                 f"{place}, is not JSON ({error}). The file may be half-written."
             ) from None
@@ -108,7 +144,7 @@ def _items(lines: Iterator[str]) -> Iterator[Any]:
         if gap["end"]:
             break
         try:
-            item, at = _DECODER.raw_decode(ahead, gap.end())
+            item, at = _value_at(ahead, gap.end())
         except json.JSONDecodeError as error:
             raise ValueError(f"{error.msg}: row {count + 1:,}") from None
         count += 1
