@@ -13,6 +13,7 @@ from ..errors import InputError, quoted
 from ..project.data import Rule
 from ..project.file import Project
 from ..project.settings import Settings
+from .formats.endings import cut_note, ends_mid_line, looks_cut
 from .formats.grid import Hints
 from .formats.pieces import cut, end_to_end
 from .formats.reading import SUFFIXES, format_suffix, read_source, stream_source
@@ -64,14 +65,16 @@ def passed_over(path: Path) -> list[str]:
 def read_tables(path: Path, settings: Settings, trained: Layout | None = None) -> list[Table]:
     """A project's file: one table, or one per sheet. `trained` is the model that will score it."""
     sheets = read_source(path, settings.data, _header_hints(settings, trained), trained is None)
-    return [table for sheet in sheets for table in _by_sample([sheet], settings, trained)]
+    noted = (_with_cut_note([sheet], path, settings, trained) for sheet in sheets)
+    return [table for sheet in noted for table in _by_sample(sheet, settings, trained)]
 
 
 def read_pieces(path: Path, settings: Settings, trained: Layout) -> Iterator[tuple[int, Table]]:
     """The tables of `read_tables` in pieces of bounded size, each with its sheet's place."""
     sheets = stream_source(path, settings.data, _header_hints(settings, trained))
     for place, pieces in enumerate(sheets):
-        for table in _by_sample(pieces, settings, trained):
+        noted = _with_cut_note(pieces, path, settings, trained)
+        for table in _by_sample(noted, settings, trained):
             yield from ((place, piece) for piece in cut(table))
 
 
@@ -88,6 +91,24 @@ def _wanted(settings: Settings, trained: Layout | None) -> Hints:
 def _header_hints(settings: Settings, trained: Layout | None) -> Hints:
     wanted, long = _wanted(settings, trained), settings.data.long
     return replace(wanted, names=with_preset(long).named_columns) if long else wanted
+
+
+def _with_cut_note(
+    pieces: Iterable[Table], path: Path, settings: Settings, trained: Layout | None
+) -> Iterator[Table]:
+    companions = [
+        name.replace("{column}", "*")
+        for rule in settings.censoring
+        for setting in filter(None, (rule.flag, rule.limit_column))
+        for name in (setting.values() if isinstance(setting, dict) else [setting])
+    ]
+    names = [*_wanted(settings, trained).names, *_header_hints(settings, trained).names]
+    used = Hints([*names, *companions])
+    for _, is_last, piece in mark_ends(pieces):
+        is_used = is_last and any(map(used.wants, piece.names[-1:]))
+        if is_used and ends_mid_line(path, settings.data.encoding) and looks_cut(piece):
+            piece = replace(piece, notes=[*piece.notes, cut_note(piece)])
+        yield piece
 
 
 def _by_sample(

@@ -18,7 +18,7 @@ from ..raw.notation import Decimal
 from ..raw.table import Table
 from . import sizes, text
 from .grid import TOP_ROWS, Grid, Hints, Numbered, Row, header_place, is_wordy
-from .pieces import Sheet, rows_per_piece
+from .pieces import LAST_ROWS, Sheet, rows_per_piece
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 _TEXT = pyarrow.large_string()
@@ -39,11 +39,11 @@ def _pieces(path: Path, hints: Hints, encoding: str, separator: str | None) -> I
     decimal = Decimal.LIKELY_COMMA if separator == ";" else Decimal.UNKNOWN
     rows, step = iter(grid), rows_per_piece(len(grid.names))
     piece = partial(Table, source=source, decimal=decimal, subheadings=grid.subheadings)
-    batch = list(islice(rows, step + 1))
+    batch = list(islice(rows, step + LAST_ROWS))
     while len(batch) > step:
-        yield piece(_frame(batch[:step], grid))
-        batch = batch[step:]
-        batch += islice(rows, step)
+        size = min(step, len(batch) - LAST_ROWS)
+        yield piece(_frame(batch[:size], grid))
+        batch = [*batch[size:], *islice(rows, step)]
     yield piece(_frame(batch, grid), notes=grid.notes)
 
 
@@ -58,10 +58,17 @@ def _frame(batch: list[Row], grid: Grid) -> pd.DataFrame:
 
 
 def _rows(lines: Iterable[str], separator: str, source: str) -> Iterator[Numbered]:
-    if separator == " ":
-        lines = (line.strip() for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
-    line = 1
+    line, length = 1, 0
+
+    def fed() -> Iterator[str]:
+        """Quotation marks let one row run over any number of lines."""
+        nonlocal length
+        for each in lines:
+            if (length := length + len(each)) > sizes.LONGEST_LINE:
+                raise sizes.too_wide(f"{source}, the row that starts on line {line},")
+            yield each.strip() if separator == " " else each
+
+    reader = csv.reader(fed(), delimiter=separator, skipinitialspace=True)
     try:
         for row in reader:
             # A quotation mark that is never closed swallows whole rows in silence.
@@ -71,7 +78,9 @@ def _rows(lines: Iterable[str], separator: str, source: str) -> Iterator[Numbere
                     "next rows. Close it, or remove it."
                 )
             yield line, row
-            line = reader.line_num + 1
+            if len(row) > sizes.WIDEST_ROW:  # only now, so that the row can show its separator
+                sizes.check_shape(f"{source}, line {line},", 0, len(row))
+            line, length = reader.line_num + 1, 0
     except csv.Error as error:
         if "field limit" in str(error):
             raise sizes.too_long(f"{source}, line {line},") from None

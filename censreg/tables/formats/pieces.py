@@ -9,6 +9,7 @@ import pandas as pd
 from ..raw.table import Table
 
 PIECE_ROWS, PIECE_CELLS = 20_000, 400_000
+LAST_ROWS = 50  # a text file's last piece has this many, by which to judge its last cell
 
 Item = TypeVar("Item")
 
