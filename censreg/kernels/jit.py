@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -10,6 +11,7 @@ from numba import njit
 from numba.core import event
 
 from ..progress import progress_bar
+from .cache import CheckedCache
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -38,11 +40,10 @@ def _cached(function: F, **options: Any) -> F:
     # numba's cache notices a change in a function's own file, but not in the kernels it calls.
     # It names its files after the function, so the kernels' digest goes into that name.
     function.__qualname__ += f"_{_kernels_digest()}"
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(F, njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder can be written, so each process compiles for itself
-        return cast(F, njit(**options)(function))
+    kernel = njit(nogil=True, error_model="numpy", **options)(function)
+    with suppress(RuntimeError):  # no folder can be written, so each process compiles for itself
+        kernel._cache = CheckedCache(function)  # where cache=True would put numba's own
+    return cast(F, kernel)
 
 
 class _Compilations(event.Listener):
