@@ -4,11 +4,9 @@ import math
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecutor, wait
-from typing import Any
 
 import joblib
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from ...arrays import Ints, Seed
 from ...errors import SamplingError
@@ -17,6 +15,7 @@ from ..completion import Moves, Report
 from ..problem import Problem
 from ..sweep import sweep
 from . import tuning
+from .blas import one_blas_thread
 from .draws import Draws
 from .starts import Start, first_rows, first_state
 
@@ -24,7 +23,6 @@ _KEPT_DRAWS = 400
 _FEWEST_KEPT_DRAWS = 40
 _KEPT_BYTES = 16_000_000
 _POLL_SECONDS = 0.1
-_THREAD_POOLS = ThreadpoolController()
 
 
 class Chain:
@@ -83,7 +81,7 @@ class Chains:
     ) -> None:
         self.problem, moves = problem, tuning.first_moves(problem, moves)
         pairs = zip(seeds, starts or [Start()] * len(seeds), strict=True)
-        with _one_blas_thread():
+        with one_blas_thread():
             self.chains = [Chain(seed, problem, moves, start) for seed, start in pairs]
         self.threads = min(len(seeds), joblib.effective_n_jobs(n_jobs or -1))
 
@@ -115,9 +113,9 @@ class Chains:
     def _in_parallel(self, title: str, run: Callable[[int], None], sweeps: int) -> None:
         before, count = sum(chain.sweeps for chain in self.chains), len(self.chains)
         bar, pool = progress_bar(title, sweeps * count), ThreadPoolExecutor(self.threads)
-        with _one_blas_thread(), bar, pool:
+        with one_blas_thread(), bar, pool:
             try:
-                pending = {pool.submit(run, index) for index in range(count)}
+                pending = {pool.submit(one_blas_thread()(run), index) for index in range(count)}
                 while pending:
                     done, pending = wait(pending, _POLL_SECONDS, FIRST_EXCEPTION)
                     for future in done:
@@ -127,11 +125,6 @@ class Chains:
                 for chain in self.chains:
                     chain.stop.set()
                 raise
-
-
-def _one_blas_thread() -> Any:
-    """With it, sums round alike on any number of cores, so a seed fixes the draws."""
-    return _THREAD_POOLS.limit(limits=1, user_api="blas")
 
 
 def _kept_draws(draws: int, chains: int, numbers_each: int) -> Ints:
