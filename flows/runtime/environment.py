@@ -1,9 +1,12 @@
 """Settings that Prefect and MLflow read from the environment, so they must precede the imports."""
 
 import os
+import sys
 
 # At Python's default of 700, collections take a fifth of the time spent on importing the two.
 GC_THRESHOLD = 100_000
+# Names the folder in which a deployment's run works, once Prefect has read its settings elsewhere.
+RUN_FOLDER = "_CENSREG_RUN_FOLDER"
 
 _PRIVATE = {
     "DO_NOT_TRACK": "true",
@@ -48,6 +51,14 @@ def set_defaults() -> None:
         hosts = os.environ.get(name) or os.environ.get(name.swapcase(), "")
         if "127.0.0.1" not in hosts and hosts != "*":
             os.environ[name] = f"{hosts},127.0.0.1".lstrip(",")
+    if "prefect" in sys.modules and RUN_FOLDER in os.environ:
+        os.chdir(os.environ.pop(RUN_FOLDER))
+
+
+def meant_for_other_servers() -> list[str]:
+    """The variables that set up Prefect or its web server, but for those that we give defaults."""
+    prefixes, ours = ("PREFECT_", "UVICORN_", "WEB_CONCURRENCY"), _PRIVATE | _PREFECT | _QUIET
+    return [name for name in os.environ if name.upper().startswith(prefixes) and name not in ours]
 
 
 def be_quiet() -> None:

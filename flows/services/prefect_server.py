@@ -1,13 +1,21 @@
-"""The Prefect server of a home: the one that `censreg up` runs, or one for a single command."""
+"""The Prefect server of a home: the one that `censreg up` runs, or one for a single command.
+
+Prefect takes settings from the environment, from a profile in its home, and from `prefect.toml`,
+`pyproject.toml` and `.env` in the working folder. The user's are meant for another server, whose
+database ours would otherwise open and prune. So ours and its clients start in a folder of their
+own, and without those variables.
+"""
 
 import os
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, chdir, contextmanager
+from dataclasses import replace
+from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
 from ..home.folder import Home, read_json
-from ..runtime.environment import GC_THRESHOLD
+from ..runtime.environment import GC_THRESHOLD, RUN_FOLDER, meant_for_other_servers
 from .processes import LOOPBACK, Service, answers, bindable_port
 
 
@@ -15,9 +23,12 @@ def api_url(port: int) -> str:
     return f"http://{LOOPBACK}:{port}/api"
 
 
+def _own_environment(home: Home) -> dict[str, str | None]:
+    return dict.fromkeys(meant_for_other_servers()) | {"PREFECT_HOME": str(home.prefect)}
+
+
 def service(home: Home, port: int, lasting: bool) -> Service:
-    settings = {
-        "PREFECT_HOME": str(home.prefect),
+    settings = _own_environment(home) | {
         "PREFECT_SERVER_LOGGING_LEVEL": "WARNING",
         # By default any web page that the user opens could call the API, which runs code.
         "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"http://{LOOPBACK}:{port},http://localhost:{port}",
@@ -39,7 +50,13 @@ def service(home: Home, port: int, lasting: bool) -> Service:
         "--port", str(port), "--log-level", "warning", "--timeout-graceful-shutdown", "2",
     ]  # fmt: skip
     health, grace = f"{api_url(port)}/health", 4.0 if lasting else 0.3
-    return Service("Prefect", arguments, home.log("prefect"), settings, health, grace)
+    return Service("Prefect", arguments, home.log("prefect"), settings, health, grace, home.prefect)
+
+
+def as_client(client: Service, home: Home, port: int) -> Service:
+    """The same service, as a client of the home's server."""
+    settings = {**client.environment, "PREFECT_API_URL": api_url(port), RUN_FOLDER: str(Path.cwd())}
+    return replace(client, environment=_own_environment(home) | settings, folder=home.prefect)
 
 
 def _migration_mark(home: Home) -> Path:
@@ -63,25 +80,32 @@ def starting(home: Home, server: Service) -> Iterator[None]:
 
 @contextmanager
 def for_one_command(home: Home, meanwhile: Callable[[], object]) -> Iterator[None]:
-    """Point Prefect at a server. `meanwhile` imports Prefect, while the server starts."""
+    """Point Prefect at a server. `meanwhile` imports the flow, while the server starts."""
     if os.environ.get("PREFECT_API_URL"):
         meanwhile()
         yield
         return
-    os.environ["PREFECT_HOME"] = str(home.prefect)
     port = read_json(home.services_file).get("prefect")
     with ExitStack() as stack:
         if port and home.is_locked("up") and answers(f"{api_url(port)}/health"):
-            os.environ["PREFECT_API_URL"] = api_url(port)
+            _become_client(home, port)
             meanwhile()
         else:
             server = service(home, port := bindable_port(0) or 0, lasting=False)
             stack.callback(server.stop)
             with starting(home, server):
-                os.environ["PREFECT_API_URL"] = api_url(port)
+                _become_client(home, port)
                 meanwhile()
             stack.callback(hand_over_records)
         yield
+
+
+def _become_client(home: Home, port: int) -> None:
+    for name in meant_for_other_servers():
+        del os.environ[name]
+    os.environ.update(PREFECT_HOME=str(home.prefect), PREFECT_API_URL=api_url(port))
+    with chdir(home.prefect):
+        import_module("prefect.context")  # which reads the settings, once
 
 
 def hand_over_records() -> None:

@@ -26,14 +26,16 @@ class Service:
     name: str
     arguments: Sequence[str]  # Python's
     log: Path
-    environment: Mapping[str, str] = field(default_factory=dict)
+    environment: Mapping[str, str | None] = field(default_factory=dict)  # None unsets
     health: str | None = None
     grace: float = 6.0
+    folder: Path | None = None  # to work in
     process: subprocess.Popen[bytes] | None = None
 
     def start(self) -> None:
         self.trim_log()
         tether = [sys.executable, "-I", "-S", str(Path(__file__).with_name("tether.py"))]
+        environment = {**os.environ, "PYTHONSAFEPATH": "1", **self.environment}
         with self.log.open("ab") as log:
             # -P keeps the working directory, which may hold any module, off the import path.
             self.process = subprocess.Popen(
@@ -41,7 +43,8 @@ class Service:
                 stdin=subprocess.PIPE,
                 stdout=log,
                 stderr=log,
-                env={**os.environ, "PYTHONSAFEPATH": "1", **self.environment},
+                cwd=self.folder,
+                env={name: value for name, value in environment.items() if value is not None},
                 start_new_session=True,
             )
 

@@ -72,16 +72,16 @@ def up(
             arguments = ["-m", f"{__package__}.{module}", str(plan_file)]
             return Service(name, arguments, home.log(module), **more)
 
+        scheduler = ours("scheduler", "scheduler", environment={"PREFECT_LOGGING_LEVEL": "INFO"})
         with ExitStack() as prefect_is_starting:
-            settings = {"PREFECT_API_URL": api, "PREFECT_LOGGING_LEVEL": "INFO"}
             if not os.environ.get("PREFECT_API_URL"):
-                settings["PREFECT_HOME"] = str(home.prefect)
+                scheduler = prefect_server.as_client(scheduler, home, ports["prefect"])
                 services.append(prefect_server.service(home, ports["prefect"], lasting=True))
                 prefect_is_starting.enter_context(prefect_server.starting(home, services[-1]))
             mlflow = _mlflow(home, ports["mlflow"], services)
             services.append(ours("scoring", "endpoint", health=f"{scoring}/health"))
             services[-1].start()
-        services.append(scheduler := ours("scheduler", "scheduler", environment=settings))
+        services.append(scheduler)
         scheduler.start()
         for service in services:
             service.wait_until_ready()
