@@ -14,9 +14,8 @@ class _Scorer:
 
     def predict(self, model_input: Any, params: dict[str, Any] | None = None) -> pd.DataFrame:
         table = inputs.as_table(model_input, self.model.design.layout)
-        answers = scoring.scored(
-            self.model, table, (params or {}).get("skip_bad_rows", False)
-        ).output
+        skip_bad_rows = (params or {}).get("skip_bad_rows", False)
+        answers = scoring.scored(self.model, table, skip_bad_rows).output
         return pd.DataFrame(answers, index=table.frame.index)
 
 

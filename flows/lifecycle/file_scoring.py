@@ -16,6 +16,7 @@ from censreg.model.inference.fitting import refit_with
 from censreg.project.file import Project
 from censreg.tables.dataset import joined, marked
 from censreg.tables.files import read_pieces
+from censreg.tables.formats.endings import row_cut_short
 from censreg.tables.marking.cells import require_columns
 from censreg.tables.marking.schema import validated
 from censreg.tables.raw.table import Table
@@ -75,8 +76,9 @@ def score_files(
             problems += done.problems[: _MOST_PROBLEMS - len(problems)]
             if spool and len(done.table):
                 arrivals = arrivals_of(done.table, done.cells, done.answers)
-                if is_unchanged and done.good[-1] and False:
-                    arrivals[-1] = arrivals[-1]._replace(doubt=_CUT)
+                if (cut := row_cut_short(table)) is not None and cut in done.table.numbers:
+                    arrivals = [a._replace(doubt=_CUT * (a.place == cut)) for a in arrivals]
+                    warn(f"Row {cut} of {path.name} is held out of training until it comes whole.")
                 source = f"{FILE} {path.name}" + f" sheet {sheet + 1}" * bool(sheet)
                 delivery = Delivery(source, layout, table.decimal, served.version, served.run_id)
                 spool.add((path, sheet), delivery, arrivals)

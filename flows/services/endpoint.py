@@ -22,7 +22,7 @@ from pydantic import ValidationError
 import censreg
 from censreg.errors import CellError, CellProblem, InputError, heard_warnings, quoted
 from censreg.project.file import load_project
-from censreg.tables.formats.typed import unique_keys
+from censreg.tables.formats.typed import decoded
 
 from ..home.folder import Home, read_json
 from ..home.journal import JournalError
@@ -172,12 +172,8 @@ async def _body(request: Request) -> bytes:
 
 
 def _flag(request: Request, name: str, default: bool) -> bool:
-    if (text := request.query_params.get(name, str(default)).lower()) not in (
-        "true",
-        "false",
-        "1",
-        "0",
-    ):
+    text = request.query_params.get(name, str(default)).lower()
+    if text not in ("true", "false", "1", "0"):
         raise _refusal(f"{name} must be true or false.")
     return text in ("true", "1")
 
@@ -190,12 +186,12 @@ def _answer(
     journal_cure: str,
 ) -> Response:
     try:
-        asked = form.model_validate(json.loads(body, object_pairs_hook=unique_keys))
+        asked = form.model_validate(decoded(body))
     except ValidationError as error:
         fault = error.errors()[0]
         where = ".".join(map(str, fault["loc"])) or "the body"
         raise _refusal(f'{where}: {fault["msg"]}. Send {{"rows": [{{"column": 1}}]}}.') from None
-    except (ValueError, RecursionError) as error:
+    except ValueError as error:
         raise _refusal(f"The body is not usable JSON: {error}.") from None
     if len(asked.rows) > MOST_ROWS:
         raise HTTPException(413, f"A request holds at most {MOST_ROWS:,} rows. Send fewer.")

@@ -1,15 +1,21 @@
+import errno
 import json
+import os
 import resource
+import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import psutil
 import pytest
 from fastapi.testclient import TestClient
 
 from censreg.flows.lifecycle import promotion
+from censreg.flows.runtime.disk import disk_fault
 from censreg.flows.services.desk import Desk
 from censreg.flows.services.endpoint import create_app
 from censreg.flows.tracking import decisions
@@ -114,3 +120,13 @@ def test_on_a_full_disk_the_endpoint_acknowledges_only_what_it_stored(lab):
         assert set(codes) == {200, 507}
         assert client.post("/score", json=body).status_code == 200
     assert lab.journal_counts() == (0, codes.count(200) + 1)
+
+
+def test_a_read_only_or_full_disk_is_named_whatever_the_library_says(tmp_path, monkeypatch):
+    error = sqlite3.OperationalError("disk I/O error")
+    assert disk_fault(error, tmp_path / "new.db") == ""
+    assert "full" in disk_fault(OSError(errno.ENOSPC, ""), tmp_path)
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=4096))
+    assert f"The disk is full at {tmp_path}" in disk_fault(error, tmp_path / "new.db")
+    monkeypatch.setattr(os, "access", lambda *_: False)  # only root could mount a real one
+    assert "new.db is read-only" in disk_fault(error, tmp_path / "new.db")

@@ -1,4 +1,3 @@
-import os
 
 import mlflow
 import numpy as np
@@ -9,17 +8,11 @@ from fastapi.testclient import TestClient
 from censreg.errors import InputError
 from censreg.flows.impute import impute
 from censreg.flows.lifecycle.reports import effects
-from censreg.flows.score import score, score_inbox
+from censreg.flows.score import score
 from censreg.flows.services.desk import Desk
 from censreg.flows.services.endpoint import create_app
 from censreg.project.file import load_project
 from flow_lab import made_rows
-
-
-def empty_inbox(lab, *overrides):
-    for path in lab.inbox.iterdir():
-        os.utime(path, (1, 1))  # long settled
-    return score_inbox(lab.project, lab.home.path, overrides=overrides)
 
 
 def test_the_four_routes_give_the_same_answers(lab, monkeypatch):
@@ -29,7 +22,7 @@ def test_the_four_routes_give_the_same_answers(lab, monkeypatch):
     assert np.corrcoef(by_command["mean"], rows["y"])[0, 1] > 0.8
 
     lab.write(lab.inbox / "rows.csv", rows[::-1])
-    empty_inbox(lab)
+    lab.empty_inbox()
     by_inbox = pd.read_csv(lab.inbox / "scored" / "rows.csv")[::-1]
 
     app = create_app({"lab": Desk(lab.home, load_project(lab.project))})
@@ -46,6 +39,40 @@ def test_the_four_routes_give_the_same_answers(lab, monkeypatch):
             other.reset_index(drop=True), by_command, check_dtype=False, rtol=1e-12
         )
     assert lab.journal_counts() == (30, 0)
+
+
+@pytest.mark.parametrize("bad", [[1, 3], [0, 1, 2, 3]])
+def test_each_route_can_score_the_good_rows_and_give_the_causes_of_the_others(
+    lab, bad, monkeypatch
+):
+    rows = made_rows(4, 1000)
+    expected = lab.score(rows, journal=False).set_index("id")
+    expected.iloc[bad] = np.nan
+    rows.loc[bad, "x2"] = "high"
+    rows.loc[3, ["x1", "x2"]] = ["1e12", "0"]  # which only a later check finds
+    outputs = [lab.score(rows, skip_bad_rows=True)]
+
+    lab.write(lab.inbox / "rows.csv", rows)
+    lab.empty_inbox("inbox.skip_bad_rows=true")
+    outputs.append(pd.read_csv(lab.inbox / "scored" / "rows.csv"))
+    assert "'high'" in (lab.inbox / "set-aside" / "rows.csv.bad-rows.txt").read_text()
+
+    app = create_app({"lab": Desk(lab.home, load_project(lab.project))})
+    with TestClient(app, "http://localhost") as client:
+        reply = client.post("/score?skip_bad_rows=true", json={"rows": rows.to_dict("records")})
+    assert [cell["row"] - 1 for cell in reply.json()["rejected"]] == bad
+    outputs.append(pd.DataFrame(reply.json()["predictions"]))
+
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", lab.store.client.tracking_uri)
+    logged = mlflow.pyfunc.load_model("models:/lab@champion")
+    outputs.append(logged.predict(rows, params={"skip_bad_rows": True}))
+
+    for output in outputs:
+        causes = output.pop("rejected_because").dropna()
+        assert list(causes.index) == bad and "'x2'" in causes[1] and "million sd" in causes[3]
+        answers = output.set_index("id").astype(float)
+        pd.testing.assert_frame_equal(answers, expected[list(answers)], rtol=1e-12)
+    assert lab.journal_counts() == (4 - len(bad), 0)
 
 
 def test_rows_without_an_id_go_in_once_by_their_place(lab):
@@ -87,7 +114,7 @@ def test_the_inbox_sets_bad_files_aside_and_goes_on(lab):
     bad = {"a.csv": "", "b.csv": text[:-22], "c.xlsx": "PK\x03\x04", "d.csv": "id,x1\n1,2\n"}
     for name, content in (bad | {"e.csv": text, "f.csv.part": text[:9]}).items():
         (lab.inbox / name).write_text(content)
-    result = empty_inbox(lab)
+    result = lab.empty_inbox()
     assert result["scored"] == {"e.csv": 5}
     assert result["set_aside"].keys() == bad.keys()
     assert "x2" in (lab.inbox / "set-aside" / "d.csv.why.txt").read_text()
@@ -99,7 +126,7 @@ def test_the_inbox_sets_bad_files_aside_and_goes_on(lab):
 @pytest.mark.parametrize("folder", [".", "rows"])
 def test_the_inbox_cannot_be_a_folder_of_the_project(lab, folder):
     with pytest.raises(InputError, match="a folder of its own"):
-        empty_inbox(lab, f"inbox.path='{folder}'")
+        lab.empty_inbox(f"inbox.path='{folder}'")
 
 
 def test_scoring_does_not_overwrite_its_input(lab):

@@ -15,12 +15,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import psutil
+from typer.testing import CliRunner, Result
 
+from censreg.flows.cli.common import app
 from censreg.flows.home.folder import Home
 from censreg.flows.home.journal import Journal
 from censreg.flows.home.journal.reading import for_training
 from censreg.flows.lifecycle.status import status
-from censreg.flows.score import score
+from censreg.flows.score import score, score_inbox
 from censreg.flows.tracking import decisions, registry
 from censreg.flows.tracking.store import Store
 from censreg.flows.train import retrain, train
@@ -130,6 +132,12 @@ class Lab:
         score(self.project, self.write(name, rows), out, self.home.path, **more)
         return pd.read_csv(out)
 
+    def empty_inbox(self, *overrides: str, age: float = 1000) -> dict[str, Any]:
+        """`age` is the seconds for which its files have been left alone."""
+        for path in self.inbox.iterdir():
+            os.utime(path, (time.time() - age,) * 2)
+        return score_inbox(self.project, self.home.path, overrides=overrides)
+
     def status(self, *overrides: str) -> dict[str, Any]:
         return status(load_project(self.project, None, overrides), self.home)
 
@@ -139,6 +147,11 @@ class Lab:
     def journal_counts(self) -> tuple[int, int]:
         """Labelled and unlabelled rows."""
         return len(for_training(self.journal, True)), len(for_training(self.journal, False))
+
+    def invoke(self, command: str, *words: str | Path) -> Result:
+        """A command, in this process."""
+        arguments = [command, self.project, *words, "--home", self.home.path]
+        return CliRunner().invoke(app, [*map(str, arguments)], catch_exceptions=False)
 
     def run(self, *words: str, **more: Any) -> subprocess.CompletedProcess[str]:
         return subprocess.run(

@@ -13,6 +13,9 @@ from .typed import decoded
 _UNFINISHED = re.compile(r"(?:[-+<>=(\u2212\u2264\u2265]|(?<![^\W\d])[.,]|[0-9.][eE])$")
 _FEWEST_ROWS, _FEWEST_PEERS = 10, 3  # that can show what is usual in a column
 _SELDOM = 1 / 25
+_CUT_SHORT = (
+    "looks cut short. Copy the file again or, if the cell is whole, end the file with a line end."
+)
 
 
 def ends_mid_line(path: Path, encoding: str | None = None) -> bool:
@@ -62,9 +65,16 @@ def looks_cut(table: Table) -> bool:
 def cut_note(table: Table) -> str:
     return (
         f"{table.title}, row {table.numbers[-1]}, column {table.names[-1]!r}: the file stops "
-        f"without a line end, and its last cell ({table.frame.iat[-1, -1][:60]!r}) looks "
-        "cut short. Copy the file again or, if the cell is whole, end the file with a line end."
+        f"without a line end, and its last cell ({table.frame.iat[-1, -1][:60]!r}) {_CUT_SHORT}"
     )
+
+
+def row_cut_short(table: Table) -> int | None:
+    """The number of the row that a `cut_note` of the table concerns."""
+    if not any(note.endswith(_CUT_SHORT) for note in table.notes):
+        return None
+    owners = table.owners()
+    return int(owners[max(owners)] if owners else table.numbers[-1])
 
 
 def _seldom(cases: list[bool]) -> bool:

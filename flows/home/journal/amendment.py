@@ -32,10 +32,8 @@ def amended(entry: Entry, arrival: Arrival, columns: Columns, is_resent: bool) -
     """`is_resent` says that its source last sent this row with these very cells."""
     layout, old = columns.layout, columns.of(entry)
     cells = columns.merged(old, columns.named(arrival.cells), arrival.missing, entry.labelled)
-    changed, has_label = (
-        columns.differing(old, cells, cells),
-        layout.response not in arrival.missing,
-    )
+    changed = columns.differing(old, cells, cells)
+    has_label = layout.response not in arrival.missing
     replaced = len(columns.clashing(old, cells, layout.covariates))
     # The old label must not be paired with the cells of what looks like another sample.
     is_other = replaced >= min(2, len(layout.covariates)) and replaced > arrival.detected / 2

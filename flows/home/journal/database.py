@@ -74,17 +74,6 @@ class Journal:
         self._home, self._project, self._engine = home, project, _engine(self.path)
         self._turn, self._waiting, self._recount_at = threading.Lock(), deque[_Job](), 0.0
 
-    def __enter__(self):  # SHIM
-        return self
-
-    def __exit__(self, *_):  # SHIM
-        pass
-
-    def prune(self, kept):  # SHIM
-        from .retention import prune
-
-        prune(self, kept)
-
     @property
     def is_new(self) -> bool:
         return witness.read(self._witness) is None and not self.path.exists()
@@ -232,9 +221,8 @@ class Journal:
             cause = getattr(error, "orig", error)
             if fault := disk_fault(cause, self.path):
                 raise JournalError(f"Cannot use the journal {self.path}. {fault}") from None
-            if isinstance(cause, sqlite3.OperationalError | OSError) and "no such" not in str(
-                cause
-            ):
+            is_passing = isinstance(cause, sqlite3.OperationalError | OSError)
+            if is_passing and "no such" not in str(cause):
                 raise JournalError(
                     f"Cannot use the journal {self.path}: {cause}. Close other programs that have "
                     "it open, an older `censreg up` too, and check the disk."

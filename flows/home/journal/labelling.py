@@ -9,6 +9,7 @@ from more_itertools import chunked
 
 from censreg.arrays import Mask
 from censreg.errors import CellError, InputError, count_of, quoted, warn
+from censreg.tables.formats.endings import row_cut_short
 from censreg.tables.marking.classes import class_numbers
 from censreg.tables.marking.layout import Layout
 from censreg.tables.marking.rules import mark, problems
@@ -63,6 +64,8 @@ def _arrivals(
     """`said` and `doubts` gather the ids of all the tables."""
     columns, name = Columns(layout, table.decimal), layout.id or ""
     table.require([name, layout.response], "a label is an id and a response")
+    if row_cut_short(table) is not None:
+        raise InputError(" ".join(table.notes))
     for note in table.notes:
         warn(note)
     if others := [column for column in layout.columns if table.has(column)]:

@@ -58,6 +58,7 @@ class _Recorder:
                 entry = self._amend(transaction, entry, arrival, said.get(entry.number))
             else:
                 entry = self._begin(transaction, arrival, occurrence)
+            self._screen(transaction, entry, arrival)
             self.identities.remember(entry)
 
     def _begin(self, transaction: Transaction, arrival: Arrival, occurrence: int) -> Entry:
@@ -81,9 +82,9 @@ class _Recorder:
             or said.answer != _as_json(arrival.answer)
             or said.run_id != self.delivery.run_id
         )
+        labelled, decimal = entry.labelled or bool(label), self.delivery.decimal
+        entry = entry._replace(kind=kind, labelled=labelled, decimal=decimal, cells=cells)
         if is_news or kind in ("label", "correction"):
-            labelled, decimal = entry.labelled or bool(label), self.delivery.decimal
-            entry = entry._replace(kind=kind, labelled=labelled, decimal=decimal, cells=cells)
             self._add_receipt(transaction, transaction.next_number(), entry, arrival, label)
         return entry
 
@@ -112,10 +113,17 @@ class _Recorder:
             "answer": _as_json(arrival.answer),
         }
         transaction.add(receipts, receipt)
-        # A doubt of ours concerned the cells as they were. The user's own exclusions stand.
-        is_ours = entry.made_by == SCREENING if entry.excluded else bool(arrival.doubt)
-        if is_ours and entry.kind not in ("repeat", "conflict"):
-            reason = arrival.doubt or "It was corrected."
+
+    def _screen(self, transaction: Transaction, entry: Entry, arrival: Arrival) -> None:
+        """A doubt lasts until the row comes again or is corrected. The user's decisions stand."""
+        if arrival.doubt:
+            is_due = not entry.excluded and entry.kind != "repeat"
+        else:
+            came_whole = not set(self.delivery.layout.covariates) <= set(arrival.missing)
+            is_due = entry.made_by == SCREENING and bool(entry.excluded)
+            is_due &= came_whole or entry.kind == "correction"
+        if is_due and entry.kind != "conflict":
+            reason = arrival.doubt or "It came again, or was corrected."
             add_verdict(transaction, entry.number, bool(arrival.doubt), SCREENING, reason)
 
     def _note(self, notice: str, arrival: Arrival) -> None:

@@ -3,24 +3,17 @@ import subprocess
 import sys
 
 import pytest
-from typer.testing import CliRunner
 
 from censreg.errors import InputError
-from censreg.flows.cli.common import app
 from censreg.flows.cli.printing import printable
 from censreg.flows.services import supervisor
 from censreg.project.file import load_project
 from flow_lab import made_rows
 
 
-def invoke(lab, command, *words):
-    arguments = [command, str(lab.project), *words, "--home", str(lab.home.path)]
-    return CliRunner().invoke(app, arguments, catch_exceptions=False)
-
-
 def test_each_command_speaks_to_a_person_or_in_one_json_object(lab):
     new, out = str(lab.write("new.csv", made_rows(4, 1000))), str(lab.folder / "out.csv")
-    assert "Version 2 was not promoted" in invoke(lab, "train", "--no-promote").stdout
+    assert "Version 2 was not promoted" in lab.invoke("train", "--no-promote").stdout
     for words, text, figures in [
         (["retrain"], "Skipped", {"skipped": True, "labelled": 200, "unlabelled": 0}),
         (["score", new, "--out", out], "Scored 4 rows", {"rows": 4, "version": 1}),
@@ -30,16 +23,16 @@ def test_each_command_speaks_to_a_person_or_in_one_json_object(lab):
         (["promote", "2"], "promoted by hand", {"champion": 2}),
         (["resume"], "not on hold", {"champion": 2}),
     ]:
-        assert text in invoke(lab, *words).stdout
-        assert json.loads(invoke(lab, *words, "--json").stdout).items() >= figures.items()
-    assert "Rolled back to version 1" in invoke(lab, "rollback", "--reason", "Too wide.").stdout
-    assert "Too wide." in invoke(lab, "history").stdout
-    assert json.loads(invoke(lab, "history", "--json").stdout)["decisions"][-1]["champion"] == 1
+        assert text in lab.invoke(*words).stdout
+        assert json.loads(lab.invoke(*words, "--json").stdout).items() >= figures.items()
+    assert "Rolled back to version 1" in lab.invoke("rollback", "--reason", "Too wide.").stdout
+    assert "Too wide." in lab.invoke("history").stdout
+    assert json.loads(lab.invoke("history", "--json").stdout)["decisions"][-1]["champion"] == 1
 
 
 def test_status_check_exits_1_on_an_alarm(lab):
     unknown = ("--set", "name=other")
-    assert [invoke(lab, "status", *unknown, *more).exit_code for more in ([], ["--check"])] == [
+    assert [lab.invoke("status", *unknown, *more).exit_code for more in ([], ["--check"])] == [
         0,
         1,
     ]
@@ -47,8 +40,8 @@ def test_status_check_exits_1_on_an_alarm(lab):
 
 def test_up_warns_of_a_project_without_a_schedule(new_lab, monkeypatch):
     monkeypatch.setattr(supervisor, "up", lambda *given: given[-1]({"projects": {}}))
-    assert "'lab' will not be retrained" in invoke(new_lab, "up").stderr
-    assert not invoke(new_lab, "up", "--set", "schedule.every=1d").stderr
+    assert "'lab' will not be retrained" in new_lab.invoke("up").stderr
+    assert not new_lab.invoke("up", "--set", "schedule.every=1d").stderr
 
 
 def test_bad_input_exits_2_with_one_message(lab):

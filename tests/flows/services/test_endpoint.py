@@ -33,6 +33,35 @@ def test_bad_rows_get_their_row_column_and_cause_and_none_is_journalled(lab):
     assert lab.journal_counts() == (0, 0)
 
 
+def test_a_repeated_key_or_deep_nesting_is_refused(lab):
+    row, keys = (
+        '"x1": 0, "x2": 0, "x3": 0',
+        ", ".join(f'"k{n}": 0' for n in [*range(40_000), 39_999]),
+    )
+    with client_of(lab) as client:
+        for more, cause in {
+            keys: "'k39999' comes twice",
+            f'"z": {"[" * 600}{"]" * 600}': "nest",
+        }.items():
+            for route in ("/score", "/labels"):
+                reply = client.post(route, content=f'{{"rows": [{{{row}, {more}}}]}}')
+                assert reply.status_code == 422 and cause in reply.text
+
+
+def test_labels_are_posted_alone(lab):
+    with client_of(lab) as client:
+        client.post("/score", json={"rows": [ROW | {"id": 7}]})
+        replies = [
+            client.post("/labels", json={"rows": [{"id": 7, "y": y}, {"id": 8, "y": 0}]}).json()
+            for y in (1, "<2", "high")
+        ]
+        assert client.post("/labels", json=ONE).status_code == 422
+        assert client.post("/labels", json=ONE, headers={"Host": "page.invalid"}).status_code == 403
+    assert (replies[0]["labelled"], replies[0]["unknown"], replies[1]["corrected"]) == (1, ["8"], 1)
+    assert replies[2]["detail"][0].items() >= {"row": 1, "column": "y"}.items()
+    assert lab.journal_counts() == (1, 0)
+
+
 def test_the_stated_limits_hold(lab):
     with client_of(lab) as client:
         assert f"{MOST_ROWS:,} rows" in client.get("/openapi.json").json()["info"]["description"]
