@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import AbstractContextManager
 
+from censreg.errors import heard_warnings
 from censreg.project.file import Project, load_project
 
 from .home.folder import Home
@@ -23,9 +24,13 @@ def train(
 ) -> Result:
     """Validate, fit, evaluate, log, register, and pass the new version through the gate."""
     loaded, place = load_project(project, data, overrides), Home.at(home)
-    with _training_turn(place, loaded), Journal(place, loaded.name) as journal:
+    with (
+        _training_turn(place, loaded),
+        Journal(place, loaded.name) as journal,
+        heard_warnings() as heard,
+    ):
         rows = step(training_rows.from_files)(loaded)
-        return Training(loaded, place, journal, "train").run(rows, promote)
+        return _with_warnings(Training(loaded, place, journal, "train").run(rows, promote), heard)
 
 
 @flow
@@ -38,14 +43,18 @@ def retrain(
         _training_turn(place, loaded),
         attempts.noted(place, loaded.name),
         Journal(place, loaded.name) as journal,
+        heard_warnings() as heard,
     ):
         training = Training(loaded, place, journal, "retrain")
-        known = training.champion.rows if training.champion else None
-        rows = step(training_rows.with_journal)(loaded, journal, known)
+        rows = step(training_rows.with_journal)(loaded, journal, training.found.known_rows)
         step(training.measure_drift)()
         if judged := promotion.is_judged(training.store, training.fingerprint(rows)):
-            return training.skip(rows, judged) | {"skipped": True}
-        return training.run(rows, promote=True) | {"skipped": False}
+            return _with_warnings(training.skip(rows, judged), heard) | {"skipped": True}
+        return _with_warnings(training.run(rows, promote=True), heard) | {"skipped": False}
+
+
+def _with_warnings(result: Result, more: list[str]) -> Result:
+    return result | {"warnings": list(dict.fromkeys(result["warnings"] + more))}
 
 
 def _training_turn(home: Home, project: Project) -> AbstractContextManager[object]:

@@ -30,6 +30,10 @@ class RowKeys(NamedTuple):
     learnt: AnyArray
     held_out: AnyArray
 
+    @classmethod
+    def empty(cls) -> "RowKeys":
+        return cls(*np.zeros((3, 0), np.uint64))
+
     def find(self, data: Dataset) -> Familiar:
         """`data` must be marked by the version's own layout."""
         keys = data.keys()
@@ -42,7 +46,7 @@ class Contender:
     """A model, its twin, and which rows each saw."""
 
     model: Fitted
-    twin: Fitted
+    twin: Fitted | None  # None if its file is lost
     options: Options
     rows: RowKeys
 
@@ -161,9 +165,9 @@ def _fair_twin(
     """A twin of the champion, and the rows that it has not seen.
 
     After a change of group or time its own twin may have seen most of today's holdout. A new one
-    is then fitted with its settings.
+    is then fitted with its settings, as it is if its own is lost.
     """
-    if (familiar.learnt & held_out).sum() <= held_out.sum() / 2:
+    if champion.twin and (familiar.learnt & held_out).sum() <= held_out.sum() / 2:
         return champion.twin, ~familiar.learnt
     rows = familiar.present & ~held_out
     if (rows & theirs.labelled).sum() < held_out.sum():

@@ -2,6 +2,7 @@
 
 import io
 import json
+import lzma
 import zipfile
 import zlib
 from pathlib import Path
@@ -24,6 +25,10 @@ _HEADER = "model.json"
 _ARRAYS = ("coefficients", "sigma", "shares", "gamma", "precision", "gates", "dropout", "kept")
 
 
+class NewerFormat(InputError):
+    """The file may well be sound, but a later censreg wrote it."""
+
+
 def write(path: str | Path, fitted: Fitted, options: Options) -> None:
     design = fitted.design.model_dump()
     design["layout"] |= fitted.output.model_dump()
@@ -41,12 +46,13 @@ def write(path: str | Path, fitted: Fitted, options: Options) -> None:
                 np.save(member, values, allow_pickle=False)
 
 
-def read(path: str | Path) -> tuple[Fitted, Options]:
+def read(path: str | Path, content: bytes | None = None) -> tuple[Fitted, Options]:
+    """Given the file's `content`, `path` only names it in errors."""
     try:
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(path if content is None else io.BytesIO(content)) as archive:
             header = json.loads(archive.read(_HEADER))
             if (version := header["format_version"]) > FORMAT_VERSION:
-                raise InputError(
+                raise NewerFormat(
                     f"{path} has format version {version}, and this censreg reads up to "
                     f"{FORMAT_VERSION}. Upgrade censreg."
                 )
@@ -60,7 +66,7 @@ def read(path: str | Path) -> tuple[Fitted, Options]:
         raise
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
         raise InputError(f"Cannot read the model {path}: {error.strerror}.") from None
-    except _SIGNS_OF_DAMAGE as error:
+    except SIGNS_OF_DAMAGE as error:
         cause = str(error).partition("\n")[0]
         raise InputError(
             f"{path} is not a saved censreg model, or it is damaged ({cause}). "
@@ -68,9 +74,9 @@ def read(path: str | Path) -> tuple[Fitted, Options]:
         ) from None
 
 
-_SIGNS_OF_DAMAGE = (
+SIGNS_OF_DAMAGE = (
     zipfile.BadZipFile, zlib.error, ValidationError, ValueError, KeyError, TypeError, EOFError,
-    OSError, RuntimeError,
+    OSError, RuntimeError, OverflowError, lzma.LZMAError,
 )  # fmt: skip
 
 

@@ -1,12 +1,12 @@
 """Commands on the champion: status, history, promote, rollback and resume."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from censreg.errors import count_of, quoted
+from censreg.errors import count_of, heard_warnings, quoted
 
 from ..home.folder import Home
 from .common import Job, project_command
@@ -75,8 +75,9 @@ def history(job: Job) -> None:
         if not result["decisions"]:
             yield "There are no decisions yet."
 
-    found = decisions.history(job.store())
-    job.finish({"decisions": [asdict(decision) for decision in found]}, describe)
+    with heard_warnings() as warnings:
+        found = decisions.history(job.store().impatient())
+    job.finish({"decisions": [*map(asdict, found)], "warnings": warnings}, describe)
 
 
 @project_command("promote project.toml 3")
@@ -88,7 +89,7 @@ def promote(
     """Make a version the champion, whatever the gate said."""
     from ..lifecycle import promotion
 
-    job.finish(asdict(promotion.promote(job.store(), version, reason)), _decision)
+    _decide(job, promotion.promote, version, reason)
 
 
 @project_command("rollback project.toml")
@@ -96,7 +97,7 @@ def rollback(job: Job, reason: ReasonOption = "") -> None:
     """Go back to the previous champion, and stop automatic promotion."""
     from ..lifecycle import promotion
 
-    job.finish(asdict(promotion.rollback(job.store(), reason)), _decision)
+    _decide(job, promotion.rollback, reason)
 
 
 @project_command("resume project.toml")
@@ -104,11 +105,17 @@ def resume(job: Job, reason: ReasonOption = "") -> None:
     """Let the gate promote again after a rollback."""
     from ..lifecycle import promotion
 
-    job.finish(asdict(promotion.resume(job.store(), reason)), _decision)
+    _decide(job, promotion.resume, reason)
 
 
-def _decision(result: Result) -> list[str]:
-    return [_sentence(result)]
+def _decide(job: Job, decide: Callable[..., Any], *arguments: object) -> None:
+    from ..tracking import registry
+
+    store = job.store()
+    registry.champion(store.impatient())  # give up on a hung server now, and never midway
+    with heard_warnings() as warnings:
+        decision = asdict(decide(store, *arguments))
+    job.finish(decision | {"warnings": warnings}, lambda result: [_sentence(result)])
 
 
 def _sentence(decision: Result) -> str:

@@ -4,13 +4,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from censreg.errors import InputError
+from censreg.errors import InputError, warn
 
 from ..tracking import decisions, registry, serving
+from ..tracking.artifacts import Unreadable
 from ..tracking.decisions import Action, Decision
 from ..tracking.registry import Version
-from ..tracking.store import Store
+from ..tracking.store import FAULTS, Store
 from .gate import Ruling
+
+# In a fingerprint, it precedes the champion's faults. A ruling lapses when those come or go.
+FAULTS_MARK = "+"
 
 
 @contextmanager
@@ -18,7 +22,7 @@ def _turn(store: Store) -> Iterator[tuple[list[Decision], Version | None]]:
     """MLflow's aliases have no compare-and-set, so reading and moving happen under a lock."""
     with store.home.lock(f"{store.name}.gate"):
         yield decisions.history(store, repair=True), registry.champion(store)
-        with suppress(OSError, InputError):  # a damaged champion must not stop its replacement
+        with suppress(*FAULTS, InputError):  # a damaged champion must not stop its replacement
             serving.from_registry(store)  # keeps the home's copy current
 
 
@@ -31,20 +35,24 @@ def apply_ruling(
     fingerprint: str,
 ) -> Decision:
     with _turn(store) as (history, champion):
-        before = champion.number if champion else None
         action: Action = "promoted" if ruling.passed else "refused"
         reason = ruling.reason
         if ruling.passed and decisions.is_on_hold(history):
             action = "held"
             reason = f"After a rollback nothing is promoted until `censreg resume`. {reason}"
-        elif ruling.passed and before != (judged_against.number if judged_against else None):
+        elif ruling.passed and (champion and champion.key) != (
+            judged_against and judged_against.key
+        ):
             action, fingerprint = "held", ""
             reason = f"The champion was changed by hand during this fit. {reason}"
-        after = version.number if action == "promoted" else before
+        if action == "promoted":  # the faults of the old champion go with it
+            fingerprint = fingerprint.partition(FAULTS_MARK)[0]
+        after = version if action == "promoted" else champion
         changes = _changed_settings(store, champion, version)
-        decision = Decision(
-            action, version.number, before, after, reason, figures, changes, fingerprint
-        )
+        decision = _decision(
+            action, version, champion, after, reason,
+            figures=figures, changed_settings=changes, fingerprint=fingerprint,
+        )  # fmt: skip
         decisions.record(store, decision)
     decisions.annotate(store, version, action, reason)
     return decision
@@ -61,9 +69,11 @@ def note_ruling(store: Store, version: Version, ruling: Ruling) -> str:
 def is_judged(store: Store, fingerprint: str) -> Decision | None:
     """The gate's ruling on these very data and settings, if there is one that still stands."""
     history = decisions.history(store)
+    registered = {None, *(version.key for version in registry.versions(store))}
     rulings = [decision for decision in history if decision.figures]
     for ruling in reversed(rulings):
-        is_current = ruling is rulings[-1] or ruling.champion == history[-1].champion
+        is_current = ruling is rulings[-1] or ruling.champion_key == history[-1].champion_key
+        is_current &= ruling.champion_key in registered
         if ruling.fingerprint == fingerprint and is_current:
             was_released = ruling.action == "held" and not decisions.is_on_hold(history)
             return None if was_released else ruling
@@ -78,22 +88,25 @@ def promote(store: Store, number: int, reason: str = "") -> Decision:
 
 def rollback(store: Store, reason: str = "") -> Decision:
     with _turn(store) as (history, champion):
-        usable = {v.number: v for v in registry.versions(store) if not v.pruned}
-        targets = [n for n in decisions.earlier_champions(history) if n in usable]
-        if not targets:
-            raise InputError(
-                f"{store.name!r} has no earlier champion to go back to. `censreg history` lists "
-                "the decisions, and `censreg promote` sets any version."
-            )
+        versions = {version.number: version for version in registry.versions(store)}
         reason = reason or "Nothing is promoted automatically until `censreg resume`."
-        return _move(store, "rolled back", champion, usable[targets[-1]], reason)
+        passed_over = ""
+        for number in reversed(decisions.earlier_champions(history, [*versions.values()])):
+            try:
+                return _move(store, "rolled back", champion, versions[number], reason + passed_over)
+            except Unreadable as error:
+                passed_over += f" Version {number} cannot serve: {error.fault}"
+        raise InputError(
+            f"{store.name!r} has no earlier champion to go back to.{passed_over} `censreg history` "
+            "lists the decisions, and `censreg promote` sets any version."
+        )
 
 
 def resume(store: Store, reason: str = "") -> Decision:
     with _turn(store) as (history, champion):
-        number, on_hold = champion.number if champion else None, decisions.is_on_hold(history)
+        on_hold = decisions.is_on_hold(history)
         state = "The gate promotes again." if on_hold else "Promotion was not on hold."
-        decision = Decision("resumed", None, number, number, reason or state)
+        decision = _decision("resumed", None, champion, champion, reason or state)
         if on_hold:
             decisions.record(store, decision)
         return decision
@@ -104,15 +117,31 @@ def _move(
 ) -> Decision:
     registry.load_model(store, version)  # a damaged model must not go into service
     changes = _changed_settings(store, champion, version)
-    before = champion.number if champion else None
-    decision = Decision(action, version.number, before, version.number, reason, {}, changes)
+    decision = _decision(action, version, champion, version, reason, changed_settings=changes)
     decisions.record(store, decision)
     return decision
+
+
+def _decision(
+    action: Action,
+    version: Version | None,
+    before: Version | None,
+    after: Version | None,
+    reason: str,
+    **more: Any,
+) -> Decision:
+    number, old, new = (each.number if each else None for each in (version, before, after))
+    run_id = after.run_id if after else ""
+    return Decision(action, number, old, new, reason, champion_run_id=run_id, **more)
 
 
 def _changed_settings(store: Store, champion: Version | None, version: Version) -> dict[str, Any]:
     if champion is None:
         return {}
-    old, new = (registry.load_settings(store, each) for each in (champion, version))
+    try:
+        old, new = (registry.load_settings(store, each) for each in (champion, version))
+    except Unreadable as error:
+        warn(f"{error.fault} A decision cannot list the changed settings without it.")
+        return {}
     changed = [key for key in old | new if old.get(key) != new.get(key)]
     return {key: {"from": old.get(key), "to": new.get(key)} for key in changed}

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from censreg.atomic import replacing
-from censreg.errors import InputError
+from censreg.errors import InputError, heard_warnings
 from censreg.model.summary import summarise
 from censreg.project.file import Project
 from censreg.tables.files import files_of
@@ -24,10 +24,12 @@ def effects(
         check_output(out, *files_of(project))
     if plot and plot.suffix.lower() not in _FIGURES:
         raise InputError(f"{plot}: a figure's name must end in {', '.join(_FIGURES)}.")
+    store = store.impatient()
     version = registry.champion(store) if number is None else registry.usable_version(store, number)
     if version is None:
         raise NoChampion(project.name)
-    model = registry.load_model(store, version)[0]
+    with heard_warnings() as warnings:
+        model = registry.load_model(store, version)[0]
     table = summarise(model)
     if out:
         write_table(table, out)
@@ -36,6 +38,6 @@ def effects(
 
         with replacing(plot) as draft:
             plots.coefficients(draft, model)
-    warnings = [] if model.record.interpret.passed else [model.record.interpret.text]
+    warnings += [] if model.record.interpret.passed else [model.record.interpret.text]
     rows = table.to_dict("records")
     return plain({"version": version.number, "effects": rows, **table.attrs, "warnings": warnings})

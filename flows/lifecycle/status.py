@@ -6,7 +6,7 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 from itertools import islice
 
-from censreg.errors import InputError, count_of, quoted
+from censreg.errors import InputError, count_of, heard_warnings, quoted
 from censreg.project.file import Project
 from censreg.project.settings import Schedule
 
@@ -20,22 +20,29 @@ from ..tracking.drift import log_drift_in_service
 from ..tracking.registry import Version
 from ..tracking.store import FAULTS, Store
 from . import attempts
+from .checkup import check_up
 from .monitoring import changes_since
 
 _RECENT_RUNS = 5
 _REFUSALS_FOR_ALARM = 3
 _GRACE_SECONDS = (60, 3600)
+_CURE = "Put that right, or replace the champion with `censreg retrain` or `censreg promote`."
 
 
 def status(project: Project, home: Home) -> Result:
-    store, inbox = Store(home, project.name), Inbox.of(home, project)
-    champion, history = registry.champion(store), decisions.history(store)
+    store, inbox = Store(home, project.name).impatient(), Inbox.of(home, project)
+    with heard_warnings() as warnings:
+        found = check_up(store)
+    champion, history = found.champion, found.history
     versions, attempt = registry.versions(store), attempts.latest(home, project.name)
     report: Result = {"drift": None, "waiting": {"labelled": 0, "unlabelled": 0}, "alarms": []}
-    if champion is None:
+    if champion is None and found.serving is None:
         report["alarms"] = ["There is no champion, so nothing can be scored."]
-    else:
-        report |= _rows_since(project, store, champion)
+    elif found.serving and found.known_rows:
+        with heard_warnings():  # they would repeat the checkup's
+            report |= _rows_since(project, store, found.serving)
+    if found.faults:
+        report["alarms"].insert(0, " ".join([*found.faults, _CURE]))
     report["alarms"] += _retraining_alarms(project.settings.schedule, attempt, versions, history)
     if set_aside := [path.name for path in inbox.files_set_aside()]:
         report["alarms"].append(
@@ -53,7 +60,7 @@ def status(project: Project, home: Home) -> Result:
         "files_waiting": len(inbox.waiting()),
         "set_aside": set_aside,
     }
-    return plain(state | report)
+    return plain(state | report | {"warnings": warnings})
 
 
 def _described(version: Version) -> Result:

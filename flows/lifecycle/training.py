@@ -5,7 +5,7 @@ import json
 import time
 from contextlib import suppress
 
-from censreg.errors import InputError, heard_warnings
+from censreg.errors import InputError, heard_warnings, warn
 from censreg.evaluation.drift import Drift
 from censreg.evaluation.trial import Contender, Trial, approximation_gaps, run_trial
 from censreg.model.options import Options
@@ -20,8 +20,9 @@ from ..tracking import fits, registry, retention, runs
 from ..tracking.decisions import Decision
 from ..tracking.drift import log_drift, log_drift_in_service
 from ..tracking.registry import Version
-from ..tracking.store import Store
+from ..tracking.store import FAULTS, Store
 from . import gate, promotion, training_rows
+from .checkup import check_up
 from .monitoring import changes_since
 
 
@@ -33,41 +34,42 @@ class Training:
         self.store = Store(home, project.name)
         self.started, self.journal_mark = time.time(), journal.last_number()
         self.options, self.settings = Options.of(project), runs.flat_settings(project)
-        self.serving = registry.champion(self.store)
-        self.champion: Contender | None = None
-        with suppress(InputError):  # its files cannot be read, which the gate rules on
-            self.champion = self.serving and registry.load_contender(self.store, self.serving)
+        self.found = check_up(self.store)
+        for fault in self.found.faults:
+            warn(fault)
         self.drift: Drift | None = None
         fits.close_abandoned(self.store)
 
     def fingerprint(self, rows: Dataset) -> str:
         settings = hashlib.sha256(json.dumps(self.settings, sort_keys=True).encode())
-        return f"{training_rows.fingerprint(rows)}-{settings.hexdigest()[:16]}"
+        text = f"{training_rows.fingerprint(rows)}-{settings.hexdigest()[:16]}"
+        if faults := " ".join(self.found.faults):
+            text += promotion.FAULTS_MARK + hashlib.sha256(faults.encode()).hexdigest()[:8]
+        return text
 
     def measure_drift(self) -> None:
         """Before the fit, so that drift is on record even if the run is skipped or fails."""
-        if self.serving:
+        if serving := self.found.serving:
             with suppress(InputError):  # the champion cannot read today's rows
-                changes = changes_since(self.project, self.store, self.journal, self.serving)
-                self.drift = changes.drift
-                log_drift_in_service(self.store, self.serving, self.drift)
+                self.drift = changes_since(self.project, self.store, self.journal, serving).drift
+                with suppress(*FAULTS):  # a deleted run takes no metrics
+                    log_drift_in_service(self.store, serving, self.drift)
 
     def run(self, rows: Dataset, promote: bool) -> Result:
         with heard_warnings() as warnings:
-            warm = self.command == "retrain"
-            challenger, trial = step(run_trial)(rows, self.options, self.champion, warm)
+            warm, defender = self.command == "retrain", self.found.contender
+            challenger, trial = step(run_trial)(rows, self.options, defender, warm)
             metrics = fits.fit_metrics(challenger, trial)
-            metrics |= approximation_gaps(rows, challenger, self.champion)
+            metrics |= approximation_gaps(rows, challenger, defender)
         warnings += rows.warnings
         metrics["seconds"] = time.time() - self.started
         version = step(self.log_and_register)(rows, challenger, trial, metrics, warnings)
 
-        champion = self.serving.number if self.serving else None
-        defender = self.champion.model if self.champion else None
-        ruling = gate.judge(gate.Case(challenger.model, trial, champion, defender))
+        registered, ruling = self.found.champion, self._judge(challenger, trial)
+        champion = registered.number if registered else None
         if promote:
             decision = step(promotion.apply_ruling)(
-                self.store, version, ruling, self.serving, plain(metrics), self.fingerprint(rows)
+                self.store, version, ruling, registered, plain(metrics), self.fingerprint(rows)
             )
             reason, champion = decision.reason, decision.champion
         else:
@@ -79,7 +81,8 @@ class Training:
 
     def skip(self, rows: Dataset, judged: Decision) -> Result:
         reason = f"Neither data nor settings have changed since version {judged.version}."
-        return self._finish(rows, None, self.serving.number if self.serving else None, reason)
+        champion = self.found.champion
+        return self._finish(rows, None, champion.number if champion else None, reason)
 
     def log_and_register(
         self,
@@ -104,6 +107,20 @@ class Training:
                 log_drift(self.store, run_id, self.drift, "drift")
         scores = {"log_score": trial.log_score.value, "log_score_se": trial.log_score.se}
         return registry.register(self.store, run_id, scores | {"journal_mark": self.journal_mark})
+
+    def _judge(self, challenger: Contender, trial: Trial) -> gate.Ruling:
+        """Against what serves. A damaged champion can be restored, so it keeps its place."""
+        found = self.found
+        rival = found.serving or (None if found.is_gone else found.champion)
+        number = rival.number if rival else None
+        model = found.contender.model if found.contender else None
+        ruling = gate.judge(gate.Case(challenger.model, trial, number, model))
+        note = ""
+        if rival and rival is not found.champion:
+            note = " Its rival was the home's copy of the former champion."
+        elif found.faults and not rival:
+            note = " Nothing is left of the former champion to compare it with."
+        return ruling._replace(reason=ruling.reason + note)
 
     def _finish(
         self, rows: Dataset, version: Version | None, champion: int | None, reason: str

@@ -5,11 +5,9 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import mlflow.pyfunc
 import numpy as np
 import xarray
 
-import censreg
 from censreg.evaluation import plots
 from censreg.evaluation.trial import Contender, Trial
 from censreg.model import storage
@@ -19,7 +17,7 @@ from censreg.tables.dataset import Dataset
 from censreg.tables.writing import write_table
 
 from ..runtime.results import plain
-from . import registry
+from . import artifacts
 from .store import Store
 
 
@@ -69,17 +67,13 @@ def write_fit(
 ) -> None:
     model = contender.model
     with tempfile.TemporaryDirectory() as scratch:
-        saved = Path(scratch) / Path(registry.MODEL_FILE).name
+        saved = Path(scratch) / Path(artifacts.MODEL).name
         storage.write(saved, model, contender.options)
-        mlflow.pyfunc.save_model(
-            str(folder / "model"),
-            loader_module="censreg.flows.pyfunc",
-            data_path=str(saved),
-            pip_requirements=[f"censreg=={censreg.__version__}"],
-        )
-    storage.write(folder / registry.TWIN_FILE, contender.twin, contender.options)
-    np.savez(folder / registry.ROWS_FILE, **contender.rows._asdict())
-    (folder / registry.SETTINGS_FILE).write_text(json.dumps(settings, indent=1))
+        artifacts.save_pyfunc(folder / "model", saved)
+    if contender.twin:
+        storage.write(folder / artifacts.TWIN, contender.twin, contender.options)
+    np.savez(folder / artifacts.ROWS, **contender.rows._asdict())
+    (folder / artifacts.SETTINGS).write_text(json.dumps(settings, indent=1))
     draws = xarray.DataTree.from_dict({"posterior": as_dataset(model.design, model.draws)})
     # HDF5 crashes the process when the disk is full, so it writes to memory.
     (folder / "posterior.nc").write_bytes(draws.to_netcdf(engine="h5netcdf"))

@@ -1,30 +1,20 @@
 """A project's registered versions, their files, and the alias of the one in service."""
 
-import json
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
-from pathlib import Path
+import re
+from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-from mlflow.exceptions import MlflowException
-
-from censreg.errors import InputError, listing
-from censreg.evaluation.trial import Contender, RowKeys
-from censreg.model import storage
+from censreg.errors import InputError, listing, warn
+from censreg.evaluation.trial import RowKeys
 from censreg.model.fitted import Fitted
 from censreg.model.options import Options
 from censreg.standard_errors import Mean
 
-from .store import Store, all_pages
+from . import artifacts
+from .store import Store, all_pages, if_exists
 
 ALIAS = "champion"
-MODEL_FILE = "model/data/model.npz"
-TWIN_FILE = "twin/twin.npz"
-ROWS_FILE = "twin/rows.npz"
-SETTINGS_FILE = "settings.json"
-HEAVY_ARTIFACTS = ("model", "twin", "posterior.nc")
+_RUN_ID = re.compile(r"[0-9a-f]{32}")
 
 
 class Version(NamedTuple):
@@ -35,7 +25,13 @@ class Version(NamedTuple):
 
     @classmethod
     def of(cls, entry: Any) -> "Version":
-        return cls(int(entry.version), entry.run_id, entry.creation_timestamp / 1000, entry.tags)
+        created = entry.creation_timestamp / 1000
+        return cls(int(entry.version), entry.run_id or "", created, entry.tags)
+
+    @property
+    def key(self) -> tuple[int, str]:
+        """Numbers alone start again at 1 once the registered model is deleted or renamed."""
+        return self.number, self.run_id
 
     @property
     def held_out(self) -> Mean:
@@ -51,18 +47,18 @@ class Version(NamedTuple):
         return "pruned" in self.tags
 
 
-def aliases(store: Store) -> dict[str, str] | None:
+def registered_model(store: Store) -> Any:
     """None until a version has been registered."""
-    try:
-        return store.client.get_registered_model(store.name).aliases
-    except MlflowException as error:
-        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
-            raise
-        return None
+    return if_exists(store.client.get_registered_model, store.name)
+
+
+def aliases(store: Store) -> dict[str, str]:
+    model = registered_model(store)
+    return model.aliases if model else {}
 
 
 def register(store: Store, run_id: str, tags: dict[str, Any]) -> Version:
-    if aliases(store) is None:
+    if registered_model(store) is None:
         store.client.create_registered_model(store.name)
     source = f"{store.client.get_run(run_id).info.artifact_uri}/model"
     texts = {key: str(value) for key, value in tags.items()}
@@ -70,7 +66,7 @@ def register(store: Store, run_id: str, tags: dict[str, Any]) -> Version:
 
 
 def champion(store: Store) -> Version | None:
-    number = (aliases(store) or {}).get(ALIAS)
+    number = aliases(store).get(ALIAS)
     return Version.of(store.client.get_model_version(store.name, number)) if number else None
 
 
@@ -84,6 +80,20 @@ def versions(store: Store) -> list[Version]:
     return sorted(map(Version.of, found), key=lambda version: -version.number)
 
 
+def runs_in_use(store: Store, but_by: set[int]) -> set[str]:
+    """The runs that versions under any name point at, leaving out these versions of ours."""
+    # The default order shifts between pages whenever a version is tagged.
+    search = partial(store.client.search_model_versions, order_by=["name", "version_number"])
+    used = set()
+    for entry in all_pages(search):
+        if entry.name != store.name or int(entry.version) not in but_by:
+            source = entry.source or ""
+            if not entry.run_id and source.startswith("models:"):
+                source = store.client.get_model_version_download_uri(entry.name, entry.version)
+            used |= {entry.run_id, *_RUN_ID.findall(source)}
+    return used
+
+
 def usable_version(store: Store, number: int) -> Version:
     known = versions(store)
     for version in known:
@@ -95,30 +105,20 @@ def usable_version(store: Store, number: int) -> Version:
     raise InputError(f"Version {number} of {store.name!r} {state}. {cure}")
 
 
-@contextmanager
-def downloaded(store: Store, version: Version, artifact: str) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory() as folder:
-        yield Path(store.client.download_artifacts(version.run_id, artifact, folder))
-
-
-def load_model(
-    store: Store, version: Version, artifact: str = MODEL_FILE
-) -> tuple[Fitted, Options]:
-    with downloaded(store, version, artifact) as path:
-        return storage.read(path)
+def load_model(store: Store, version: Version) -> tuple[Fitted, Options]:
+    return _load(store, version, artifacts.MODEL)
 
 
 def load_rows(store: Store, version: Version) -> RowKeys:
-    with downloaded(store, version, ROWS_FILE) as path, np.load(path, allow_pickle=False) as keys:
-        return RowKeys(*(keys[name] for name in RowKeys._fields))
-
-
-def load_contender(store: Store, version: Version) -> Contender:
-    model, options = load_model(store, version)
-    twin = load_model(store, version, TWIN_FILE)[0]
-    return Contender(model, twin, options, load_rows(store, version))
+    return _load(store, version, artifacts.ROWS)
 
 
 def load_settings(store: Store, version: Version) -> dict[str, Any]:
-    with downloaded(store, version, SETTINGS_FILE) as path:
-        return json.loads(path.read_bytes())
+    return _load(store, version, artifacts.SETTINGS)
+
+
+def _load(store: Store, version: Version, artifact: str) -> Any:
+    loaded = artifacts.load(store, version.run_id, artifact)
+    if loaded.fault:
+        warn(f"{loaded.fault} The home's copy stands in.")
+    return loaded.value

@@ -1,8 +1,6 @@
 """Pruning, so that a year of nightly runs does not fill the disk."""
 
-from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
-
-from . import decisions, registry
+from . import artifacts, copies, decisions, registry
 from .store import Store
 
 # Every nightly champion was once in service, so only the nearest rollbacks can keep their files.
@@ -12,28 +10,31 @@ ROLLBACKS_KEPT = 5
 def prune(store: Store, versions_kept: int) -> None:
     """Metrics, plots, effects and decisions stay for good. Needs the training lock."""
     with store.home.lock(f"{store.name}.gate"):
-        targets = decisions.earlier_champions(decisions.history(store, repair=True))
-        aliased = (registry.aliases(store) or {}).values()
-        protected = {*targets[-ROLLBACKS_KEPT:], *map(int, aliased)}
-        versions = registry.versions(store)
-        for version in versions[versions_kept:]:
-            if version.number not in protected and version.tags.get("pruned") != "done":
+        history, versions = decisions.history(store, repair=True), registry.versions(store)
+        targets = decisions.earlier_champions(history, versions)
+        protected = {*targets[-ROLLBACKS_KEPT:], *map(int, registry.aliases(store).values())}
+        old = [version for version in versions[versions_kept:] if version.number not in protected]
+        in_use = registry.runs_in_use(store, but_by={version.number for version in old})
+        # A champion that has lost its alias or its version still serves, from the homes' copies.
+        in_use |= {*[d.champion_run_id for d in history if d.champion][-1:]}
+        in_use |= {copies.note(store.home, store.name).get("run", "")}
+        for version in old:
+            if version.run_id not in in_use and version.tags.get("pruned") != "done":
                 # Marked first, so that a half-deleted version can never be promoted.
                 store.client.set_model_version_tag(store.name, version.number, "pruned", "begun")
                 _delete_heavy(store, version.run_id)
                 store.client.set_model_version_tag(store.name, version.number, "pruned", "done")
-    registered = {version.run_id for version in versions}
+    registered = in_use | {version.run_id for version in versions}
     for run in store.runs():
         tags, run_id = run.data.tags, run.info.run_id
-        was_cut_short = tags.get("command") in ("train", "retrain") and run_id not in registered
-        if was_cut_short and "pruned" not in tags:
+        has_no_version = tags.get("command") in ("train", "retrain") and run_id not in registered
+        if has_no_version and "pruned" not in tags:
             _delete_heavy(store, run_id)
             store.client.set_tag(run_id, "pruned", "done")
 
 
 def _delete_heavy(store: Store, run_id: str) -> None:
-    location = store.client.get_run(run_id).info.artifact_uri
-    files = get_artifact_repository(location, tracking_uri=store.client.tracking_uri)
-    for entry in files.list_artifacts():
-        if entry.path in registry.HEAVY_ARTIFACTS:
-            files.delete_artifacts(entry.path)
+    if files := store.files(run_id):
+        for entry in files.list_artifacts():
+            if entry.path in artifacts.HEAVY:
+                files.delete_artifacts(entry.path)

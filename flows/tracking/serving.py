@@ -1,18 +1,17 @@
-"""The champion, with a copy in the home that serves while MLflow cannot be reached."""
+"""The champion, or the home's copy of it while MLflow cannot give one."""
 
-import shutil
 from contextlib import suppress
 from typing import NamedTuple
 
-from censreg.atomic import replacing
 from censreg.errors import CensregError, InputError, warn
 from censreg.model import storage
 from censreg.model.fitted import Fitted
 from censreg.model.options import Options
 
-from ..home.folder import Home, read_json, write_json
-from . import registry
-from .store import Store
+from ..home.folder import Home
+from . import artifacts, copies, registry
+from .registry import Version
+from .store import FAULTS, Store
 
 
 class Served(NamedTuple):
@@ -32,43 +31,78 @@ class NoChampion(InputError):
 
 def from_registry(store: Store, current: Served | None = None) -> Served | None:
     """`current` comes back as it is while it is still the champion."""
+    store = store.impatient()
     version = registry.champion(store)
     if version is None:
         return None
-    if current is not None and (current.version, current.run_id) == version[:2]:
+    if current is not None and (current.version, current.run_id) == version.key:
         return current
-    with registry.downloaded(store, version, registry.MODEL_FILE) as path:
-        served = Served(version.number, version.run_id, *storage.read(path))
-        # A full disk must not stop the scoring.
-        with suppress(OSError, InputError), store.home.lock(f"{store.name}.copy"):
-            folder = store.home.of(store.name)
-            if not (copy := folder / f"champion-{version.run_id}.npz").exists():
-                with replacing(copy) as draft:
-                    shutil.copyfile(path, draft)
-            write_json(folder / "champion.json", {"version": version.number, "run": version.run_id})
-            for stale in set(folder.glob("champion-*.npz")) - {copy}:
-                stale.unlink()
-    return served
+    return _loaded_and_copied(store, version)
 
 
 def from_copy(home: Home, name: str) -> Served | None:
-    note = read_json(home.of(name) / "champion.json")
-    if not note:
-        return None
-    model = storage.read(home.of(name) / f"champion-{note['run']}.npz")
-    return Served(note["version"], note["run"], *model)
+    if version := copied_version(home, name):
+        path = copies.path_of(home, name, version.run_id, artifacts.MODEL)
+        return Served(*version.key, *storage.read(path))
+    if (note := copies.note_path(home, name)).exists():
+        raise InputError(f"{note} is damaged. It is written again once MLflow gives a champion.")
+    return None
 
 
 def champion(home: Home, name: str) -> Served:
     try:
-        served = from_registry(Store(home, name))
-    except InputError:
-        raise
+        store = Store(home, name).impatient()
+        if served := from_registry(store):
+            return served
+        if version := copied_version(home, name):
+            served = _loaded_and_copied(store, version)
+            warn(
+                f"MLflow has no champion of {name!r} any more, so the home's copy of version "
+                f"{served.version} served. `censreg status` says more."
+            )
     except Exception as error:
-        cause = str(error).partition("\n")[0][:300]
-        if (served := from_copy(home, name)) is None:
-            raise CensregError(f"Cannot get the champion from MLflow: {cause}") from error
-        warn(f"MLflow failed ({cause}), so the home's copy of version {served.version} served.")
-    if served is None:
+        return _in_place_of_mlflow(home, name, error)
+    if (served := served or from_copy(home, name)) is None:  # which names a damaged note
         raise NoChampion(name)
+    return served
+
+
+def copied_version(home: Home, name: str) -> Version | None:
+    if not (note := copies.note(home, name)):
+        return None
+    return Version(note["version"], note["run"], note.get("created", 0.0), note.get("tags", {}))
+
+
+def keep_copy(store: Store, version: Version, contents: dict[str, bytes]) -> None:
+    note = {"version": version.number, "run": version.run_id, "created": version.created}
+    copies.keep(store.home, store.name, note | {"tags": version.tags}, contents)
+
+
+def _loaded_and_copied(store: Store, version: Version) -> Served:
+    model = artifacts.load(store, version.run_id, artifacts.MODEL)
+    if model.fault:
+        warn(f"{model.fault} The home's copy of version {version.number} served.")
+    contents = {artifacts.MODEL: model.content}
+    with suppress(*FAULTS):  # only the gate needs these
+        for artifact in (artifacts.TWIN, artifacts.ROWS, artifacts.SETTINGS):
+            if not copies.path_of(store.home, store.name, version.run_id, artifact).exists():
+                with suppress(InputError):
+                    contents[artifact] = artifacts.load(store, version.run_id, artifact).content
+    keep_copy(store, version, contents)
+    return Served(*version.key, *model.value)
+
+
+def _in_place_of_mlflow(home: Home, name: str, error: Exception) -> Served:
+    cause = str(error) if isinstance(error, CensregError) else str(error).partition("\n")[0][:300]
+    kind = InputError if isinstance(error, InputError) else CensregError
+    try:
+        served = from_copy(home, name)
+    except InputError as damage:
+        raise kind(f"Cannot get the champion from MLflow: {cause} Nor here: {damage}") from error
+    if served is None:
+        raise kind(f"Cannot get the champion from MLflow: {cause}") from error
+    warn(
+        f"MLflow failed ({cause.rstrip('.')}), so the home's copy of version {served.version} "
+        "served."
+    )
     return served

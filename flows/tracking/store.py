@@ -1,24 +1,33 @@
 """The connection to MLflow: the home's SQLite file, unless MLFLOW_TRACKING_URI names another."""
 
+import copy
 import os
 import sqlite3
 import subprocess
 import sys
 from collections.abc import Callable
-from contextlib import closing
-from functools import cache
+from contextlib import closing, nullcontext
+from functools import cache, cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+import sqlalchemy
 from mlflow import MlflowClient
+from mlflow.entities import ViewType
 from mlflow.exceptions import MlflowException
+from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 from mlflow.version import VERSION
 
-from censreg.errors import CensregError
+from censreg.errors import CensregError, warn
 
 from ..home.folder import Home, read_json, write_json
+from .deadline import ImpatientClient, answered
+
+T = TypeVar("T")
 
 FAULTS = (OSError, MlflowException)  # what a call to MLflow may raise
+_SERVERS = ("http", "databricks")
+_DATABASE_SERVERS = ("postgresql", "mysql", "mssql")
 # MLflow stores absolute paths in these columns.
 _PATH_COLUMNS = {
     "experiments": ["artifact_location"],
@@ -42,29 +51,73 @@ class Store:
     def __init__(self, home: Home, name: str) -> None:
         self.home, self.name = home, name
         uri = outside_uri() or prepared_uri(home)
-        with home.lock("mlflow"):  # the first client of an outside database creates its tables
-            self.client = MlflowClient(uri, os.environ.get("MLFLOW_REGISTRY_URI") or uri)
+        self._uris = uri, os.environ.get("MLFLOW_REGISTRY_URI") or uri
+        self._is_served, self._is_impatient = uri.startswith(_SERVERS), False
+
+    @cached_property
+    def client(self) -> Any:
+        # The first client of an outside database creates its tables.
+        with nullcontext() if self._is_served else self.home.lock("mlflow"):
+            return MlflowClient(*self._uris)
+
+    def impatient(self) -> "Store":
+        """The same store, but it raises `Unanswered` within seconds if a server hangs."""
+        if self._is_impatient or all(uri.startswith("sqlite") for uri in self._uris):
+            return self
+        if "client" not in vars(self):  # making one takes a lock, which must not hang with it
+            for uri in {uri for uri in self._uris if uri.startswith(_DATABASE_SERVERS)}:
+                engine = sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool)
+                answered(engine.connect).close()
+        other, ping = copy.copy(self), partial(self.client.get_experiment_by_name, self.name)
+        other.client, other._is_impatient = ImpatientClient(self.client, ping), True
+        return other
+
+    def wait_for(self, call: Callable[[], T], ping: Callable[[], object] | None = None) -> T:
+        """For a call that does not go through the client."""
+        return answered(call, ping) if self._is_impatient else call()
 
     def find_experiment(self, suffix: str = "") -> str | None:
         found = self.client.get_experiment_by_name(self.name + suffix)
         if found and found.lifecycle_stage != "active":
             self.client.restore_experiment(found.experiment_id)
+            warn(f"The experiment {found.name!r} was deleted in MLflow, and has been restored.")
         return found and found.experiment_id
 
     def experiment(self, suffix: str = "") -> str:
+        if found := self.find_experiment(suffix):
+            return found
         with self.home.lock("mlflow"):
-            if found := self.find_experiment(suffix):
+            if found := self.find_experiment(suffix):  # another process has just made it
                 return found
-            served = (outside_uri() or "").startswith(("http", "databricks"))
-            location = None if served else (self.home.artifacts / self.name).as_uri()
+            location = None if self._is_served else (self.home.artifacts / self.name).as_uri()
             # Without this tag the UI opens on its view for language models.
             tags = {"mlflow.experimentKind": "custom_model_development"}
             return self.client.create_experiment(self.name + suffix, location, tags)
 
-    def runs(self, condition: str = "", suffix: str = "") -> list[Any]:
+    def runs(self, condition: str = "", suffix: str = "", deleted_too: bool = False) -> list[Any]:
         """The latest first."""
-        experiment = self.find_experiment(suffix)
-        return all_pages(self.client.search_runs, [experiment], condition) if experiment else []
+        if not (experiment := self.find_experiment(suffix)):
+            return []
+        view = ViewType.ALL if deleted_too else ViewType.ACTIVE_ONLY
+        return all_pages(self.client.search_runs, [experiment], condition, view)
+
+    def find_run(self, run_id: str) -> Any:
+        """A deleted run is found until `mlflow gc` removes it."""
+        return if_exists(self.client.get_run, run_id) if run_id else None
+
+    def files(self, run_id: str) -> Any:
+        """The run's artifact repository, or None if the run is gone."""
+        run = self.find_run(run_id)
+        return run and get_artifact_repository(run.info.artifact_uri, tracking_uri=self._uris[0])
+
+
+def if_exists(get: Callable[..., Any], *arguments: Any) -> Any:
+    try:
+        return get(*arguments)
+    except MlflowException as error:
+        if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+            raise
+        return None
 
 
 def all_pages(search: Callable[..., Any], *arguments: Any) -> list[Any]:

@@ -17,7 +17,7 @@ def server_arguments(home: Home, host: str, port: int) -> list[str]:
 
 def links_to(home: Home, name: str, mlflow: str) -> dict[str, str]:
     try:
-        store = Store(home, name)
+        store = Store(home, name).impatient()
         runs, champion = f"experiments/{store.experiment()}/runs", registry.champion(store)
         pages = {
             "runs": runs,

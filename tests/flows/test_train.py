@@ -132,7 +132,8 @@ def test_the_window_and_the_caps_keep_the_latest_rows(lab):
 
 
 def test_a_damaged_champion_can_be_replaced(lab):
-    next(lab.home.artifacts.rglob("model.npz")).write_bytes(b"damaged")
+    for path in [*lab.home.artifacts.rglob("model.npz"), *lab.home.of("lab").glob("*.npz")]:
+        path.write_bytes(b"damaged")
     assert "cannot be read" in lab.train()["reason"]
     assert promotion.promote(lab.store, 2).champion == 2
 

@@ -1,0 +1,81 @@
+"""What has become of the champion, which people can move or delete in MLflow, and of its files."""
+
+from dataclasses import dataclass, field
+
+from censreg.errors import warn
+from censreg.evaluation.trial import Contender, RowKeys
+
+from ..tracking import artifacts, decisions, registry, serving
+from ..tracking.artifacts import Loaded, Unreadable
+from ..tracking.decisions import Decision
+from ..tracking.registry import Version
+from ..tracking.store import Store
+
+_WITHOUT = {
+    artifacts.TWIN: "The gate fits another twin in its place.",
+    artifacts.ROWS: "Drift cannot be measured without it.",
+    artifacts.SETTINGS: "A decision cannot list the changed settings without it.",
+}
+
+
+@dataclass
+class Checkup:
+    history: list[Decision]
+    champion: Version | None  # the one with MLflow's alias
+    serving: Version | None = None  # the champion, or else the version of the home's copy
+    contender: Contender | None = None  # the files of the one that serves
+    known_rows: RowKeys | None = None
+    is_gone: bool = False  # the champion's model was deleted, and not merely damaged
+    faults: list[str] = field(default_factory=list)  # they last until someone acts
+
+
+def check_up(store: Store) -> Checkup:
+    """Mend what can be mended, and warn of all that needs nobody to act."""
+    store.find_experiment()  # restores a deleted one, with its runs
+    found = Checkup(decisions.history(store), registry.champion(store))
+    champion, copied = found.champion, serving.copied_version(store.home, store.name)
+    if champion is None:
+        removals = [d for d in found.history if d.action == "removed"]
+        found.faults += [f"Version {d.version} lost its place. {d.reason}" for d in removals[-1:]]
+    else:
+        if found.history and (last := found.history[-1]).reason == decisions.ALIAS_MOVED:
+            warn(f"Version {last.champion} became the champion outside censreg. {last.reason}")
+        run = store.find_run(champion.run_id)
+        if run and run.info.lifecycle_stage != "active":
+            found.faults.append(
+                f"The champion's run {champion.run_id} was deleted in MLflow, and `mlflow gc` "
+                "would remove its files."
+            )
+        _open(store, champion, found)
+    if found.serving is None and copied and not (champion and champion.key == copied.key):
+        _open(store, copied, found)
+        if found.serving:
+            found.faults.append(
+                f"MLflow gives no champion, so the home's copy of version {copied.number} serves."
+            )
+    found.faults = list(dict.fromkeys(found.faults))
+    return found
+
+
+def _open(store: Store, version: Version, found: Checkup) -> None:
+    files: dict[str, Loaded] = {}
+    for artifact in (artifacts.MODEL, *_WITHOUT):
+        try:
+            files[artifact] = artifacts.load(store, version.run_id, artifact)
+        except Unreadable as error:
+            if artifact == artifacts.MODEL:
+                found.faults.append(f"Version {version.number} cannot serve. {error.fault}")
+                found.is_gone |= error.is_gone and version is found.champion
+                return
+            report = found.faults.append if artifact == artifacts.ROWS else warn
+            report(f"{error.fault} {_WITHOUT[artifact]}")
+    found.faults += [f"{f.fault} The home's copy stands in." for f in files.values() if f.fault]
+    serving.keep_copy(store, version, {name: file.content for name, file in files.items()})
+
+    values = {name: file.value for name, file in files.items()}
+    (model, options), rows = values[artifacts.MODEL], values.get(artifacts.ROWS)
+    twin = values[artifacts.TWIN][0] if artifacts.TWIN in values else None
+    if rows is None and model.design.layout.time:
+        twin = None  # such a holdout moves, and nothing tells which of its rows the twin has seen
+    found.serving, found.known_rows = version, rows
+    found.contender = Contender(model, twin, options, rows or RowKeys.empty())

@@ -1,0 +1,131 @@
+"""The files of a version's run. One that is lost or damaged is put back from the home's copy."""
+
+import io
+import json
+import tempfile
+import zipfile
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from posixpath import dirname
+from typing import Any, NamedTuple
+
+import mlflow.pyfunc
+import numpy as np
+from mlflow.models import Model, ModelSignature
+from mlflow.types import ParamSchema, ParamSpec
+from mlflow.utils.file_utils import local_file_uri_to_path
+
+import censreg
+from censreg.errors import InputError, warn
+from censreg.evaluation.trial import RowKeys
+from censreg.model import storage
+
+from . import copies
+from .deadline import Unanswered
+from .store import FAULTS, Store
+
+MODEL = "model/data/model.npz"
+TWIN = "twin/twin.npz"
+ROWS = "twin/rows.npz"
+SETTINGS = "settings.json"
+HEAVY = ("model", "twin", "posterior.nc")
+
+
+class Unreadable(InputError):
+    def __init__(self, fault: str, is_gone: bool = False) -> None:
+        super().__init__(fault)
+        self.fault, self.is_gone = fault, is_gone
+
+    def __str__(self) -> str:
+        return f"{self.fault} Restore it from a backup, or use another version."
+
+
+class Loaded(NamedTuple):
+    value: Any
+    content: bytes
+    fault: str = ""  # what is still wrong in MLflow, if the home's copy was read
+
+
+def load(store: Store, run_id: str, artifact: str) -> Loaded:
+    try:
+        return _parsed(artifact, *_downloaded(store, run_id, artifact))
+    except Unreadable as error:
+        copy = copies.path_of(store.home, store.name, run_id, artifact)
+        try:
+            loaded = _parsed(artifact, str(copy), copy.read_bytes())
+        except (OSError, Unreadable):
+            raise error from None
+        if not _put_back(store, run_id, artifact, copy):
+            return loaded._replace(fault=error.fault)
+        warn(f"{error.fault} It has been put back from the home's copy.")
+        return loaded
+
+
+def save_pyfunc(folder: Path, model_file: Path) -> None:
+    """Write what `mlflow.pyfunc` loads. An input schema would refuse either numbers or text."""
+    params = ParamSchema([ParamSpec("skip_bad_rows", "boolean", False)])
+    mlflow.pyfunc.save_model(
+        str(folder),
+        loader_module="censreg.flows.pyfunc",
+        data_path=str(model_file),
+        # Given as `signature`, it would draw a warning for want of an example.
+        mlflow_model=Model(signature=ModelSignature(params=params)),
+        pip_requirements=[f"censreg=={censreg.__version__}"],
+    )
+
+
+def _downloaded(store: Store, run_id: str, artifact: str) -> tuple[str, bytes]:
+    """Where the file really is, and its bytes."""
+    if (files := store.files(run_id)) is None:
+        raise Unreadable(f"MLflow no longer has the run {run_id}, or its files.", is_gone=True)
+    place = f"{files.artifact_uri}/{artifact}"
+    place = local_file_uri_to_path(place) if place.startswith("file:") else place
+    listing = partial(files.list_artifacts, dirname(artifact) or None)
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        path = Path(folder) / "download"
+        try:
+            # download_artifacts would call this on a pool, whose threads delay the exit.
+            store.wait_for(partial(files._download_file, artifact, str(path)), listing)
+        except Unanswered:
+            raise
+        except Exception:  # each kind of storage has its own error for a missing file
+            if artifact in [entry.path for entry in store.wait_for(listing)]:
+                raise
+            raise Unreadable(f"{place} is missing.", is_gone=True) from None
+        return place, path.read_bytes()
+
+
+def _parsed(artifact: str, place: str, content: bytes) -> Loaded:
+    readers: dict[str, Callable[[bytes], Any]] = {ROWS: _row_keys, SETTINGS: _settings}
+    try:
+        return Loaded(readers.get(artifact, partial(storage.read, place))(content), content)
+    except storage.NewerFormat:
+        raise
+    except storage.SIGNS_OF_DAMAGE:
+        raise Unreadable(f"{place} is damaged.") from None
+
+
+def _row_keys(content: bytes) -> RowKeys:
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:  # whole members, for their checksums
+        members = [io.BytesIO(archive.read(f"{name}.npy")) for name in RowKeys._fields]
+    return RowKeys(*(np.load(member, allow_pickle=False) for member in members))
+
+
+def _settings(content: bytes) -> dict[str, Any]:
+    return {**json.loads(content)}
+
+
+def _put_back(store: Store, run_id: str, artifact: str, copy: Path) -> bool:
+    with suppress(*FAULTS), tempfile.TemporaryDirectory() as scratch:
+        if (files := store.files(run_id)) is None:
+            return False
+        (path := Path(scratch) / Path(artifact).name).write_bytes(copy.read_bytes())
+        upload = partial(files.log_artifact, str(path), dirname(artifact) or None)
+        if artifact == MODEL:  # the files that MLflow loads it by may have gone with it
+            save_pyfunc(folder := Path(scratch) / "model", path)
+            upload = partial(files.log_artifacts, str(folder), "model")
+        store.wait_for(upload, files.list_artifacts)
+        return True
+    return False
