@@ -24,11 +24,8 @@ def train(
 ) -> Result:
     """Validate, fit, evaluate, log, register, and pass the new version through the gate."""
     loaded, place = load_project(project, data, overrides), Home.at(home)
-    with (
-        _training_turn(place, loaded),
-        Journal(place, loaded.name) as journal,
-        heard_warnings() as heard,
-    ):
+    journal = Journal(place, loaded.name)
+    with _training_turn(place, loaded), heard_warnings() as heard:
         rows = step(training_rows.from_files)(loaded)
         return _with_warnings(Training(loaded, place, journal, "train").run(rows, promote), heard)
 
@@ -39,10 +36,10 @@ def retrain(
 ) -> Result:
     """Refit exactly on all labelled and unlabelled rows, unless nothing has changed."""
     loaded, place = load_project(project, data, overrides), Home.at(home)
+    journal = Journal(place, loaded.name)
     with (
         _training_turn(place, loaded),
         attempts.noted(place, loaded.name),
-        Journal(place, loaded.name) as journal,
         heard_warnings() as heard,
     ):
         training = Training(loaded, place, journal, "retrain")

@@ -41,10 +41,28 @@ def _status(result: Result) -> Iterator[str]:
     yield f"New since the fit: {count_of(labelled, 'labelled row')}, {unlabelled:,} unlabelled."
     if result["drift"]:
         yield from _drift(result["drift"])
+    yield from map(_served, result["served"])
     yield f"Inbox: {nearby(result['inbox'])}, {count_of(result['files_waiting'], 'file')} waiting."
+    if result["delayed"]:
+        yield f"Delayed, since the last line has no end: {quoted(result['delayed'])}."
     stopped = "" if result["services_running"] else ", if `censreg up` is running by then"
     yield f"Next run: {result['next_run']}{stopped}." if result["next_run"] else "No schedule."
     yield from [f"ALARM: {alarm}" for alarm in result["alarms"]] or ["No alarms."]
+
+
+def _served(scores: Result) -> str:
+    figures = [
+        f"{name} {scores[key]:{form}}"
+        for key, name, form in [
+            ("log_score", "log score", ".3f"),
+            ("brier", "Brier score", ".3f"),
+            ("rmse", "RMSE", ".4g"),
+            ("coverage_90", "90% intervals covered", ".0%"),
+        ]
+        if scores.get(key) is not None
+    ]
+    rows = count_of(scores["rows"], "labelled row")
+    return f"As served by version {scores['version']}: {', '.join([rows, *figures])}."
 
 
 def _drift(drift: Result) -> Iterator[str]:

@@ -14,6 +14,7 @@ from censreg.tables.dataset import Dataset
 
 from ..home.folder import Home
 from ..home.journal import Journal
+from ..home.journal.retention import prune_journal
 from ..runtime.results import Result, plain
 from ..runtime.tasks import step
 from ..tracking import fits, registry, retention, runs
@@ -126,7 +127,7 @@ class Training:
         self, rows: Dataset, version: Version | None, champion: int | None, reason: str
     ) -> Result:
         """Apply retention, and give what every outcome reports."""
-        self.journal.prune(kept := self.project.settings.retention)
+        prune_journal(self.journal, kept := self.project.settings.retention)
         retention.prune(self.store, kept.versions)
         covariates = [rows.layout.columns.index(name) for name in rows.layout.covariates]
         return {

@@ -13,7 +13,7 @@ from .reading import STANDING, latest, pages
 from .schema import exclusions, files, receipts, rows
 
 
-def prune(journal: Journal, retention: Retention) -> None:
+def prune_journal(journal: Journal, retention: Retention) -> None:
     """A row goes with all its records, once the latest of its receipts is old enough."""
     days = {False: retention.unlabelled_days, True: retention.labelled_days}
     expired = [

@@ -1,0 +1,66 @@
+"""Alarms about retraining, the inbox and the journal. Those of drift come with its measures."""
+
+import time
+from datetime import UTC, datetime
+from itertools import islice
+
+from censreg.errors import count_of, quoted
+from censreg.project.settings import Schedule
+
+from ..home.inbox import Inbox
+from ..home.journal import Journal, JournalError, exclusion
+from ..runtime.results import Result, timestamp
+from ..tracking.decisions import Decision
+from ..tracking.registry import Version
+
+_REFUSALS_FOR_ALARM = 3
+_GRACE_SECONDS = (60, 3600)
+
+
+def of_retraining(
+    schedule: Schedule, attempt: Result, versions: list[Version], history: list[Decision]
+) -> list[str]:
+    alarms = []
+    if attempt.get("state") == "failed":
+        alarms.append(
+            f"The retraining of {timestamp(attempt['started'])} failed: {attempt['error']}"
+        )
+    attempted: float = attempt.get("ended") or attempt.get("started") or 0.0
+    last = max(attempted, versions[0].created if versions else 0.0)
+    due = schedule.next_after(datetime.fromtimestamp(last, UTC))
+    if last and due and attempt.get("state") != "running":
+        period = ((schedule.next_after(due) or due) - due).total_seconds()
+        if time.time() > due.timestamp() + min(max(period, _GRACE_SECONDS[0]), _GRACE_SECONDS[1]):
+            alarms.append(
+                f"The retraining that was due at {timestamp(due.timestamp())} is overdue. "
+                "Is `censreg up` running?"
+            )
+    latest = list(islice(reversed(history), _REFUSALS_FOR_ALARM))
+    if [decision.action for decision in latest] == ["refused"] * _REFUSALS_FOR_ALARM:
+        alarms.append(f"The last {_REFUSALS_FOR_ALARM} versions were refused. {latest[0].reason}")
+    return alarms
+
+
+def of_inbox(inbox: Inbox) -> list[str]:
+    alarms = [
+        f"{name!r} is stuck in {inbox.path}: {cause}. Rename it, or move it away."
+        for name, cause in inbox.stuck().items()
+    ]
+    if set_aside := [path.name for path in inbox.files_set_aside()]:
+        alarms.append(
+            f"{count_of(len(set_aside), 'file')} set aside in {inbox.path / 'set-aside'}: "
+            f"{quoted(set_aside)}. Each has its reason beside it."
+        )
+    return alarms
+
+
+def of_journal(journal: Journal) -> list[str]:
+    try:
+        doubts = exclusion.reasons(journal, exclusion.SCREENING)
+    except JournalError as error:
+        return [str(error)]
+    return [
+        f"{count_of(count, 'row')} held out of training. {reason} See `censreg journal PROJECT "
+        "--excluded`, and score such a row again, readmit it or exclude it."
+        for reason, count in doubts.items()
+    ]
