@@ -4,14 +4,36 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
-import pandera.pandas as pa
 
+from ...errors import InputError
 from ..raw.table import Table
 from .layout import Layout
 from .rules import Fault, Marked, mark
 
+try:
+    import pandera.pandas as pa
+    from pandera.backends.pandas.components import ColumnBackend
+    from pandera.backends.pandas.container import DataFrameSchemaBackend
+    from pandera.config import ValidationDepth, config_context
+except ValueError as error:
+    if "ValidationDepth" not in str(error):
+        raise
+    raise InputError(f"Correct or unset PANDERA_VALIDATION_DEPTH: {error}.") from None
+
 # Marking makes a dozen temporary arrays, so it takes a table in pieces.
 _CELLS_AT_ONCE = 1_000_000
+
+
+# A user may switch all of pandera to Narwhals, whose failure cases do not give their places.
+class _Schema(pa.DataFrameSchema):
+    def get_backend(self, *_: object) -> DataFrameSchemaBackend:
+        self.register_default_backends(pd.DataFrame)
+        return DataFrameSchemaBackend()
+
+
+class _Column(pa.Column):
+    def get_backend(self, *_: object) -> ColumnBackend:
+        return ColumnBackend()
 
 
 def cell_schema(
@@ -26,12 +48,12 @@ def cell_schema(
         columns = zip(("lower", "upper", "fault"), marked[:3], strict=True)
         return pd.DataFrame({name: part.ravel() for name, part in columns}, copy=False)
 
-    return pa.DataFrameSchema(
+    return _Schema(
         parsers=pa.Parser(marked_cells),
         columns={
-            "lower": pa.Column(float, nullable=True),
-            "upper": pa.Column(float, nullable=True),
-            "fault": pa.Column(checks=pa.Check.equal_to(int(Fault.NONE))),
+            "lower": _Column(float, nullable=True),
+            "upper": _Column(float, nullable=True),
+            "fault": _Column(checks=pa.Check.equal_to(int(Fault.NONE))),
         },
     )
 
@@ -46,7 +68,9 @@ def validated(table: Table, layout: Layout, names: Sequence[str]) -> Marked:
         piece = table[rows]
         try:
             schema = cell_schema(piece, layout, names, results)
-            schema.validate(piece.frame, lazy=True, inplace=True)
+            # The user's settings may turn checks off. Ours hold only here, and on this thread.
+            with config_context(True, ValidationDepth.SCHEMA_AND_DATA):
+                schema.validate(piece.frame, lazy=True, inplace=True)
         except pa.errors.SchemaErrors as errors:
             cases = errors.failure_cases
             whole.faults[rows].ravel()[cases["index"].to_numpy(int)] = cases["failure_case"]
