@@ -77,19 +77,21 @@ def widened(table: Table, section: Long, request: Request) -> Table:
 
 def with_analytes(table: Table, others: list[Table], names: list[str], section: Long) -> Table:
     """Those of the named analytes that only other files have are missing in this one."""
-    lacking, sample = [], with_preset(section).sample
-    for name in (name for name in names if not table.has(name)):
-        holders = [other for other in others if tidy(name) in map(tidy, other.origins)]
-        for other in holders:
+    absent, sample = [name for name in names if not table.has(name)], with_preset(section).sample
+    sought, found = set(map(tidy, absent)), set()
+    for other in others if absent else ():
+        if held := sought.intersection(map(tidy, other.origins)):
             own, theirs = (set(_joined(t, sample, ", ")) for t in (table, other))
             if shared := own & theirs:
                 raise InputError(
                     f"{table.source} and {other.source} hold different analytes of the same "
                     f"samples, such as {min(shared)!r}. Put each sample's results in one file."
                 )
-        lacking += [name] * bool(holders)
+            found |= held
+    lacking = [name for name in absent if tidy(name) in found]
     notes = [_always_missing(table, name) for name in lacking]
-    frame = table.frame.assign(**dict.fromkeys(lacking))
+    blank = pd.DataFrame(dict.fromkeys(lacking), table.frame.index)
+    frame = pd.concat([table.frame, blank], axis=1)
     return replace(table, frame=frame, notes=[*table.notes, *notes])
 
 

@@ -1,10 +1,12 @@
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
 from censreg.errors import InputError, heard_warnings
 from censreg.tables.files import read_tables
 from censreg.tables.loading import load_dataset
+from censreg.tables.long import widening
 from censreg.tables.marking.cells import cells_of
 from table_files import AB, A, loaded, project, shown, warned
 
@@ -126,3 +128,15 @@ def test_an_analyte_that_one_file_lacks(tmp_path: Path) -> None:
     (tmp_path / "3.csv").write_text("s,what,v,u\n2,b,5,g\n")
     with pytest.raises(InputError, match="different analytes of the same samples"):
         loaded(tmp_path, None, AB + LONG, "*.csv")
+
+
+def test_two_files_samples_are_compared_once_for_all_analytes(tmp_path: Path) -> None:
+    (tmp_path / "1.csv").write_text(HEAD + "".join(f"1,x{k},1,m\n" for k in range(20)))
+    (tmp_path / "2.csv").write_text("s,what,v,u\n2,y,1,m\n")
+    keys = 'covariates = ["x*"]\n' + LONG
+    with patch.object(widening, "_joined", wraps=widening._joined) as joined:
+        assert shown(loaded(tmp_path, None, keys, "*.csv").X)[1] == " | " * 19
+    assert joined.call_count < 20
+    (tmp_path / "2.csv").write_text(HEAD)
+    with pytest.raises(InputError, match="same samples"):
+        loaded(tmp_path, None, keys, "*.csv")
