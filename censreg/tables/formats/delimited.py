@@ -16,7 +16,7 @@ import pyarrow.compute
 from ...errors import InputError
 from ..raw.notation import Decimal
 from ..raw.table import Table
-from . import sizes, text
+from . import counting, sizes, text
 from .grid import TOP_ROWS, Grid, Hints, Numbered, Row, header_place, is_wordy
 from .pieces import LAST_ROWS, Sheet, rows_per_piece
 
@@ -35,6 +35,7 @@ def _pieces(path: Path, hints: Hints, encoding: str, separator: str | None) -> I
         top[0], separator = "\n", separator or declared[1]
     separator = separator or max(_SEPARATORS, key=lambda mark: _fitness(top, mark, source, hints))
     grid = Grid(source, _rows(chain(top, lines), separator, source), hints, strict=True)
+    counting.check_delimited(path, encoding, separator, len(grid.names))
     # Where the separator is a semicolon, that is usually because the comma is taken.
     decimal = Decimal.LIKELY_COMMA if separator == ";" else Decimal.UNKNOWN
     rows, step = iter(grid), rows_per_piece(len(grid.names))

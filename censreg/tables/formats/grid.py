@@ -77,7 +77,7 @@ def is_empty(cell: Any) -> bool:
 
 
 def filled(row: Row) -> int:
-    return sum(not is_empty(cell) for cell in row)
+    return sum(not is_empty(cell) for cell in row if cell is not None)
 
 
 def header_place(top: list[Numbered], hints: Hints) -> int | None:
@@ -213,9 +213,10 @@ class Grid:
         blanks_count = "" in self.hints.codes
         empty_lines: list[int] = []
         pending: list[int] = []
-        for line, row in self._rows:
+        for seen, (line, row) in enumerate(self._rows):
             # The common case first: this loop runs for every row.
             if len(row) != width or is_empty(row[0]) or is_empty(row[-1]) or row[0] == header[0]:
+                sizes.check_empty_rows(self.source, seen - count, count)
                 if not filled(row) and not (blanks_count and len(row) >= width):
                     pending += [line] * (len(row) >= width)
                     continue

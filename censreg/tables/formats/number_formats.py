@@ -17,6 +17,7 @@ _TESTS = {
 }  # fmt: skip
 _CENSORED = (Kind.BOUNDS, Kind.NOT_DETECTED, Kind.NOT_QUANTIFIED, Kind.OVER_RANGE)
 _NUMBER = "\0"
+_LONGEST = 1_000  # Excel allows 255, and the work grows with the square of the length
 
 _Part = tuple[str, tuple[str, float] | None]  # its text, and the condition for its use
 
@@ -46,6 +47,8 @@ def as_shown(value: float, number_format: str) -> float | str:
 
 @lru_cache(maxsize=256)
 def _sections(number_format: str) -> list[_Part]:
+    if len(number_format) > _LONGEST:
+        raise ValueError(f"a number format has more than {_LONGEST:,} characters")
     sections: list[_Part] = [("", None)]
     for token in _TOKEN.finditer(number_format):
         text, condition = sections[-1]

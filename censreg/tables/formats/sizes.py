@@ -13,8 +13,7 @@ LONGEST_CELL = 100_000
 LONGEST_LINE = 4_000_000
 WIDEST_ROW = 20_000  # counting blanks past the last column, of which a worksheet has fewer
 MOST_EMPTY_ROWS = 2_000_000  # twice a worksheet's rows
-DEEPEST = 32  # lists and objects within each other
-TOO_DEEP = f"lists or objects are nested more than {DEEPEST} deep, which is the limit"
+DEEPEST = 100  # lists and objects within each other
 
 # Workbooks shrink about tenfold. One that shrinks far more is tiny, yet takes minutes to parse.
 _MOST_SHRINKAGE, _SMALL_WORKBOOK = 300, 2**23

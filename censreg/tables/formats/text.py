@@ -22,7 +22,7 @@ def encoding_of(path: Path, declared: str | None) -> str:
     if (encoding := declared or encoding_shown(start)) and (declared or encoding != "utf-8"):
         return encoding
     found = set()
-    for block in _blocks(path):
+    for block in (b.encode("latin-1") for b in blocks_of(path, "latin-1")):  # the bytes as they are
         if b"\0" in block:
             raise InputError(
                 f"{path} is not text: it holds NUL bytes. If it is still being written, "
@@ -65,11 +65,11 @@ def _opened(path: Path) -> gzip.GzipFile | io.BufferedReader:
     return gzip.open(path) if is_gzipped(path) else path.open("rb")
 
 
-def _blocks(path: Path) -> Iterator[bytes]:
-    """Whole lines, so that no character is split. Latin-1 gives back the bytes as they were."""
-    with io.TextIOWrapper(_opened(path), "latin-1", newline="") as file:
+def blocks_of(path: Path, encoding: str) -> Iterator[str]:
+    """Whole lines, so that no character is split."""
+    with io.TextIOWrapper(_opened(path), encoding, "replace", newline="") as file:
         while block := file.read(_BLOCK) + file.readline(4 * sizes.LONGEST_LINE):
-            yield block.encode("latin-1")
+            yield block
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

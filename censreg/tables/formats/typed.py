@@ -15,17 +15,20 @@ from more_itertools import chunked, constrained_batches
 from ...errors import InputError
 from ..raw.notation import ABSENT, tidy
 from ..raw.table import Table
-from . import sizes, text
+from . import counting, sizes, text
 from .pieces import Sheet, kept_if_small, rows_per_piece
 
 Record = dict[str, Any]
 
 _NESTS = {dict, list}
+_TOO_DEEP = f"a field is nested more than {sizes.DEEPEST} deep, which is the limit"
 _BEFORE, _BETWEEN = re.compile(r"\s*(?P<end>])?"), re.compile(r"\s*(?:(?P<end>])|,\s*)")
 
 
-class _TooDeep(ValueError):
-    pass
+class _BadField(ValueError):
+    """In JSON that is well formed."""
+
+    row = 0  # its place in an array
 
 
 def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -33,7 +36,7 @@ def unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     record = dict(pairs)
     if len(record) < len(pairs):
         counts = Counter(key for key, _ in pairs)
-        raise ValueError(f"the key {next(k for k in record if counts[k] > 1)!r} comes twice")
+        raise _BadField(f"the key {next(k for k in record if counts[k] > 1)!r} comes twice")
     return record
 
 
@@ -55,20 +58,21 @@ def _value_at(data: str, start: int) -> tuple[Any, int]:
     try:
         value, end = _DECODER.raw_decode(data, start)
     except RecursionError:
-        raise _TooDeep(sizes.TOO_DEEP) from None
+        raise _BadField(_TOO_DEEP) from None
     if data.count("[", start, end) + data.count("{", start, end) > sizes.DEEPEST:
         level = [value] if type(value) in _NESTS else []
         for _ in range(sizes.DEEPEST):
             inner = chain.from_iterable(v.values() if type(v) is dict else v for v in level)
             level = [item for item in inner if type(item) in _NESTS]
         if level:
-            raise _TooDeep(sizes.TOO_DEEP)
+            raise _BadField(_TOO_DEEP)
     return value, end
 
 
 def read_json(path: Path, declared_encoding: str | None) -> Sheet:
     """A key may first appear in the last row, so one pass finds the columns."""
     source, encoding = str(path), text.encoding_of(path, declared_encoding)
+    counting.check_json(path, encoding)
     records = kept_if_small(lambda: _records(text.lines_of(path, encoding), source), len)
     keys: Record = {}
     rows = 0
@@ -124,8 +128,9 @@ def _records(lines: Iterator[str], source: str) -> Iterator[Record]:
                 yield record
         except InputError:
             raise
-        except _TooDeep as error:
-            raise InputError(f"{place}: {error}. Leave that field out.") from None
+        except _BadField as error:
+            place = f"{source}, row {error.row:,}" if error.row else place
+            raise InputError(f"{place}: {error}. Remove that field.") from None
         except ValueError as error:
             raise InputError(
                 f"{place}, is not JSON ({error}). The file may be half-written."
@@ -147,6 +152,9 @@ def _items(lines: Iterator[str]) -> Iterator[Any]:
             item, at = _value_at(ahead, gap.end())
         except json.JSONDecodeError as error:
             raise ValueError(f"{error.msg}: row {count + 1:,}") from None
+        except _BadField as error:
+            error.row = count + 1
+            raise
         count += 1
         yield item
     if any(rest.strip() for rest in chain([ahead[gap.end() :]], blocks)):

@@ -1,7 +1,7 @@
 """Excel workbooks."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from fnmatch import fnmatchcase
 from itertools import islice
@@ -28,6 +28,7 @@ class _Book:
         from openpyxl import load_workbook
 
         sizes.check_unzipped(path)
+        self.cells = self.characters = 0  # read so far
         self.path, self.files = path, [path.open("rb"), path.open("rb")]
         self.formulas, self.values = (
             load_workbook(file, read_only=True, data_only=bool(k))
@@ -43,18 +44,34 @@ class _Book:
         return str(self.path) if is_alone else f"{self.path}, sheet {sheet!r}"
 
     def rows(self, name: str) -> Iterator[Numbered]:
+        from openpyxl.cell.read_only import EMPTY_CELL
+
         computed, computed_line = None, 0
         for line, cells in enumerate(_cells(self.formulas[name]), 1):
-            if any(cell.data_type == "f" for cell in cells):
+            # One formatted cell far to the right brings thousands of empty ones.
+            written = [cell for cell in cells if cell is not EMPTY_CELL]
+            results = cells
+            if any(cell.data_type == "f" for cell in written):
                 computed = computed or _cells(self.values[name])
                 results = next(islice(computed, line - computed_line - 1, None))
                 computed_line = line
-                row = [_shown(result, cell) for result, cell in zip(results, cells, strict=True)]
-            else:
-                row = [_shown(cell, cell) for cell in cells]
-            while row and row[-1] is None:
-                row.pop()
+            shown = {
+                c.column: v for c in written if (v := _shown(results[c.column - 1], c)) is not None
+            }
+            row = [*map(shown.get, range(1, max(shown, default=0) + 1))]
+            self._count(len(cells), shown.values())
             yield line, row
+
+    def _count(self, cells: int, values: Iterable[Any]) -> None:
+        """A few bytes can stand for a row of empty cells, or for a long text that is shared."""
+        self.cells += cells
+        self.characters += sum(len(value) for value in values if isinstance(value, str))
+        sizes.check_bytes(self.path, self.characters, sizes.MOST_WORKBOOK_BYTES, " of text")
+        if self.cells > sizes.MOST_CELLS:
+            raise InputError(
+                f"{self.path} has more than {sizes.MOST_CELLS:,} cells, which is the limit. Delete "
+                "any empty columns to the right of the data, or split it."
+            )
 
     def filled_sheets(self) -> dict[str, list[Numbered]]:
         names = [sheet.title for sheet in self.formulas.worksheets]

@@ -1,3 +1,4 @@
+import json
 import struct
 from pathlib import Path
 
@@ -5,6 +6,7 @@ import pandas as pd
 import pytest
 
 from censreg.errors import InputError
+from censreg.tables.formats.typed import decoded, unique_keys
 from table_files import AB, A, loaded, shown
 
 # IBM's hexadecimal floats, and SAS's missing value.
@@ -63,3 +65,38 @@ def test_json_keys_in_one_row_stay_apart(tmp_path: Path) -> None:
 def test_bad_json(tmp_path: Path, text: str, message: str) -> None:
     with pytest.raises(InputError, match=message):
         loaded(tmp_path, text, A, "t.jsonl")
+
+
+def test_a_repeated_key_is_found_without_comparing_every_pair() -> None:
+    compared = []
+
+    class Key(str):
+        __hash__ = str.__hash__
+
+        def __eq__(self, other: object) -> bool:
+            compared.append(other)
+            return super().__eq__(other)
+
+    with pytest.raises(ValueError, match="'299' comes twice"):
+        unique_keys([(Key(k), 1) for k in [*range(300), 299]])
+    assert len(compared) < 300
+
+
+@pytest.mark.parametrize("depth", [101, 600, 100_000])
+@pytest.mark.parametrize(("start", "end"), [("[", "]"), ('{"k":', "}")])
+def test_deep_json(tmp_path: Path, depth: int, start: str, end: str) -> None:
+    field = f"{start * depth}1{end * depth}"
+    with pytest.raises(ValueError, match="nested more than 100 deep"):
+        decoded(field.encode())
+    rows = ['{"y": 1, "a": 1}', f'{{"y": 1, "a": {field}}}']
+    for text, place in (("\n".join(rows), "line 2"), (f"[{','.join(rows)}]", "row 2")):
+        with pytest.raises(InputError, match=f"t.json, {place}: a field is nested"):
+            loaded(tmp_path, text, A, "t.json")
+
+
+def test_decoding_is_otherwise_as_usual() -> None:
+    for text in ("[" * 100 + "]" * 100, json.dumps([{"a": ["[{"]}] * 200), ' "\xe5"\n'):
+        assert decoded(text) == decoded(text.encode("utf-16")) == json.loads(text)
+    for data in (b"", b"{} {}", b"\xff", b'{"a": 1, "a": 2}'):
+        with pytest.raises(ValueError):
+            decoded(data)
