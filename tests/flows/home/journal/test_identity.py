@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from censreg.tables.formats import pieces
+from censreg.tables.formats import delimited, pieces
 from flow_lab import made_rows
 from journal_bench import UNHEARD
 
@@ -56,6 +56,7 @@ def test_a_missing_id_is_no_id(bench, missing):
 
 def test_rows_that_share_an_id_in_one_file_are_all_kept_but_a_mere_copy_is_not(bench, monkeypatch):
     monkeypatch.setattr(pieces, "PIECE_ROWS", 3)
+    monkeypatch.setattr(delimited, "LAST_ROWS", 1)
     rows = made_rows(7, 1000).assign(id=list("aabaaca")).loc[[*range(7), 2]]
     for _ in range(2):
         assert "4 rows (such as 'a') had the id of another row" in bench.score(rows)[0]
