@@ -1,8 +1,9 @@
 """What has become of the champion, which people can move or delete in MLflow, and of its files."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 
-from censreg.errors import warn
+from censreg.errors import quoted, warn
 from censreg.evaluation.trial import Contender, RowKeys
 
 from ..tracking import artifacts, decisions, registry, serving
@@ -29,10 +30,15 @@ class Checkup:
     faults: list[str] = field(default_factory=list)  # they last until someone acts
 
 
-def check_up(store: Store) -> Checkup:
-    """Mend what can be mended, and warn of all that needs nobody to act."""
+def check_up(store: Store, repair: bool = False) -> Checkup:
+    """Mend what can be mended, and warn of all that needs nobody to act.
+
+    `repair` also records what was done in MLflow, before a new version covers its traces.
+    """
     store.find_experiment()  # restores a deleted one, with its runs
-    found = Checkup(decisions.history(store), registry.champion(store))
+    with store.home.lock(f"{store.name}.gate") if repair else nullcontext():
+        found = Checkup(decisions.history(store, repair), registry.champion(store))
+    _warn_of_borrowers(store, found.history)
     champion, copied = found.champion, serving.copied_version(store.home, store.name)
     if champion is None:
         removals = [d for d in found.history if d.action == "removed"]
@@ -55,6 +61,17 @@ def check_up(store: Store) -> Checkup:
             )
     found.faults = list(dict.fromkeys(found.faults))
     return found
+
+
+def _warn_of_borrowers(store: Store, history: list[Decision]) -> None:
+    versions = registry.versions(store)
+    ours = {v.run_id for v in versions if not v.pruned} | {d.champion_run_id for d in history}
+    users = registry.runs_in_use(store, but_by={version.number for version in versions})
+    if names := sorted({name for run_id, name in users.items() if run_id and run_id in ours}):
+        warn(
+            f"Versions of {store.name!r} were copied or renamed to {quoted(names)} in MLflow. "
+            "Retention keeps the files that those use."
+        )
 
 
 def _open(store: Store, version: Version, found: Checkup) -> None:

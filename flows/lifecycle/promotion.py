@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from censreg.errors import InputError, warn
+from censreg.errors import InputError, heard_warnings, warn
 
 from ..tracking import decisions, registry, serving
 from ..tracking.artifacts import Unreadable
@@ -22,7 +22,8 @@ def _turn(store: Store) -> Iterator[tuple[list[Decision], Version | None]]:
     """MLflow's aliases have no compare-and-set, so reading and moving happen under a lock."""
     with store.home.lock(f"{store.name}.gate"):
         yield decisions.history(store, repair=True), registry.champion(store)
-        with suppress(*FAULTS, InputError):  # a damaged champion must not stop its replacement
+        # A damaged champion must not stop its replacement, and `status` reports it.
+        with suppress(*FAULTS, InputError), heard_warnings():
             serving.from_registry(store)  # keeps the home's copy current
 
 

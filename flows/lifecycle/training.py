@@ -34,7 +34,7 @@ class Training:
         self.store = Store(home, project.name)
         self.started, self.journal_mark = time.time(), journal.last_number()
         self.options, self.settings = Options.of(project), runs.flat_settings(project)
-        self.found = check_up(self.store)
+        self.found = check_up(self.store, repair=True)
         for fault in self.found.faults:
             warn(fault)
         self.drift: Drift | None = None

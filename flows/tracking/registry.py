@@ -80,17 +80,17 @@ def versions(store: Store) -> list[Version]:
     return sorted(map(Version.of, found), key=lambda version: -version.number)
 
 
-def runs_in_use(store: Store, but_by: set[int]) -> set[str]:
-    """The runs that versions under any name point at, leaving out these versions of ours."""
+def runs_in_use(store: Store, but_by: set[int]) -> dict[str, str]:
+    """Each run that a version points at, and its model's name, leaving out these of ours."""
     # The default order shifts between pages whenever a version is tagged.
     search = partial(store.client.search_model_versions, order_by=["name", "version_number"])
-    used = set()
+    used: dict[str, str] = {}
     for entry in all_pages(search):
         if entry.name != store.name or int(entry.version) not in but_by:
             source = entry.source or ""
             if not entry.run_id and source.startswith("models:"):
                 source = store.client.get_model_version_download_uri(entry.name, entry.version)
-            used |= {entry.run_id, *_RUN_ID.findall(source)}
+            used |= dict.fromkeys([entry.run_id or "", *_RUN_ID.findall(source)], entry.name)
     return used
 
 

@@ -14,7 +14,7 @@ def prune(store: Store, versions_kept: int) -> None:
         targets = decisions.earlier_champions(history, versions)
         protected = {*targets[-ROLLBACKS_KEPT:], *map(int, registry.aliases(store).values())}
         old = [version for version in versions[versions_kept:] if version.number not in protected]
-        in_use = registry.runs_in_use(store, but_by={version.number for version in old})
+        in_use = set(registry.runs_in_use(store, but_by={version.number for version in old}))
         # A champion that has lost its alias or its version still serves, from the homes' copies.
         in_use |= {*[d.champion_run_id for d in history if d.champion][-1:]}
         in_use |= {copies.note(store.home, store.name).get("run", "")}

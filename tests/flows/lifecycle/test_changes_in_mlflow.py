@@ -38,6 +38,7 @@ def test_retention_spares_what_a_copy_uses(lab, add_version, folder_of, names_it
     client.create_model_version("other", "models:/lab/2", old[0].run_id if names_its_run else None)
     retention.prune(lab.store, 1)
     assert [(folder_of(v.run_id) / "model").exists() for v in old] == [True, False, True]
+    assert "copied or renamed to 'other'" in said(lab.status())
     client.delete_registered_model("other")
     retention.prune(lab.store, 1)
     assert not (folder_of(old[0].run_id) / "model").exists()
@@ -46,6 +47,7 @@ def test_retention_spares_what_a_copy_uses(lab, add_version, folder_of, names_it
 def test_retention_spares_a_renamed_model(lab, add_version, folder_of):
     first, _ = registry.champion(lab.store), add_version()
     lab.store.client.rename_registered_model("lab", "other")
+    assert "copied or renamed to 'other'" in said(lab.status())
     add_version()
     retention.prune(lab.store, 1)
     assert (folder_of(first.run_id) / "model").exists()
@@ -120,14 +122,15 @@ def test_scoring_and_retraining_outlive_a_deletion(lab, collect_garbage, deleted
     assert lab.retrain()["skipped"]
 
 
-def test_the_gate_defends_the_home_s_copy(lab, collect_garbage):
-    run_id = registry.champion(lab.store).run_id
+def test_the_gate_defends_the_home_s_copy(lab, add_version, collect_garbage):
+    run_id = add_version().run_id
     lab.store.client.delete_registered_model("lab")
     lab.store.client.delete_run(run_id)
     collect_garbage()
     result = lab.retrain(WORSE)
     assert (result["version"], result["promoted"]) == (1, False) and "worse" in result["reason"]
     assert served(lab)[0] == run_id
+    assert "deleted or renamed" in decisions.history(lab.store)[2].reason
     assert lab.retrain(WORSE)["skipped"]
 
 
