@@ -9,9 +9,9 @@ from censreg.model.fitted import Fitted
 from censreg.model.options import Options
 
 from ..home.folder import Home
-from . import artifacts, copies, registry
+from . import artifacts, copies, deadline, registry
 from .registry import Version
-from .store import FAULTS, Store
+from .store import FAULTS, Store, check_database, outside_uri
 
 
 class Served(NamedTuple):
@@ -51,6 +51,8 @@ def from_copy(home: Home, name: str) -> Served | None:
 
 def champion(home: Home, name: str) -> Served:
     try:
+        if not outside_uri() and home.mlflow_database.exists() and copied_version(home, name):
+            check_database(home.mlflow_database, deadline.SECONDS)  # a hung writer locks it
         store = Store(home, name).impatient()
         if served := from_registry(store):
             return served

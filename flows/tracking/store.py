@@ -136,7 +136,7 @@ def prepared_uri(home: Home) -> str:
         if not home.mlflow_database.exists():
             _create(home)
             write_json(note, now)
-        _check(home.mlflow_database)
+        check_database(home.mlflow_database)
         if (last := read_json(note)) != now:
             if last.get("mlflow") != VERSION:
                 _migrate(home)
@@ -145,10 +145,10 @@ def prepared_uri(home: Home) -> str:
     return _local_uri(home.mlflow_database)
 
 
-def _check(path: Path) -> None:
+def check_database(path: Path, seconds: float = 60) -> None:
     """MLflow would retry a damaged database for minutes, and fill an emptied one afresh."""
     try:
-        with closing(sqlite3.connect(path, timeout=60)) as database:
+        with closing(sqlite3.connect(path, timeout=seconds)) as database:
             database.execute("SELECT count(*) FROM experiments")
     except sqlite3.DatabaseError as error:
         raise CensregError(
