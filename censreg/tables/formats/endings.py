@@ -42,8 +42,8 @@ def ends_mid_line(path: Path, encoding: str | None = None) -> bool:
 
 def looks_cut(table: Table) -> bool:
     """Whether the very last cell is unfinished, blank or short, as nearly none above it is."""
-    cells = table.frame.iloc[-LAST_ROWS:, -1].tolist() if table.frame.size else [None]
-    if not all(isinstance(cell, str) for cell in cells):  # it did not come from delimited text
+    cells = table.frame.iloc[-LAST_ROWS:, -1:].to_numpy(object).ravel().tolist()
+    if set(map(type, cells)) != {str}:  # it is empty, or did not come from delimited text
         return False
     *others, last = (cell.strip() for cell in cells)
     if _UNFINISHED.search(last):

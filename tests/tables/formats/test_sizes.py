@@ -55,9 +55,10 @@ def test_parquet_with_other_ways_to_repeat(
 ) -> None:
     monkeypatch.setattr(sizes, "MOST_BYTES", 50_000)
     monkeypatch.setattr(sizes.check_bytes, "__defaults__", (50_000, ""))
+    assert len(loaded(tmp_path, as_parquet(pa.array([b"x" * 1000] * 45, kind), **options), A)) == 45
+    monkeypatch.setattr(parquet, "_pieces", None)
     with pytest.raises(InputError, match="once decompressed"):
         loaded(tmp_path, as_parquet(pa.array([b"x" * 1000] * 60, kind), **options), A)
-    assert len(loaded(tmp_path, as_parquet(pa.array([b"x" * 1000] * 45, kind), **options), A)) == 45
 
 
 def test_one_long_text_in_parquet_does_not_count_for_every_row(tmp_path: Path) -> None:
