@@ -60,7 +60,9 @@ def recent(journal: Journal, mark: int, most: int) -> Recent:
         since = select(exclusions.c.row_number).where(exclusions.c.number > mark)
         out = select(latest.c.labelled, func.count()).select_from(STANDING)
         out = out.where(EXCLUDED, rows.c.number > mark, rows.c.number.in_(since))
-        excluded = dict(connection.execute(out.group_by(latest.c.labelled)).tuples().all())
+        excluded = {
+            is_labelled: n for is_labelled, n in connection.execute(out.group_by(latest.c.labelled))
+        }
 
     taken, later = {e.number for e in entries}, [line for line in labels if line.number > mark]
     labelled -= sum(line.label == "first" and line.row_number in taken for line in later)
