@@ -41,6 +41,25 @@ data, started = paper_problem(int(sys.argv[1]), seed=1), time.process_time()
 censreg.CensoredRegressor(draws=60, warmup=60, random_state=0).fit(data.X, data.y)
 print(time.process_time() - started, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20)
 """
+_MANY_ROWS = """
+import resource, sys, numpy as np, pandas as pd, censreg
+from censreg.paper.simulation import paper_problem
+from censreg.tables.raw.table import Table
+model, rows, data = censreg.load(sys.argv[1]), int(sys.argv[2]), paper_problem(1000, seed=2)
+again = np.arange(rows) % 1000
+X, y = data.X[again], data.y[again]
+{work}
+print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20, 2 * X.lower.nbytes / 2**30)
+"""
+_DISTRIBUTIONS = """
+found = model.predict_dist(X)
+found.quantile([0.05, 0.5, 0.95]), found.mean, found.logpdf(y), found.sample(20)
+"""
+_ANSWERS = """
+texts = np.where(data.X.censored, "<", "").astype(object) + data.X.upper.astype(str)
+table = Table(pd.DataFrame(texts[again], columns=model._model.design.layout.columns).assign(y=y))
+model._model.answers(table, model._model.read_rows(table))
+"""
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -173,6 +192,24 @@ def scaling() -> None:
     _converge("200 covariates", data.X, data.y)
 
 
+def memory() -> None:
+    """Each peak is that of a new process, and includes its X."""
+    data = paper_problem(1000, seed=1)
+    for components, count, name, work in (
+        (1, 200_000, "predict_dist and its methods", _DISTRIBUTIONS),
+        (1, 200_000, "predict", "model.predict(X)"),
+        (16, 20_000, "predict_dist and its methods", _DISTRIBUTIONS),
+        (1, 20_000, "the output table", _ANSWERS),
+        (16, 20_000, "the output table", _ANSWERS),
+    ):
+        model = CensoredRegressor(n_components=components, random_state=0).fit(data.X, data.y)
+        with tempfile.TemporaryDirectory() as folder:
+            model.save(path := f"{folder}/model.npz")
+            command = [sys.executable, "-c", _MANY_ROWS.format(work=work), path, str(count)]
+            peak, own = map(float, subprocess.check_output(command).split())
+        print(f"{name}, {count:,} rows, {components} components: {peak:.2f} GB, X {own:.2f} GB")
+
+
 def wifi() -> None:
     for name in WIFI:
         data = real_rows(name)
@@ -192,9 +229,8 @@ def _converge(name: str, X: Censored, y: object) -> None:
 
 
 def main() -> None:
-    parts = {
-        part.__name__: part for part in (cells, hard, fit, rows, densities, scaling, wifi, lapack)
-    }
+    functions = cells, hard, fit, rows, densities, scaling, memory, wifi, lapack
+    parts = {part.__name__: part for part in functions}
     sets = ("paper", "nhanes_voc_smoking", *WIFI)
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join([*parts, *sets])}")

@@ -1,6 +1,6 @@
 """What the two estimators share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
@@ -19,10 +19,11 @@ from ..model.fitted import Fitted
 from ..model.inference.fitting import fit, refit_with
 from ..model.options import Options
 from ..model.posterior import as_dataset
+from ..model.prediction.distribution import Predictive
 from ..model.summary import Summary, summarise
 from ..sampler.prior import Prior
 from ..tables.marking.layout import Layout
-from . import inputs
+from . import blocks, inputs
 
 if TYPE_CHECKING:
     import xarray
@@ -113,6 +114,10 @@ class CensoredModel(BaseEstimator):
 
     def _response(self, y: Any, rows: int, layout: Layout) -> Censored:
         return inputs.response_cells(y, rows, layout)
+
+    def _predictives(self, X: Any, strategy: Strategy = "approximate") -> Iterator[Predictive]:
+        model, rows = (self._model, X) if strategy == "approximate" else self._for_rows(X, strategy)
+        return blocks.predictives(model, rows, self.n_jobs)
 
     def _for_rows(self, X: Any, strategy: Strategy) -> tuple[Fitted, Censored]:
         model = self._model

@@ -51,8 +51,7 @@ class CensoredClassifier(ClassifierMixin, CensoredModel, _LinkFirst):
 
     def predict_proba(self, X: Any, strategy: Strategy = "approximate") -> Floats:
         """The chances of `classes_`, as an array (rows, 2)."""
-        model, cells = self._for_rows(X, strategy)
-        parts = model.predictives(cells, self.n_jobs)
+        parts = self._predictives(X, strategy)
         return np.concatenate([cast(Chances, part).by_class for part in parts])
 
     def predict(self, X: Any) -> AnyArray:

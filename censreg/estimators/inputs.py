@@ -68,10 +68,10 @@ def _columns(role: str, given: Any, layout: Layout) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def covariate_cells(X: Any, layout: Layout) -> Censored:
+def covariate_cells(X: Any, layout: Layout, rows_before: int = 0) -> Censored:
     """X with the layout's columns. Raw rows are marked by its rules, and a Censored is not."""
     if isinstance(X, Censored):
-        return _aligned(X, layout)
+        return _checked(_aligned(X, layout), layout.columns, layout, rows_before)
     return cells_of(as_table(X, layout), layout, with_response=False).X
 
 
@@ -129,7 +129,7 @@ def _frame(X: Any) -> pd.DataFrame:
         )
     if cells.dtype.kind == "c":
         raise InputError("Complex data not supported. Pass the real part, or the magnitude.")
-    return pd.DataFrame(cells, dtype=cells.dtype if cells.dtype.kind in "fO" else None)
+    return pd.DataFrame(cells, dtype=cells.dtype if cells.dtype.kind in "fO" else None, copy=False)
 
 
 def _names(X: Censored | pd.DataFrame) -> list[str] | None:
@@ -160,17 +160,18 @@ def _aligned(X: Censored, layout: Layout) -> Censored:
     if text := [name for name in provenance_of(X).levels if name in layout.numeric]:
         raise InputError(f"The column {quoted(text)} holds text, so list it in categorical.")
     X.columns = tuple(layout.columns)
-    return _checked(X, layout.columns, layout)
+    return X
 
 
-def _checked(cells: Censored, names: list[str], layout: Layout) -> Censored:
+def _checked(cells: Censored, names: list[str], layout: Layout, rows_before: int = 0) -> Censored:
     if not (layout.log or layout.controls or layout.categorical):
         return cells
     lower, faults, found = cells.lower.copy(), np.zeros(cells.shape, np.int8), []
     check_roles(lower, cells.upper, faults, layout, names)
     for row, place in np.argwhere(faults).tolist():
         text = interval_text(cells.lower[row, place], cells.upper[row, place])
-        found.append(CellProblem("", row + 1, names[place], text, CAUSES[faults[row, place]]))
+        cause = CAUSES[faults[row, place]]
+        found.append(CellProblem("", rows_before + row + 1, names[place], text, cause))
     if found:
         raise CellError(found)
     return cells._with_bounds(lower, cells.upper)

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.base import RegressorMixin
 
 from ..arrays import Floats
-from ..model.prediction.distribution import Predictive
+from ..model.prediction.distribution import Predictive, joined
 from .base import CensoredModel, Strategy
 
 
@@ -54,8 +54,7 @@ class CensoredRegressor(RegressorMixin, CensoredModel):
 
     def predict(self, X: Any) -> Floats:
         """The predictive mean of each row."""
-        model, cells = self._for_rows(X, "approximate")
-        return np.concatenate([part.mean for part in model.predictives(cells, self.n_jobs)])
+        return np.concatenate([part.mean for part in self._predictives(X)])
 
     def predict_dist(self, X: Any, strategy: Strategy = "approximate") -> Predictive:
         """The predictive distribution of each row.
@@ -63,8 +62,7 @@ class CensoredRegressor(RegressorMixin, CensoredModel):
         The approximate strategy uses the posterior as it stands, and a row's answer depends on no
         other row. The exact one first refits with the new rows among the training rows.
         """
-        model, cells = self._for_rows(X, strategy)
-        return model.predictive(cells, self.n_jobs)
+        return joined(self._predictives(X, strategy))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """R-squared of the predictive means, over the rows whose response is observed."""

@@ -21,11 +21,11 @@ from ..tables.marking.rules import mark
 from ..tables.raw.table import Table
 from .design.standardise import Design
 from .prediction.binary import distribution_of
-from .prediction.distribution import Predictive
+from .prediction.distribution import Predictive, joined
 from .prediction.monte_carlo import Predictor
 from .prediction.tails import Tail
 
-_ROWS_AT_ONCE = 1000
+_ROWS_WITHOUT_A_BAR = 1000
 
 Answers = dict[str, AnyArray]
 
@@ -82,38 +82,38 @@ class Fitted:
     def warm_up(self) -> None:
         """Load the compiled code now, so that no caller waits for it."""
         row = np.zeros((1, 1 + len(self.design.used)))
-        predictive = self._predictive(row, row.copy(), 1)
+        predictive = joined(self._predictives(row, row.copy(), 1))
         for method in (predictive.quantile, predictive.cdf, predictive.logpdf):
             method(0.5)
 
     def predictive(
         self, X: Censored, n_jobs: int | None = None, forgiving: bool = False, effort: float = 1.0
     ) -> Predictive:
-        return self._predictive(*self.design.bounds(X, forgiving=forgiving), n_jobs, effort)
+        bounds = self.design.bounds(X, forgiving=forgiving)
+        return joined(self._predictives(*bounds, n_jobs, effort))
 
-    def _predictive(
+    def _predictives(
         self, lower: Floats, upper: Floats, n_jobs: int | None, effort: float = 1.0
-    ) -> Predictive:
-        standardised = self.predictor.normals(lower, upper, n_jobs, effort)
-        starts, weights, means, sds = self.record.tail.applied(standardised)
+    ) -> Iterator[Predictive]:
         centre, scale = self.design.response.centre, self.design.response.scale
-        normals = Normals(starts, weights, centre + scale * means, scale * sds)
         logged, capped = self.design.logs_response, self.record.components > 1
-        return distribution_of(self.design.kind, normals, logged, capped)
+        for standardised in self.predictor.pieces(lower, upper, n_jobs, effort):
+            starts, weights, means, sds = self.record.tail.applied(standardised)
+            normals = Normals(starts, weights, centre + scale * means, scale * sds)
+            yield distribution_of(self.design.kind, normals, logged, capped)
 
     def predictives(
         self, X: Censored, n_jobs: int | None = None, source: Table | None = None
     ) -> Iterator[Predictive]:
         """As `predictive`, a piece at a time, so that memory does not grow with the rows."""
-        lower, upper = self.design.bounds(X, source)
-        if len(X) <= _ROWS_AT_ONCE:  # a bar would add a tenth to one row's time
-            yield self._predictive(lower, upper, n_jobs)
+        parts = self._predictives(*self.design.bounds(X, source), n_jobs)
+        if len(X) <= _ROWS_WITHOUT_A_BAR:  # a bar would add a tenth to one row's time
+            yield from parts
             return
         with progress_bar("Scoring", len(X)) as bar:
-            for start in range(0, len(X), _ROWS_AT_ONCE):
-                rows = slice(start, start + _ROWS_AT_ONCE)
-                yield self._predictive(lower[rows], upper[rows], n_jobs)
-                bar.update(len(lower[rows]))
+            for part in parts:
+                yield part
+                bar.update(len(part))
 
     def read_rows(self, table: Table, marker: Marker = mark) -> Cells:
         return cells_of(table, self.design.layout, with_response=True, marker=marker)

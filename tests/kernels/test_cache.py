@@ -43,7 +43,8 @@ def failing(number):
 
 def damage(folder, suffix, change):
     (path,) = folder.rglob(f"*.{suffix}")
-    assert (damaged := change(path.read_bytes())) != path.read_bytes()
+    damaged = change(path.read_bytes())
+    assert damaged != path.read_bytes()
     path.write_bytes(damaged)
 
 

@@ -1,5 +1,6 @@
 """The map between the user's columns and the sampler's standardised rows."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -166,25 +167,25 @@ class Design(Section):
         if not beyond.max(initial=0) > _FAR:
             return
         if (impossible := beyond > _IMPOSSIBLE).any():
-            raise CellError(self._problems(X, impossible, source, _TOO_FAR))
+            raise CellError(list(self._problems(X, impossible, source, _TOO_FAR)))
         if not quiet:
-            far = self._problems(X, beyond > _FAR, source, "")
+            far = np.nonzero(beyond > _FAR)[1]
+            names = dict.fromkeys(self.used[at - 1].column for at in dict.fromkeys(far.tolist()))
+            first = next(self._problems(X, beyond > _FAR, source, ""))
             warn(
-                f"{count_of(len(far), 'value')} of {quoted(dict.fromkeys(p.column for p in far))} "
-                f"lay more than {_FAR:g} sd outside the training range, such as {far[0].value} in "
-                f"row {far[0].row}. These predictions are extrapolations: check units and codes."
+                f"{count_of(len(far), 'value')} of {quoted(names)} "
+                f"lay more than {_FAR:g} sd outside the training range, such as {first.value} in "
+                f"row {first.row}. These predictions are extrapolations: check units and codes."
             )
 
     def _problems(
         self, X: Censored, bad: Mask, source: Table | None, cause: str
-    ) -> list[CellProblem]:
-        problems = []
+    ) -> Iterator[CellProblem]:
         for row, at in np.argwhere(bad):
             name = self.used[at - 1].column
             place = self.layout.columns.index(name)
             text = interval_text(X.lower[row, place], X.upper[row, place])
-            problems.append(_problem(source, row, name, text, cause))
-        return problems
+            yield _problem(source, row, name, text, cause)
 
 
 def _problem(source: Table | None, row: Any, column: str, value: str, cause: str) -> CellProblem:

@@ -10,7 +10,7 @@ from ...arrays import Floats
 from ...censored import Censored
 from ...kernels.prediction.mixtures import Normals
 from ...sampler.responses.kind import BinaryKind, ResponseKind
-from .distribution import Predictive
+from .distribution import Predictive, average
 
 
 class Chances(Predictive):
@@ -23,9 +23,11 @@ class Chances(Predictive):
     @cached_property
     def by_class(self) -> Floats:
         """An array (rows, 2). Each class has its own sum, so a small chance keeps its digits."""
-        _, _, means, sds = self._normals
-        chances = [self._average(self._kind.chance(sign * means, sds)) for sign in (-1, 1)]
-        return np.column_stack(chances).clip(1e-300, 1)
+        return np.concatenate([self._chances(piece) for piece in self._pieces]).clip(1e-300, 1)
+
+    def _chances(self, piece: Normals) -> Floats:
+        by_normal = (self._kind.chance(sign * piece.means, piece.sds) for sign in (-1, 1))
+        return np.column_stack([average(piece, chances) for chances in by_normal])
 
     def logpdf(self, y: ArrayLike | Censored) -> Floats:
         """y holds each row's class as 0 or 1, and anything else where it is missing."""

@@ -2,10 +2,13 @@
 
 import hashlib
 import threading
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 
 import joblib
 import numpy as np
+from more_itertools import constrained_batches
 
 from ...arrays import Floats, Rng
 from ...errors import count_of, warn
@@ -15,6 +18,8 @@ from ...kernels.prediction.mixtures import Normals
 from ...sampler.chains.draws import Draws
 
 _ROWS_PER_TASK = 32
+_MOST_TASKS_AHEAD = 32
+_NORMALS_PER_PIECE, _ROWS_PER_PIECE = 1_000_000, 10_000
 _Row = tuple[Floats, Floats, Floats, int]
 
 
@@ -52,24 +57,35 @@ class Predictor:
         self, lower: Floats, upper: Floats, n_jobs: int | None, effort: float = 1.0
     ) -> Normals:
         """`effort` scales the Monte Carlo work on each row."""
+        return _normals_of(list(self._rows(lower, upper, n_jobs, effort)))
 
+    def pieces(
+        self, lower: Floats, upper: Floats, n_jobs: int | None, effort: float = 1.0
+    ) -> Iterator[Normals]:
+        """As `normals`, in one run of rows or more, each of which takes little memory."""
+        rows = self._rows(lower, upper, n_jobs, effort)
+        runs = constrained_batches(
+            rows, _NORMALS_PER_PIECE, _ROWS_PER_PIECE, lambda row: len(row[0]), strict=False
+        )
+        return map(_normals_of, runs if len(lower) else [()])
+
+    def _rows(
+        self, lower: Floats, upper: Floats, n_jobs: int | None, effort: float
+    ) -> Iterator[_Row]:
         def work(start: int) -> list[_Row]:
             rows = range(start, min(start + _ROWS_PER_TASK, len(lower)))
             return [self._row(lower[row], upper[row], effort) for row in rows]
 
-        tasks = range(0, len(lower), _ROWS_PER_TASK)
-        if len(tasks) > 1 and (threads := joblib.effective_n_jobs(n_jobs or -1)) > 1:
-            with ThreadPoolExecutor(threads) as pool:
-                results = [row for part in pool.map(work, tasks) for row in part]
-        else:
-            results = [row for start in tasks for row in work(start)]
-        if inexact := sum(row[3] > 0 for row in results):
+        tasks, inexact = range(0, len(lower), _ROWS_PER_TASK), 0
+        threads = joblib.effective_n_jobs(n_jobs or -1) if len(tasks) > 1 else 1
+        for rows in _in_order(work, tasks, threads) if threads > 1 else map(work, tasks):
+            inexact += sum(row[3] > 0 for row in rows)
+            yield from rows
+        if inexact:
             warn(
                 f"In {count_of(inexact, 'row')} the censored cells are so hard to draw exactly "
                 "that Gibbs sweeps stood in. Those predictions are approximate."
             )
-        parts = (np.concatenate([np.zeros(0), *(row[k] for row in results)]) for k in range(3))
-        return Normals(np.cumsum([0, *(len(row[0]) for row in results)]), *parts)
 
     def _row(self, lower: Floats, upper: Floats, effort: float) -> _Row:
         # A row seeds its own stream, so its answer depends on no other row. Single precision
@@ -82,3 +98,21 @@ class Predictor:
             return np.full(len(means), 1 / len(means)), means, sds, inexact
         weights, means, sds = importance.normals(rng, self.draws, lower, upper, effort)
         return weights / weights.sum(), means, sds, 0
+
+
+def _in_order(
+    work: Callable[[int], list[_Row]], tasks: range, threads: int
+) -> Iterator[list[_Row]]:
+    """As `pool.map`, which would run ahead of its reader and pile up every result."""
+    with ThreadPoolExecutor(threads) as pool:
+        ahead: deque[Future[list[_Row]]] = deque()
+        for task in tasks:
+            ahead.append(pool.submit(work, task))
+            if len(ahead) > min(2 * threads, _MOST_TASKS_AHEAD):
+                yield ahead.popleft().result()
+        yield from (future.result() for future in ahead)
+
+
+def _normals_of(rows: Sequence[_Row]) -> Normals:
+    parts = (np.concatenate([np.zeros(0), *(row[k] for row in rows)]) for k in range(3))
+    return Normals(np.cumsum([0, *(len(row[0]) for row in rows)]), *parts)
