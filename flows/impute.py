@@ -8,6 +8,7 @@ import pandas as pd
 
 from censreg.arrays import Rng
 from censreg.errors import InputError, count_of, heard_warnings, warn
+from censreg.memory import require_memory
 from censreg.model.fitted import Fitted
 from censreg.project.file import load_project
 from censreg.tables.files import files_at, files_of, passed_over, read_tables
@@ -48,6 +49,11 @@ def impute(
 
 
 def long_layout(model: Fitted, tables: list[Table], size: int) -> pd.DataFrame:
+    rows = sum(map(len, tables))
+    # The copies and the frame that joins them are held together.
+    numbers = 2 * (int(size) + 1) * rows * (len(model.design.layout.numeric) + 2)
+    work = f"Imputing {size:,} copies of {count_of(rows, 'row')}"
+    require_memory(8 * numbers, work, "Lower `size`, or split the file.")
     rng = np.random.default_rng([model.record.seed, 1])
     by_table = [_copies(rng, model, table, size) for table in tables]
     copies = [pd.concat(parts, ignore_index=True) for parts in zip(*by_table, strict=True)]

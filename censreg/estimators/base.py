@@ -13,7 +13,8 @@ from sklearn.exceptions import NotFittedError
 
 from ..arrays import Floats
 from ..censored import Censored
-from ..errors import InputError, warn
+from ..errors import InputError, count_of, warn
+from ..memory import require_memory
 from ..model import storage
 from ..model.fitted import Fitted
 from ..model.inference.fitting import fit, refit_with
@@ -81,7 +82,12 @@ class CensoredModel(BaseEstimator):
         y = np.full(len(cells), np.nan) if y is None else y
         response = self._response(y, len(cells), layout)
         rng = np.random.default_rng([model.record.seed, 1])
-        return np.array([copy for copy, _ in model.imputations(rng, cells, response, size)])
+        work = f"Imputing {size:,} copies of {count_of(len(cells), 'row')}"
+        require_memory(int(size) * cells.lower.nbytes, work, "Lower `size`, or pass fewer rows.")
+        copies = np.empty((size, *cells.shape))
+        for place, (copy, _) in enumerate(model.imputations(rng, cells, response, size)):
+            copies[place] = copy
+        return copies
 
     def summary(self, level: float = 0.95) -> Summary:
         """The table of effects, as a DataFrame, with central intervals that hold `level`."""

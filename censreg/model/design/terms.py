@@ -1,5 +1,6 @@
 """The model's terms, learnt from the training rows: one per numeric column or level."""
 
+from collections import defaultdict
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -54,9 +55,9 @@ def learn_terms(X: Censored, layout: Layout) -> tuple[list[Term], dict[str, list
     lower, upper = on_model_scale(X, np.isin(layout.columns, layout.log))
     terms: list[Term] = []
     levels: dict[str, list[str]] = {}
-    copies = _Copies(len(X))
+    copies, places = _Copies(len(X)), {name: place for place, name in enumerate(layout.columns)}
     for name in [*layout.controls, *layout.covariates, *layout.auxiliary]:
-        place = layout.columns.index(name)
+        place = places[name]
         role: Role = "control" if name in layout.controls else "covariate"
         if name in layout.auxiliary:
             role = "auxiliary" if (lower[:, place] == upper[:, place]).all() else "helper"
@@ -157,24 +158,24 @@ class _Copies:
 
     def __init__(self, rows: int) -> None:
         self.probe = np.sin(np.arange(2 * rows)) / rows
-        self.earlier: list[tuple[Term, Floats, Floats]] = []
-        self.signatures: list[float] = []
+        self.earlier: dict[int, list[tuple[Term, Floats, Floats]]] = defaultdict(list)
 
     def checked(self, term: Term, lower: Floats, upper: Floats) -> Term:
         if term.left_out:
             return term
         for sign, outline in ((-1, _Outline.of(-upper, -lower)), (1, _Outline.of(lower, upper))):
-            signature = float(outline.bounds.clip(-1, 2) @ self.probe)
-            for k in np.flatnonzero(np.abs(np.array(self.signatures) - signature) < 1e-8):
-                first, first_outline = self.earlier[k][0], _Outline.of(*self.earlier[k][1:])
+            # Rounding may put a copy's signature next to the first's.
+            signature = round(1e8 * float(outline.bounds.clip(-1, 2) @ self.probe))
+            near = (each for step in (0, -1, 1) for each in self.earlier.get(signature + step, ()))
+            for first, *bounds in near:
+                first_outline = _Outline.of(*bounds)
                 if outline.matches(first_outline):
                     ratio = outline.span / first_outline.span
                     centre = outline.origin + ratio * (first.centre - first_outline.origin)
                     units = {"centre": sign * centre, "scale": sign * ratio * first.scale}
                     reason = {"left_out": f"a copy of {first.name!r}", "copy_of": first.name}
                     return term.model_copy(update=units | reason)
-        self.earlier.append((term, lower, upper))
-        self.signatures.append(signature)
+        self.earlier[signature].append((term, lower, upper))
         return term
 
 

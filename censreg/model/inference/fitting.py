@@ -26,6 +26,7 @@ from ..posterior import Effects
 from ..prediction import tails
 from . import run_length, selection
 from .diagnostics import fit_to_interpret, fit_to_predict
+from .footprint import Footprint
 
 _ROWS_FOR_VERDICT = 50
 _FEW_DETECTED = 5
@@ -46,12 +47,7 @@ def fit(
     Without `to_interpret`, chains whose length is unset stop once they have no trend.
     With `chosen_by`, the number of components and the dropout are that fit's.
     """
-    design, prior = Design.learn(X, y, layout, options.link), options.prior or Prior()
-    lower, upper = design.row_bounds(X, y)
-    size = 1 if options.n_components == "auto" else options.n_components
-    structure = Structure(design.kind, size, options.dropout is True)
-    problem = Problem(design.shape, structure, lower, upper, grain_of(lower, upper), prior)
-    _check_size(design, problem)
+    design, problem = posed(X, y, layout, options)
     seed = secrets.randbits(32) if options.random_state is None else options.random_state
     choice_seed, start_seed, *seeds = np.random.SeedSequence(seed).spawn(2 + options.chains)
     if chosen_by is None:
@@ -61,6 +57,7 @@ def fit(
     else:
         choice = selection.Choice(chosen_by.structure, chosen_by.tail, chosen_by.candidates)
     structure, tail, candidates = choice
+    footprint_of(design, len(X), options, structure.components).require_room()
     problem = replace(problem, structure=structure)
 
     starts = None
@@ -94,6 +91,23 @@ def fit(
         interpret=fit_to_interpret(names, series, mixing, structure.components > 1),
     )
     return Fitted(design, draws, record, provenance_of(X).output)
+
+
+def posed(X: Censored, y: Censored, layout: Layout, options: Options) -> tuple[Design, Problem]:
+    """All of a fit that precedes sampling. Under "auto" the problem has one component."""
+    design, prior = Design.learn(X, y, layout, options.link), options.prior or Prior()
+    size = 1 if options.n_components == "auto" else options.n_components
+    footprint_of(design, len(X), options, size).require_room()
+    lower, upper = design.row_bounds(X, y)
+    structure = Structure(design.kind, size, options.dropout is True)
+    problem = Problem(design.shape, structure, lower, upper, grain_of(lower, upper), prior)
+    _check_size(design, problem)
+    return design, problem
+
+
+def footprint_of(design: Design, rows: int, options: Options, components: int) -> Footprint:
+    draws = run_length.fewest_draws(options, components)
+    return Footprint(design.shape, rows, components, options.chains, draws)
 
 
 def refit_with(model: Fitted, X: Censored, y: Censored, new: Censored, options: Options) -> Fitted:

@@ -21,6 +21,10 @@ _MOST_THINNING = 32
 _FAR_FROM_CONVERGED = 1.3
 
 
+def fewest_draws(options: Options, components: int) -> int:
+    return options.draws or (_MIXTURE_DRAWS if components > 1 else _FEWEST_DRAWS)
+
+
 def run(
     chains: Chains, design: Design, options: Options, to_interpret: bool
 ) -> tuple[Draws, Mixing]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...arrays import AnyArray, Floats, Mask, Rng, Seed
 from ...errors import count_of
+from ...memory import require_memory
 from ...sampler.chains.driver import Chains
 from ...sampler.completion import Moves
 from ...sampler.problem import Problem, Structure
@@ -15,6 +16,7 @@ from ..options import Options
 from ..prediction.monte_carlo import Predictor
 from ..prediction.tails import Tail
 from .diagnostics import quick_scores
+from .footprint import Footprint
 
 _SIZES = (4, 8, 16)
 _ROWS_PER_COMPONENT = 5
@@ -60,6 +62,7 @@ class _Contest:
 
     def score(self, structure: Structure) -> float:
         if structure not in self.results:
+            _require_room(self.problem, structure.components)
             tails = self.tails if structure.components > 1 else [Tail()]
             by_tail = np.hstack([self._scores(structure, tails, *fold) for fold in self.folds])
             best = by_tail[np.nan_to_num(by_tail.mean(axis=1), nan=-np.inf).argmax()]
@@ -95,13 +98,9 @@ def choose(
     problem: Problem, options: Options, groups: AnyArray | None, tails: list[Tail], seed: Seed
 ) -> Choice:
     """The paper's model meets a mixture, each with and without dropout."""
-    given, rows = problem.structure, problem.labelled.sum()
-    sizes = [size for size in _SIZES if size * _ROWS_PER_COMPONENT <= rows]
-    if options.n_components != "auto" or not sizes or not problem.shape.modelled:
+    given, sizes = problem.structure, sizes_to_try(problem, options, groups)
+    if not sizes:
         return Choice(given, Tail(), {})
-    # Spare components shrink towards the others and cost little, unless they can learn groups by
-    # heart. So only with groups does a mixture start small, and grow while it gains.
-    sizes = sizes[-1:] if groups is None else sizes
     contest = _Contest(problem, options, groups, tails, seed)
 
     def with_best_dropout(plain: Structure) -> Structure:
@@ -117,6 +116,26 @@ def choose(
     best = mixture if contest.clearly_beats(mixture, single) else single
     table = {_name(structure): contest.score(structure) for structure in contest.results}
     return Choice(best, contest.results[best][1], table)
+
+
+def sizes_to_try(problem: Problem, options: Options, groups: AnyArray | None) -> list[int]:
+    """The mixtures' numbers of components. The first is always tried, so it must fit in memory."""
+    sizes = [size for size in _SIZES if size * _ROWS_PER_COMPONENT <= problem.labelled.sum()]
+    if options.n_components != "auto" or not sizes or not problem.shape.modelled:
+        return []
+    # Spare components shrink towards the others and cost little, unless they can learn groups by
+    # heart. So only with groups does a mixture start small, and grow while it gains.
+    sizes = sizes[-1:] if groups is None else sizes
+    _require_room(problem, sizes[0])
+    return sizes
+
+
+def _require_room(problem: Problem, components: int) -> None:
+    # A fold may hold few of the rows, so they do not count.
+    footprint = Footprint(problem.shape, 0, components, _CHAINS, _DRAWS, predicts=True)
+    columns = count_of(sum(problem.shape), "column")
+    work = f'`n_components` = "auto" tries {components} components on {columns}, which'
+    require_memory(footprint.least_bytes, work, "Set `n_components` to 1, or use fewer columns.")
 
 
 def _name(structure: Structure) -> str:

@@ -8,11 +8,11 @@ from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecut
 import joblib
 import numpy as np
 
-from ...arrays import Ints, Seed
+from ...arrays import Seed
 from ...errors import SamplingError
 from ...progress import progress_bar
 from ..completion import Moves, Report
-from ..problem import Problem
+from ..problem import Problem, Shape
 from ..sweep import sweep
 from . import tuning
 from .blas import one_blas_thread
@@ -103,10 +103,10 @@ class Chains:
 
     def sample(self, draws: int, thin: int = 1) -> Draws:
         shape, count = self.problem.shape, len(self.chains)
-        components, p = self.problem.structure.components, shape.modelled
-        kept = _kept_draws(draws, count, components * p * (p + shape.known))
-        shapes = Draws.shapes(shape, count, draws, len(kept), components)
-        out = Draws._make([*map(np.empty, shapes), kept])
+        components = self.problem.structure.components
+        kept = kept_count(shape, count, draws, components)
+        shapes = Draws.shapes(shape, count, draws, kept, components)
+        out = Draws._make([*map(np.empty, shapes), np.arange(1, kept + 1) * draws // kept - 1])
         self._in_parallel("Sampling", lambda k: self.chains[k].record(out, k, thin), draws * thin)
         return out
 
@@ -127,7 +127,8 @@ class Chains:
                 raise
 
 
-def _kept_draws(draws: int, chains: int, numbers_each: int) -> Ints:
+def kept_count(shape: Shape, chains: int, draws: int, components: int) -> int:
+    """Of each chain's draws, how many keep the covariates' model too."""
+    numbers_each = components * shape.modelled * (shape.modelled + shape.known)
     total = min(_KEPT_DRAWS, max(_KEPT_BYTES // (8 * numbers_each + 1), _FEWEST_KEPT_DRAWS))
-    count = min(draws, math.ceil(total / chains))
-    return (np.arange(1, count + 1) * draws) // count - 1
+    return min(draws, -(-total // chains))

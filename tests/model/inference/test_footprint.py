@@ -1,0 +1,68 @@
+"""Work that cannot fit in memory is refused before it starts."""
+
+import numpy as np
+import pytest
+
+from censreg import CensoredClassifier, CensoredRegressor, InputError, memory
+from censreg.model.inference import fitting, selection
+from censreg.model.prediction.tails import Tail
+from model_rows import linear_rows, quick
+
+pytestmark = pytest.mark.filterwarnings("ignore::censreg.CensregWarning")
+X, Y, _ = linear_rows(100)
+
+
+@pytest.fixture(autouse=True)
+def small_machine(monkeypatch):
+    monkeypatch.setattr(memory, "total_bytes", lambda: 50_000_000)
+
+
+@pytest.fixture
+def no_sampling(monkeypatch):
+    for module in (fitting, selection):
+        monkeypatch.setattr(module, "Chains", lambda *_: pytest.fail("It began to sample."))
+
+
+@pytest.mark.parametrize(
+    ("columns", "arguments", "cure"),
+    [
+        (3, {"draws": 10**9}, "Lower `draws`."),
+        (3, {"draws": 10**400}, "Lower `draws`."),
+        (3, {"chains": 10**5}, "Lower `chains`."),
+        (3, {"chains": 10**5, "draws": 10**9}, "Lower `draws`, `chains` and"),
+        (60, {"n_components": 64}, "Lower `n_components`."),
+        (80, {"n_components": "auto"}, "tries 16 components on 80 columns.*Set `n_components`"),
+        (400, {}, "400 columns.*Use fewer columns."),
+    ],
+)
+def test_a_fit_is_refused_with_its_cure(no_sampling, columns, arguments, cure):
+    x = np.random.default_rng(0).normal(size=(100, columns))
+    with pytest.raises(InputError, match=cure):
+        CensoredRegressor(**arguments).fit(x, Y)
+
+
+def test_so_is_a_classifiers(no_sampling):
+    with pytest.raises(InputError, match=r"at least .* TB of memory, and there is 50\.0 MB"):
+        CensoredClassifier(draws=10**10).fit(X, Y > 2)
+
+
+def test_so_is_the_mixture_that_auto_chooses(no_sampling, monkeypatch):
+    def sixteen(problem, *_):
+        return selection.Choice(problem.structure._replace(components=16), Tail(), {})
+
+    monkeypatch.setattr(selection, "choose", sixteen)
+    with pytest.raises(InputError, match="16 components"):
+        quick(n_components="auto", draws=50_000).fit(X, Y)
+
+
+def test_columns_that_are_left_out_take_no_room():
+    x = np.random.default_rng(0).normal(size=(100, 2))
+    quick(draws=10, warmup=0).fit(np.hstack([np.tile(x, 100), np.ones((100, 200))]), Y)
+
+
+def test_too_many_copies_or_samples_are_refused():
+    model = quick(draws=10, warmup=0).fit(X, Y)
+    with pytest.raises(InputError, match=r"21,000 copies of 100 rows needs at least 50\.4 MB"):
+        model.impute(X, Y, size=21_000)
+    with pytest.raises(InputError, match="Lower `size`"):
+        model.predict_dist(X).sample(100_000)
