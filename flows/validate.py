@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 
 from censreg.censored import STATUSES
+from censreg.evaluation.rehearsal import rehearse
+from censreg.evaluation.splits import holdout
 from censreg.model.options import Options
 from censreg.project.file import load_project
 from censreg.tables.dataset import Dataset
@@ -15,6 +17,7 @@ from censreg.tables.loading import load_dataset
 from censreg.tables.overview import overview
 from censreg.tables.writing import check_output, write_table
 
+from .lifecycle.training_rows import chosen_from
 from .runtime.results import Result
 from .runtime.tasks import flow, step
 
@@ -23,14 +26,19 @@ from .runtime.tasks import flow, step
 def validate(
     project: str, data: str | None = None, overrides: Sequence[str] = (), cells: str | None = None
 ) -> Result:
-    """Count each column's cells by status. `cells` names a file for every covariate cell."""
+    """Count each column's cells by status, and refuse what `train` would before it samples.
+
+    `cells` names a file for every covariate cell. It is written even if training is refused.
+    """
     loaded = load_project(project, data, overrides)
-    Options.of(loaded)
+    options = Options.of(loaded)
     if cells:
         check_output(Path(cells), *files_of(loaded))
     rows = step(load_dataset)(loaded)
     if cells:
         step(write_cells)(rows, Path(cells))
+    training = chosen_from(rows, loaded)
+    step(rehearse)(training, holdout(training), options)
     return overview(rows)
 
 

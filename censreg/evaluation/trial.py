@@ -14,6 +14,7 @@ from ..model.options import Options
 from ..standard_errors import Mean, mean_of
 from ..tables.dataset import Dataset
 from ..tables.marking.layout import Layout
+from .rehearsal import rehearse
 from .rivals.substitution import no_covariates, substitute
 from .scores import RowScores, score_rows
 from .splits import Familiar, holdout
@@ -77,6 +78,7 @@ def run_trial(
     theirs = as_champion_sees(data, champion)
     familiar = champion.rows.find(theirs) if champion and theirs else None
     held_out = holdout(data, familiar)
+    rehearse(data, held_out, options)
     train, scored = data[~held_out], _thinned(held_out, _MOST_ROWS_SCORED)
     test = data[scored]
 

@@ -33,7 +33,10 @@ _DATE_IN_EITHER_ORDER = re.compile(r"\D*\d{1,2} ?[./-] ?\d{1,2} ?[./-]")
 
 
 def from_files(project: Project) -> Dataset:
-    data = load_dataset(project, skip_bad_files=True)
+    return chosen_from(load_dataset(project, skip_bad_files=True), project)
+
+
+def chosen_from(data: Dataset, project: Project) -> Dataset:
     data = _each_id_once(data, np.ones(len(data), bool))
     return data[_within_limits(data, project)]
 
