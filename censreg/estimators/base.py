@@ -1,6 +1,6 @@
 """What the two estimators share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Integral
@@ -13,16 +13,18 @@ from sklearn.exceptions import NotFittedError
 
 from ..arrays import Floats
 from ..censored import Censored
-from ..errors import InputError, warn
+from ..errors import InputError, count_of, warn
+from ..memory import require_memory
 from ..model import storage
 from ..model.fitted import Fitted
 from ..model.inference.fitting import fit, refit_with
 from ..model.options import Options
 from ..model.posterior import as_dataset
+from ..model.prediction.distribution import Predictive
 from ..model.summary import Summary, summarise
 from ..sampler.prior import Prior
 from ..tables.marking.layout import Layout
-from . import inputs
+from . import blocks, inputs
 
 if TYPE_CHECKING:
     import xarray
@@ -80,7 +82,12 @@ class CensoredModel(BaseEstimator):
         y = np.full(len(cells), np.nan) if y is None else y
         response = self._response(y, len(cells), layout)
         rng = np.random.default_rng([model.record.seed, 1])
-        return np.array([copy for copy, _ in model.imputations(rng, cells, response, size)])
+        work = f"Imputing {size:,} copies of {count_of(len(cells), 'row')}"
+        require_memory(int(size) * cells.lower.nbytes, work, "Lower `size`, or pass fewer rows.")
+        copies = np.empty((size, *cells.shape))
+        for place, (copy, _) in enumerate(model.imputations(rng, cells, response, size)):
+            copies[place] = copy
+        return copies
 
     def summary(self, level: float = 0.95) -> Summary:
         """The table of effects, as a DataFrame, with central intervals that hold `level`."""
@@ -113,6 +120,10 @@ class CensoredModel(BaseEstimator):
 
     def _response(self, y: Any, rows: int, layout: Layout) -> Censored:
         return inputs.response_cells(y, rows, layout)
+
+    def _predictives(self, X: Any, strategy: Strategy = "approximate") -> Iterator[Predictive]:
+        model, rows = (self._model, X) if strategy == "approximate" else self._for_rows(X, strategy)
+        return blocks.predictives(model, rows, self.n_jobs)
 
     def _for_rows(self, X: Any, strategy: Strategy) -> tuple[Fitted, Censored]:
         model = self._model
