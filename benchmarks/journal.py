@@ -1,6 +1,6 @@
 """How scoring's memory and the time of `status` grow with the number of labelled rows.
 
-python benchmarks/journal.py [ROWS]
+python benchmarks/journal.py [ROWS [COMPONENTS]]
 """
 
 import os
@@ -40,10 +40,10 @@ def write_rows(path: Path, count: int) -> None:
         piece.to_csv(path, mode="a", header=not start, index=False)
 
 
-def main(many: int) -> int:
+def main(many: int = 1_000_000, components: int = 1) -> int:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        cost("train", folder / "trained")
+        cost("train", folder / "trained", "--set", f"model.n_components={components}")
         homes, scoring = {count: folder / str(count) for count in (_FEW, many)}, {}
         for count, home in homes.items():
             shutil.copytree(folder / "trained", home)
@@ -60,4 +60,4 @@ def main(many: int) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else 1_000_000))
+    sys.exit(main(*map(int, sys.argv[1:])))
