@@ -13,7 +13,7 @@ from .home.folder import Home
 from .home.inbox import DOUBTED_SECONDS, Inbox, State, state_of
 from .home.journal import Journal, JournalError
 from .lifecycle.file_scoring import FileChanged, score_files
-from .runtime.disk import disk_fault
+from .runtime.disk import DISK_ERRORS
 from .runtime.results import Result
 from .runtime.tasks import flow, step
 from .tracking import serving
@@ -61,7 +61,7 @@ def score_inbox(
                 if outcome := _take(loaded, served, journal, inbox, path, state):
                     outcomes[outcome[0]][path.name] = outcome[1]
             except OSError as error:
-                if disk_fault(error, inbox.path):
+                if error.errno in DISK_ERRORS:
                     raise  # no other file would fare better, and all wait for the next run
                 outcomes["stuck"][path.name] = error.strerror
                 warn(f"{path} stays in the inbox: {error.strerror}. Rename it, or move it away.")

@@ -61,7 +61,9 @@ def scored(
 
 def bad_rows(model: Fitted, table: Table, marker: Marker) -> dict[int, list[CellProblem]]:
     """By the table's row numbers. A fault of the whole table is still an error."""
-    owners, found = table.owners(), defaultdict(list)
+    # In a table that was made from long rows, a problem names the long row.
+    owners = {long: row for origins in table.origins.values() for row, long in origins.items()}
+    found = defaultdict(list)
     while len(table):
         try:
             check(model, table, marker)

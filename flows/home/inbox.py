@@ -116,8 +116,9 @@ class Inbox:
         _write_note(self._free_place("set-aside", Path(f"{path.name}.bad-rows.txt"))[1], reason)
 
     def files_set_aside(self) -> list[Path]:
-        files = (self.path / "set-aside").glob("*")
-        return sorted(path for path in files if not path.name.endswith(_REASON))
+        names = {path.name for path in (self.path / "set-aside").glob("*")}
+        kept = (name for name in names if name + _REASON in names or not name.endswith(_REASON))
+        return sorted(self.path / "set-aside" / name for name in kept)
 
     def note_stuck(self, causes: dict[str, str]) -> None:
         if causes != read_json(self._stuck):

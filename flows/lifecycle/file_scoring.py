@@ -16,14 +16,14 @@ from censreg.model.inference.fitting import refit_with
 from censreg.project.file import Project
 from censreg.tables.dataset import joined, marked
 from censreg.tables.files import read_pieces
-from censreg.tables.formats.endings import row_cut_short
+from censreg.tables.formats.endings import cell_cut_short
 from censreg.tables.marking.cells import require_columns
 from censreg.tables.marking.schema import validated
 from censreg.tables.raw.table import Table
 from censreg.tables.writing import table_writer
 
 from ..home.journal import Journal
-from ..home.journal.arrivals import FILE, Delivery, arrivals_of
+from ..home.journal.arrivals import FILE, Arrival, Delivery, arrivals_of
 from ..home.journal.spool import spool_for
 from ..runtime.results import Result, plain
 from ..tracking.serving import Served
@@ -76,9 +76,8 @@ def score_files(
             problems += done.problems[: _MOST_PROBLEMS - len(problems)]
             if spool and len(done.table):
                 arrivals = arrivals_of(done.table, done.cells, done.answers)
-                if (cut := row_cut_short(table)) is not None and cut in done.table.numbers:
-                    arrivals = [a._replace(doubt=_CUT * (a.place == cut)) for a in arrivals]
-                    warn(f"Row {cut} of {path.name} is held out of training until it comes whole.")
+                if cut := cell_cut_short(table):
+                    arrivals = [_doubted(each, *cut) for each in arrivals]
                 source = f"{FILE} {path.name}" + f" sheet {sheet + 1}" * bool(sheet)
                 delivery = Delivery(source, layout, table.decimal, served.version, served.run_id)
                 spool.add((path, sheet), delivery, arrivals)
@@ -93,6 +92,13 @@ def score_files(
     if skip_bad_rows:
         result |= {"rejected_rows": rejected, "rejected": [*map(asdict, problems)]}
     return plain(result)
+
+
+def _doubted(arrival: Arrival, row: int, column: str) -> Arrival:
+    if arrival.place != row:
+        return arrival
+    warn(f"Row {row} is held out of training until its {column!r} comes again.")
+    return arrival._replace(doubt=(column, _CUT))
 
 
 def _checked_pieces(

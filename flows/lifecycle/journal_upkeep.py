@@ -85,4 +85,9 @@ def show(
     ]
     unknown = listing.unknown_ids(journal, choice.ids)
     warnings = [f"The journal has no row with the id {quoted(unknown)}."] * bool(unknown)
+    if out and any(rule.absent for rule in project.settings.censoring):
+        warnings.append(
+            f"A column that a row left out is blank in {out.name}, so it would be read back as "
+            "missing, and not as a non-detect."
+        )
     return plain(result | {"latest": latest[::-1], "out": out, "warnings": warnings})

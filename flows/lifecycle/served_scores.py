@@ -18,9 +18,11 @@ from ..home.journal.cells import respelt
 from ..home.journal.recent import Service, first_services
 from ..runtime.results import Result
 from ..tracking import registry
+from ..tracking.registry import Version
 from ..tracking.store import FAULTS, Store
 
 _MOST_ROWS = 1000
+_MONTE_CARLO_GAP = 0.1  # in sd: exact answers, and those of another release, use other draws
 
 
 def served_scores(store: Store, journal: Journal, rows: Dataset, order: Ints) -> list[Result]:
@@ -30,17 +32,22 @@ def served_scores(store: Store, journal: Journal, rows: Dataset, order: Ints) ->
     ids = [key for key in keys.values() if key and isinstance(key, str)][-_MOST_ROWS:]
     services = first_services(journal, numbers, ids)
     answered = sorted((services[key].number, row) for row, key in keys.items() if key in services)
-    by_version = defaultdict(list)
+    versions, by_version = registry.versions(store), defaultdict(list)
+    runs = {version.number: version.run_id for version in versions}  # format 1 kept no run
     for _, row in answered[::-1][:_MOST_ROWS]:
-        by_version[services[keys[row]].version, services[keys[row]].run_id].append(row)
+        service = services[keys[row]]
+        by_version[service.version, service.run_id or runs.get(service.version)].append(row)
+    kept = {version.run_id: version for version in versions if not version.pruned}
     return [
-        {"version": version, "rows": len(own)}
-        | _scores(store, [services[keys[row]] for row in own], rows.y[np.array(own)])
-        for (version, _), own in by_version.items()
+        {"version": number, "rows": len(own)}
+        | _scores(
+            store, kept.get(run_id or ""), [services[keys[r]] for r in own], rows.y[np.array(own)]
+        )
+        for (number, run_id), own in by_version.items()
     ]
 
 
-def _scores(store: Store, services: list[Service], y: Censored) -> Result:
+def _scores(store: Store, version: Version | None, services: list[Service], y: Censored) -> Result:
     def served(name: str) -> Floats:
         return np.array([service.answer.get(name) for service in services], float)
 
@@ -48,28 +55,26 @@ def _scores(store: Store, services: list[Service], y: Censored) -> Result:
         missed = np.abs(y.lower - served("probability"))
         with np.errstate(divide="ignore", invalid="ignore"):
             return {"log_score": np.log1p(-missed).mean(), "brier": (missed**2).mean()}
-    scores: Result = {"log_score": _log_score(store, services, served("mean"), y)}
+    scores: Result = {
+        "log_score": version and _log_score(store, version, services, served("mean"), y)
+    }
     if (seen := y.observed).any():
+        is_covered = (served("q05") <= y.lower) & (y.lower <= served("q95"))
         scores["rmse"] = np.sqrt(((served("mean") - y.lower)[seen] ** 2).mean())
-        scores["coverage_90"] = ((served("q05") <= y.lower) & (y.lower <= served("q95")))[
-            seen
-        ].mean()
+        scores["coverage_90"] = is_covered[seen].mean()
     return scores
 
 
-def _log_score(store: Store, services: list[Service], means: Floats, y: Censored) -> float | None:
+def _log_score(
+    store: Store, version: Version, services: list[Service], means: Floats, y: Censored
+) -> float | None:
     """An answer holds no density. Its version gives it again, if it still gives those answers."""
-    number, run_id = services[0].version, services[0].run_id
-    for version in registry.versions(store):
-        if (
-            version.run_id == run_id if run_id else version.number == number
-        ) and not version.pruned:
-            with suppress(CensregError, *FAULTS):
-                model = registry.load_model(store, version)[0]
-                layout = model.design.layout
-                records = [respelt(each.cells, each.decimal, Decimal.MIXED) for each in services]
-                table = Table.from_records(records, "", Decimal.MIXED, layout.raw_columns)
-                predictive = model.predictive(cells_of(table, layout, with_response=False).X)
-                if (np.abs(predictive.mean - means) <= 1e-6 * predictive.std).all():
-                    return float(predictive.logpdf(y).mean())
+    with suppress(CensregError, *FAULTS):
+        model = registry.load_model(store, version)[0]
+        layout = model.design.layout
+        records = [respelt(each.cells, each.decimal, Decimal.MIXED) for each in services]
+        table = Table.from_records(records, "", Decimal.MIXED, layout.raw_columns)
+        predictive = model.predictive(cells_of(table, layout, with_response=False).X)
+        if (np.abs(predictive.mean - means) / predictive.std).mean() <= _MONTE_CARLO_GAP:
+            return float(predictive.logpdf(y).mean())
     return None

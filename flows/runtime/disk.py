@@ -7,6 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 _FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+DISK_ERRORS = (*_FULL, errno.EROFS)
 _LEAST_FREE_BYTES = 256 * 1024
 
 

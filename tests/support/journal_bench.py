@@ -48,9 +48,12 @@ class Bench:
         self.desk = Desk(Home.at(self.folder / "home"), self.project)
         self.journal = self.desk.journal
 
-    def score(self, rows: pd.DataFrame | str, name: str = "today.csv", **more: Any) -> list[str]:
+    def score(
+        self, rows: pd.DataFrame | str | None, name: str = "today.csv", **more: Any
+    ) -> list[str]:
         path, out = self.folder / name, self.folder / "out.csv"
-        path.write_text(rows if isinstance(rows, str) else rows.to_csv(index=False))
+        if rows is not None:
+            path.write_text(rows if isinstance(rows, str) else rows.to_csv(index=False))
         with heard_warnings() as warnings:
             score_files(self.project, self.served, [path], out, self.journal, **more)
         return warnings

@@ -69,12 +69,13 @@ def cut_note(table: Table) -> str:
     )
 
 
-def row_cut_short(table: Table) -> int | None:
-    """The number of the row that a `cut_note` of the table concerns."""
+def cell_cut_short(table: Table) -> tuple[int, str] | None:
+    """The row and column that a `cut_note` of the table concerns."""
     if not any(note.endswith(_CUT_SHORT) for note in table.notes):
         return None
-    owners = table.owners()
-    return int(owners[max(owners)] if owners else table.numbers[-1])
+    cells = ((long, row, name) for name, own in table.origins.items() for row, long in own.items())
+    _, row, name = max(cells, default=(0, table.numbers[-1], table.names[-1]))
+    return int(row), name
 
 
 def _seldom(cases: list[bool]) -> bool:

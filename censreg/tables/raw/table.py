@@ -68,10 +68,6 @@ class Table:
         vars(table)["_cells"] = cells  # asking pandas for them takes a fifth of a request's marking
         return table
 
-    def owners(self) -> dict[int, int]:
-        """If it was made from long rows, which problems then name: the row that each went into."""
-        return {long: row for origins in self.origins.values() for row, long in origins.items()}
-
     def records(self) -> list[dict[str, Any]]:
         rows = (zip(self.names, row, strict=True) for row in self._cells.tolist())
         return [{k: None if is_null(v) else v for k, v in row if v is not ABSENT} for row in rows]

@@ -30,18 +30,21 @@ _OUTDATED = (
 
 def amended(entry: Entry, arrival: Arrival, columns: Columns, is_resent: bool) -> Amendment:
     """`is_resent` says that its source last sent this row with these very cells."""
-    layout, old = columns.layout, columns.of(entry)
-    cells = columns.merged(old, columns.named(arrival.cells), arrival.missing, entry.labelled)
-    changed = columns.differing(old, cells, cells)
+    layout, old, new = columns.layout, columns.of(entry), columns.named(arrival.cells)
     has_label = layout.response not in arrival.missing
-    replaced = len(columns.clashing(old, cells, layout.covariates))
-    # The old label must not be paired with the cells of what looks like another sample.
+    replaced = len(columns.clashing(old, new, set(layout.covariates) - set(arrival.missing)))
+    # What looks like another sample must get neither the old label nor the old detections.
     is_other = replaced >= min(2, len(layout.covariates)) and replaced > arrival.detected / 2
+    meant = layout.covariates * is_other + [layout.response] * (not entry.labelled)
+    cells = columns.merged(old, new, arrival.missing, meant)
+    changed = columns.differing(old, cells, cells)
     if entry.labelled and not has_label and is_other and not is_resent:
         return Amendment("conflict", old, None, _CONFLICT)
 
     is_first = has_label and not entry.labelled
-    is_relabelled = entry.labelled and not set(changed).isdisjoint(columns.label)
+    is_relabelled = entry.labelled and not set(changed).isdisjoint(
+        columns.with_companions(layout.response)
+    )
     overwrites = is_relabelled or bool(columns.clashing(old, cells, columns.inputs))
     if is_resent or not (changed or is_first):
         return Amendment("repeat", old, None, _OUTDATED * overwrites)

@@ -39,7 +39,7 @@ class Arrival(NamedTuple):
     missing: list[str]  # the model's columns and the response, where they were marked so
     detected: int = 0  # how many of its covariates
     answer: dict[str, Any] | None = None
-    doubt: str = ""  # a reason to keep it out of training
+    doubt: tuple[str, str] | None = None  # a column, and why it keeps the row out of training
 
 
 def arrivals_of(

@@ -18,9 +18,13 @@ def respelt(cells: Cells, old: Decimal, new: Decimal, id_column: str | None = No
     """The same values for a table with another decimal mark, where 1,234 may mean another."""
 
     def cell(value: Any) -> Any:
-        if not isinstance(value, str) or not _THOUSANDS_OR_DECIMALS.search(value):
+        if not isinstance(value, str):
             return value
-        if (meant := read_cell(value, old)) == read_cell(value, new) or meant.kind > Kind.BOUNDS:
+        has_stray_comma = new == Decimal.POINT and "," in value
+        if not has_stray_comma and not _THOUSANDS_OR_DECIMALS.search(value):
+            return value
+        meant = read_cell(value, old)
+        if meant.kind > Kind.BOUNDS or (meant == read_cell(value, new) and not has_stray_comma):
             return value
         return _THOUSANDS_OR_DECIMALS.sub(r"\g<0>0", interval_text(meant.lower, meant.upper))
 
@@ -43,6 +47,8 @@ class Columns:
             for name in self._flags.keys() & rule.columns:
                 self._flags[name] += filter(None, [rule.column_for("flag", name)])
                 self._limits[name] += filter(None, [rule.column_for("limit_column", name)])
+        self._if_absent = {name for rule in layout.rules if rule.absent for name in rule.columns}
+        self._if_blank = {n for r in layout.rules if "" in r.parsed_codes.words for n in r.columns}
         self._measured = {n for name in self._flags for n in self.with_companions(name)}
         self.label = [layout.response, *self._flags[layout.response]]
         of_response = set(self.with_companions(layout.response))
@@ -65,33 +71,46 @@ class Columns:
     def differing(self, old: Cells, new: Cells, names: Iterable[str]) -> list[str]:
         return [name for name in names if not self._same(old.get(name), new.get(name))]
 
+    def agree(self, old: Cells, new: Cells) -> bool:
+        """Whether they have the same inputs."""
+        return all(self._same(old.get(name), new.get(name)) for name in self.inputs)
+
+    def key(self, cells: Cells) -> tuple[object, ...]:
+        """Equal for rows that agree."""
+        return tuple(self._meaning(cells.get(name)) for name in self.inputs)
+
     def clashing(self, old: Cells, new: Cells, names: Iterable[str]) -> list[str]:
-        """Those that differ though both give them."""
-        differing = self.differing(old, new, names)
-        return [n for n in differing if not is_blank(old.get(n)) and not is_blank(new.get(n))]
+        """Those for which `new` has a value, and `old` another or the blank of a non-detect."""
+        differing = (n for n in self.differing(old, new, names) if not is_blank(new.get(n)))
+        return [n for n in differing if not is_blank(old.get(n)) or self._is_unheard(old, n)]
 
-    def merged(self, old: Cells, new: Cells, missing: Collection[str], labelled: bool) -> Cells:
-        """A blank replaces nothing, even where it stands for a non-detect.
+    def _is_unheard(self, cells: Cells, name: str) -> bool:
+        meant = self._if_blank if name in cells else self._if_absent
+        return name in meant and name != self.layout.response
 
-        `missing` names the new cells that were marked so, and `labelled` speaks of the old ones.
+    def merged(
+        self, old: Cells, new: Cells, missing: Collection[str], meant: Collection[str]
+    ) -> Cells:
+        """A blank replaces nothing, unless it stands for a non-detect in a column that is `meant`.
+
+        `missing` names the new cells that were marked so.
         """
         taken = {n: v for n, v in new.items() if n not in self._measured and not is_blank(v)}
         for name, flags in self._flags.items():
             is_written = any(not is_blank(new.get(n)) for n in (name, *flags))
-            is_first_label = name == self.layout.response and not labelled
-            if name not in missing and (is_written or is_first_label):
+            if name not in missing and (is_written or name in meant):
                 # An old flag must not censor a new value.
                 taken |= {n: new.get(n) for n in (name, *flags)}
                 taken |= {n: new[n] for n in self._limits[name] if not is_blank(new.get(n))}
-        return old | taken
+        left_out = self._if_absent.intersection(meant) - new.keys() - set(missing)
+        return {name: cell for name, cell in (old | taken).items() if name not in left_out}
 
     def _same(self, one: Any, other: Any) -> bool:
-        if one == other:
-            return True
-        reading = read_cell(one, self.decimal)
-        if reading.kind == Kind.BOUNDS:
-            return reading == read_cell(other, self.decimal)
-        return category(one, self.decimal) == category(other, self.decimal)
+        return one == other or self._meaning(one) == self._meaning(other)
+
+    def _meaning(self, cell: Any) -> object:
+        reading = read_cell(cell, self.decimal)
+        return reading if reading.kind <= Kind.BOUNDS else category(cell, self.decimal)
 
 
 def is_blank(value: Any) -> bool:

@@ -13,7 +13,17 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sqlalchemy import Connection, Engine, NullPool, Table, create_engine, event, func, select
+from sqlalchemy import (
+    Connection,
+    Engine,
+    NullPool,
+    Table,
+    create_engine,
+    event,
+    exists,
+    func,
+    select,
+)
 from sqlalchemy.exc import DBAPIError
 
 from censreg.atomic import replacing
@@ -22,7 +32,7 @@ from censreg.errors import CensregError
 from ...runtime.disk import disk_fault
 from ..folder import Home
 from . import migration, witness
-from .schema import COUNTED, FORMAT_VERSION, TABLES, head
+from .schema import COUNTED, FORMAT_VERSION, TABLES, head, receipts, rows
 from .witness import Reached
 
 _RECOUNT_SECONDS = 5
@@ -130,6 +140,8 @@ class Journal:
         with self._explained(), self._home.lock(f"{self._project}.journal"):
             self._build()
             with self._engine.begin() as connection:
+                has_receipt = exists().where(receipts.c.row_number == rows.c.number)
+                connection.execute(rows.delete().where(~has_receipt))  # no cell of theirs is left
                 # Numbers go on from the lost ones, to which registered versions refer.
                 reached = witness.read(self._witness) or Reached("", 0)
                 highest = [connection.scalar(select(func.max(t.c.number))) or 0 for t in COUNTED]

@@ -21,11 +21,11 @@ def add_verdict(
     made_by: str,
     reason: str,
     replaced_by: str | None = None,
+    doubted: str | None = None,
 ) -> None:
-    facts = (row, time.time(), excluded, made_by, storable(reason), replaced_by)
-    transaction.add(
-        exclusions, dict(zip(exclusions.c.keys(), (transaction.next_number(), *facts), strict=True))
-    )
+    facts = (row, time.time(), excluded, made_by, storable(reason), doubted, replaced_by)
+    line = zip(exclusions.c.keys(), (transaction.next_number(), *facts), strict=True)
+    transaction.add(exclusions, dict(line))
 
 
 def exclude(journal: Journal, conditions: list[Any], reason: str) -> int:

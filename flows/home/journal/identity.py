@@ -1,151 +1,120 @@
 """Which row of the journal, if any, each arrival is.
 
-A row with an id is known by it. One without is known by its file, its place there and its inputs.
-The hard part is the file: tomorrow's may have today's name, and rows with no detection are alike.
+An id that names one row settles it. Other rows are known by their file and their cells.
 """
 
-import hashlib
-import json
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from more_itertools import chunked
 from sqlalchemy import Connection, func, select
+
+from censreg.tables.raw.notation import category
 
 from .arrivals import REQUEST, Arrival
 from .cells import Columns
 from .database import Transaction
+from .pairing import Pairing
 from .reading import Entry, entries_among
-from .schema import files, rows
+from .same_file import file_of
+from .schema import rows
 
-_FILES_COMPARED = 100
-_ROWS_COMPARED = 50
+_NAMESAKES = 20  # the rows of one id that are looked at. Later ones are found through their file
+
+
+class SeenIds:
+    """The ids of one file or request, as sorted hashes so that a huge file fits."""
+
+    def __init__(self) -> None:
+        self._hashes = np.zeros(0, np.int64)
+
+    def repeats(self, ids: list[str]) -> list[bool]:
+        """Whether each came before, in this call or an earlier one."""
+        hashes, here = np.array([*map(hash, ids)], np.int64), Counter[str]()
+        earlier = self._hashes.searchsorted(hashes, "right") > self._hashes.searchsorted(hashes)
+        self._hashes = np.sort(np.concatenate([self._hashes, hashes]), kind="stable")
+        found = []
+        for name, is_earlier in zip(ids, earlier.tolist(), strict=True):
+            found.append(is_earlier or here[name] > 0)
+            here[name] += 1
+        return found
 
 
 class Identities:
     """For one delivery. Call `look_up` for each piece, and then `of` for its rows in order."""
 
-    def __init__(self, source: str, columns: Columns) -> None:
-        self.source, self.columns = source, columns
+    def __init__(self, source: str, columns: Columns, seen: SeenIds) -> None:
+        self.source, self.columns, self._seen = source, columns, seen
         self.file: int | None = None
-        self._earlier_ids = np.zeros(0, np.int64)  # sorted hashes, so that a huge file fits
+        self.resembled = 0  # rows that an earlier file of this name has, with other labels
+        self._entries: dict[int, Entry] = {}
 
     def look_up(self, transaction: Transaction, arrivals: Sequence[Arrival]) -> list[Entry]:
-        connection, nameless = transaction.connection, [a for a in arrivals if not a.id]
-        if nameless and self.file is None and self.source != REQUEST:
-            self.file = _file_of(transaction, self.source, self.columns, nameless)
-        self._by_place = (
-            _in_place(connection, self.file, self.columns, nameless) if self.file else {}
+        self._connection, named = transaction.connection, [a for a in arrivals if a.id]
+        self._by_id, self._occurrences = with_ids(
+            self._connection, self.columns, (a.id for a in named)
         )
+        repeats = self._seen.repeats([arrival.id for arrival in named])
+        self._repeats = {a.place for a, repeat in zip(named, repeats, strict=True) if repeat}
+        loose = [a for a in arrivals if not a.id or self.is_shared(a)]
+        if loose and self.file is None and self.source != REQUEST:
+            self.file, self.resembled = file_of(transaction, self.source, self.columns, loose)
+        self._paired: dict[int, Entry] = {}
+        if loose and self.file:
+            pairing = Pairing.in_file(
+                self._connection, self.file, self.columns, loose, self._entries
+            )
+            self._paired = pairing.all_pairs()
+        found = [*self._paired.values(), *(e for own in self._by_id.values() for e in own)]
+        self._entries = {entry.number: entry for entry in found}
+        return list(self._entries.values())
 
-        named = [arrival for arrival in arrivals if arrival.id]
-        hashes, earlier = np.array([hash(a.id) for a in named], np.int64), self._earlier_ids
-        counts = (earlier.searchsorted(hashes, "right") - earlier.searchsorted(hashes)).tolist()
-        self._earlier_ids = np.sort(np.concatenate([earlier, hashes]), kind="stable")
-        self._occurrences, here, wanted = {}, Counter[str](), defaultdict(list)
-        for arrival, count in zip(named, counts, strict=True):
-            self._occurrences[arrival.place] = occurrence = count + here[arrival.id]
-            here[arrival.id] += 1
-            wanted[occurrence].append(arrival.id)
-        found = entries_among(connection, rows.c.id, here, rows.c.occurrence == 0)
-        if repeats := [occurrence for occurrence in wanted if occurrence]:
-            ids = (name for occurrence in repeats for name in wanted[occurrence])
-            span = rows.c.occurrence.between(min(repeats), max(repeats))
-            found += entries_among(connection, rows.c.id, ids, span)
-        self._by_id = {(entry.id, entry.occurrence): entry for entry in found}
-        return [*found, *filter(None, self._by_place.values())]
+    def is_shared(self, arrival: Arrival) -> bool:
+        return arrival.place in self._repeats or len(self._by_id.get(arrival.id, ())) > 1
 
-    def of(self, arrival: Arrival) -> tuple[Entry | None, int]:
-        """Its row, and how many rows above it have its id. A mere copy of the first is that."""
-        if not arrival.id:
-            return self._by_place.get(arrival.place), 0
-        if occurrence := self._occurrences[arrival.place]:
-            first = self._by_id[arrival.id, 0]
-            if _agrees(self.columns, first, arrival, arrival.cells):
-                return first, 0
-        return self._by_id.get((arrival.id, occurrence)), occurrence
+    def of(self, arrival: Arrival) -> Entry | None:
+        if entry := self._paired.get(arrival.place):
+            return self._entries[entry.number]
+        own = (self._entries[entry.number] for entry in self._by_id.get(arrival.id, ()))
+        if not self.is_shared(arrival):
+            return next(own, None)
+        columns, new = self.columns, self.columns.named(arrival.cells)
+        alike = [e for e in own if columns.agree(columns.of(e), new)]
+        copies = [e for e in alike if not columns.clashing(columns.of(e), new, new)]
+        # Below a row with its id, one with another label is a replicate and no correction.
+        return next(iter(copies or alike * (arrival.place not in self._repeats)), None)
+
+    def next_occurrence(self, name: str | None) -> int:
+        if name is None:
+            return 0
+        if self._occurrences[name] == _NAMESAKES:
+            last = select(func.max(rows.c.occurrence)).where(rows.c.id == name)
+            self._occurrences[name] = max(_NAMESAKES, (self._connection.scalar(last) or 0) + 1)
+        self._occurrences[name] += 1
+        return self._occurrences[name] - 1
 
     def remember(self, entry: Entry) -> None:
-        self._by_id[entry.id, entry.occurrence] = entry
+        if entry.id and entry.number not in self._entries and entry.occurrence < _NAMESAKES:
+            self._by_id[entry.id].append(entry)
+        self._entries[entry.number] = entry
 
 
-def _agrees(columns: Columns, entry: Entry, arrival: Arrival, others: Iterable[str] = ()) -> bool:
-    """Whether they have the same inputs, and no value that differs among `others`."""
-    old, new = columns.of(entry), columns.named(arrival.cells)
-    others = columns.named(dict.fromkeys(others))
-    return not columns.differing(old, new, columns.inputs) and not columns.clashing(
-        old, new, others
-    )
+def with_ids(
+    connection: Connection, columns: Columns, ids: Iterable[str]
+) -> tuple[defaultdict[str, list[Entry]], Counter[str]]:
+    """The first rows with each id, and the occurrence that follows theirs."""
+    found, following = defaultdict[str, list[Entry]](list), Counter[str]()
+    for entry in entries_among(connection, rows.c.id, ids, rows.c.occurrence < _NAMESAKES):
+        name = entry.id or ""
+        following[name] = max(following[name], entry.occurrence + 1)
+        if not _came_from_another_column(name, entry, columns):
+            found[name].append(entry)
+    return found, following
 
 
-def _in_place(
-    connection: Connection, file: int, columns: Columns, arrivals: Sequence[Arrival]
-) -> dict[int, Entry | None]:
-    """For each of their places that the file has: the row there with the same inputs, if any."""
-    places, there = [arrival.place for arrival in arrivals], defaultdict(list)
-    for entry in entries_among(connection, rows.c.place, places, rows.c.file == file):
-        there[entry.place].append(entry)
-    return {
-        arrival.place: next((e for e in there[arrival.place] if _agrees(columns, e, arrival)), None)
-        for arrival in arrivals
-        if arrival.place in there
-    }
-
-
-def _file_of(
-    transaction: Transaction, source: str, columns: Columns, arrivals: Sequence[Arrival]
-) -> int:
-    """The number of the file that these are the first rows of. A new file is given one."""
-    connection, content = transaction.connection, [source, *(each[:3] for each in arrivals)]
-    digest = hashlib.sha256(json.dumps(content).encode()).hexdigest()[:32]
-    if number := connection.scalar(select(files.c.number).where(files.c.digest == digest)):
-        return number
-    namesakes = select(files.c.number).where(files.c.source == source).limit(_FILES_COMPARED)
-    telling = _telling(columns, arrivals)
-    for number in connection.scalars(namesakes.order_by(files.c.number.desc())).all():
-        if _is_later_state(connection, number, columns, arrivals, telling):
-            return number
-    number = transaction.next_number()
-    transaction.add(files, {"number": number, "source": source, "digest": digest})
-    return number
-
-
-def _telling(columns: Columns, arrivals: Sequence[Arrival]) -> list[Arrival]:
-    """A sample of the rows that have a detection and are unlike the others."""
-    detected = [arrival for arrival in arrivals if arrival.detected]
-    named = (columns.named(arrival.cells) for arrival in detected)
-    counts = Counter(
-        keys := [repr([*map(cells.get, columns.layout.covariates)]) for cells in named]
-    )
-    telling = [arrival for arrival, key in zip(detected, keys, strict=True) if counts[key] == 1]
-    return telling[:: len(telling) // _ROWS_COMPARED + 1]
-
-
-def _is_later_state(
-    connection: Connection,
-    file: int,
-    columns: Columns,
-    arrivals: Sequence[Arrival],
-    telling: Sequence[Arrival],
-) -> bool:
-    """Whether these rows are that file's, though it has grown, or been labelled or corrected."""
-
-    def agreeing(some: Sequence[Arrival], wholly: bool) -> list[bool]:
-        found = _in_place(connection, file, columns, some)
-        return [
-            entry is not None
-            and _agrees(columns, entry, each, each.cells if wholly else columns.label)
-            for each in some
-            if each.place in found
-            for entry in [found[each.place]]
-        ]
-
-    # Telling rows do not agree by chance, so most of them will do. Of others, all must.
-    if len(verdicts := agreeing(telling, wholly=False)) > 1:
-        return sum(verdicts) > len(verdicts) / 2
-    last = connection.scalar(select(func.max(rows.c.place)).where(rows.c.file == file)) or 0
-    shared = [arrival for arrival in arrivals if arrival.place <= last]
-    if last != arrivals[-1].place and not any(arrival.detected for arrival in shared):
+def _came_from_another_column(name: str, entry: Entry, columns: Columns) -> bool:
+    """As when `data.id` has been changed since."""
+    if entry.cells.get(columns.layout.id or "") == name:
         return False
-    return all(all(agreeing(part, wholly=True)) for part in chunked(shared, _ROWS_COMPARED))
+    own = category(columns.named(entry.cells).get(columns.layout.id or ""))
+    return own not in ("", category(name)) and category(name) in map(category, entry.cells.values())

@@ -1,15 +1,14 @@
 """Labels that come alone, with the ids of rows that were scored earlier."""
 
-from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from more_itertools import chunked
 
 from censreg.arrays import Mask
 from censreg.errors import CellError, InputError, count_of, quoted, warn
-from censreg.tables.formats.endings import row_cut_short
+from censreg.tables.formats.endings import cell_cut_short
 from censreg.tables.marking.classes import class_numbers
 from censreg.tables.marking.layout import Layout
 from censreg.tables.marking.rules import mark, problems
@@ -19,13 +18,14 @@ from ...runtime.results import Result, plain
 from .arrivals import LABELS, Arrival, Delivery
 from .cells import Cells, Columns, is_blank
 from .database import Journal
-from .reading import AT_ONCE, Entry, entries_among
+from .identity import with_ids
+from .reading import AT_ONCE, Entry
 from .recording import record
-from .schema import as_key, rows
+from .schema import as_key
 
 _DOUBTS = {
     "unknown": "The journal has no row for {}. Score a row before you label it.",
-    "ambiguous": "Different rows were scored under {}. Score the right one with its label.",
+    "ambiguous": "Different rows were scored under {}. Score the right row again, with its label.",
 }
 
 
@@ -33,8 +33,8 @@ def label(journal: Journal, layout: Layout, tables: list[tuple[str, Table]]) -> 
     """Each table comes with its origin. A bad cell refuses them all."""
     if not layout.id:
         raise InputError(
-            "Labels find their rows by id, and the champion has none. Set data.id and train "
-            "again, or score the rows once more with their responses."
+            "Labels find their rows by id, and the champion has none. Score the rows once "
+            "more with their responses. Set data.id and train again, to label later rows by id."
         )
     doubts: dict[str, list[str]] = {name: [] for name in _DOUBTS}
     said: dict[str, Cells] = {}
@@ -64,7 +64,7 @@ def _arrivals(
     """`said` and `doubts` gather the ids of all the tables."""
     columns, name = Columns(layout, table.decimal), layout.id or ""
     table.require([name, layout.response], "a label is an id and a response")
-    if row_cut_short(table) is not None:
+    if cell_cut_short(table):
         raise InputError(" ".join(table.notes))
     for note in table.notes:
         warn(note)
@@ -75,44 +75,35 @@ def _arrivals(
     wanted, arrivals = {name, *columns.with_companions(layout.response)}, []
     for start in range(0, len(table), AT_ONCE):
         part, own_ids = table[start : start + AT_ONCE], ids[start : start + AT_ONCE]
-        known, places, given, in_context = _rows_by_id(journal, own_ids), [], [], []
+        with journal.reading() as connection:
+            known = with_ids(connection, columns, map(as_key, own_ids))[0]
+        places, given, in_context = [], [], []
         for row, (text, sent) in enumerate(zip(own_ids, plain(part.records()), strict=True)):
-            cells = {key: value for key, value in columns.named(sent).items() if key in wanted}
-            if not text or (is_blank(cells.get(layout.response)) and text in said):
-                continue
-            if text in said and columns.clashing(said[text], cells, columns.label):
-                cause = "a row above gives this id another label. Keep one of the two."
-                found += part.problems(name, np.array([row]), cause)
             entries = known.get(as_key(text), [])
-            if len(entries) != 1 or entries[0].kind == "conflict":
-                doubts["ambiguous" if entries else "unknown"].append(text)
-            elif text not in said or is_blank(said[text].get(layout.response)):
+            if len(entries) == 1 and entries[0].kind != "conflict":
                 places.append(row)
-                given.append(cells)
-                in_context.append(_in_context(columns, entries[0], cells))
-            said[text] = cells
+                given.append({k: cell for k, cell in columns.named(sent).items() if k in wanted})
+                in_context.append(_in_context(columns, entries[0], given[-1]))
+            elif text:
+                doubts["ambiguous" if entries else "unknown"].append(text)
         marked = Table.from_records(in_context, table.source, table.decimal, layout.raw_columns)
         try:
             missing = _missing(replace(marked, numbers=part.numbers[places]), layout)
         except CellError as error:
             found += error.problems
             continue
-        for row, cells, lacks in zip(places, given, missing, strict=True):
-            if not lacks:
+        for row, cells in compress(zip(places, given, strict=True), ~missing):
+            if (text := own_ids[row]) not in said:
+                said[text] = cells
                 arrivals.append(
-                    Arrival(int(part.numbers[row]), as_key(own_ids[row]), cells, layout.columns)
+                    Arrival(int(part.numbers[row]), as_key(text), cells, layout.columns)
                 )
+            elif columns.differing(said[text], cells, wanted - {name}):
+                cause = "a row above gives this id another label. Keep one of the two."
+                found += part.problems(name, np.array([row]), cause)
     if found:
         raise CellError(found)
     return arrivals
-
-
-def _rows_by_id(journal: Journal, ids: Iterable[str]) -> dict[str | None, list[Entry]]:
-    known = defaultdict(list)
-    with journal.reading() as connection:
-        for entry in entries_among(connection, rows.c.id, map(as_key, ids), rows.c.occurrence < 2):
-            known[entry.id].append(entry)
-    return known
 
 
 def _in_context(columns: Columns, entry: Entry, cells: Cells) -> Cells:

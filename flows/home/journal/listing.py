@@ -8,6 +8,7 @@ from typing import Any
 from sqlalchemy import exists, func, or_, select
 
 from censreg.tables.raw.notation import Decimal
+from censreg.tables.raw.table import Table
 
 from ...runtime.results import timestamp
 from .arrivals import FILE, LABELS, REQUEST
@@ -37,7 +38,7 @@ class Choice:
         arrived += [] if self.since is None else [own.time >= self.since]
         arrived += [] if self.before is None else [own.time < self.before]
         parts = [
-            (self.ids, rows.c.id.in_([as_key(name) for name in self.ids])),
+            (self.ids, rows.c.id.in_([*map(_key, self.ids)])),
             (self.numbers, rows.c.number.in_(self.numbers)),
             (arrived, exists().where(own.row_number == rows.c.number, *arrived).correlate(rows)),
             (self.excluded or self.reason, EXCLUDED),
@@ -53,12 +54,13 @@ def _is_from(name: str) -> Any:
     return receipts.c.source.in_(whole) | receipts.c.source.startswith(start, autoescape=True)
 
 
+def _key(name: str) -> str:
+    return as_key(Table.from_records([{"id": name}], "", Decimal.UNKNOWN, ["id"]).ids("id")[0])
+
+
 def unknown_ids(journal: Journal, ids: Sequence[str]) -> list[str]:
-    return [
-        i
-        for i in ids
-        if not journal.query(select(rows.c.id).where(rows.c.id == as_key(i)).limit(1))
-    ]
+    one = select(rows.c.id).limit(1)
+    return [name for name in ids if not journal.query(one.where(rows.c.id == _key(name)))]
 
 
 def counts(journal: Journal, conditions: list[Any]) -> dict[str, int]:
@@ -92,13 +94,13 @@ def standing(
     for page in pages(journal, backwards):
         lines = journal.query(wanted.where(page, *conditions).order_by(rows.c.number))
         yield [
-            _arrival(line)
-            | {
-                "journal_place": line.place,
-                "journal_excluded": line.reason if line.excluded else None,
-            }
-            | _served(line)
-            | respelt(json.loads(line.now), Decimal(line.mark), Decimal.POINT, id_column)
+            _beside(
+                _arrival(line)
+                | {"journal_place": line.place}
+                | {"journal_excluded": line.reason if line.excluded else None},
+                line,
+                respelt(json.loads(line.now), Decimal(line.mark), Decimal.POINT, id_column),
+            )
             for line in lines
         ]
 
@@ -112,7 +114,7 @@ def history(
         lines = {}
         for line in journal.query(select(receipts).where(receipts.c.row_number.in_(chosen))):
             facts = _arrival(line) | {"journal_event": line.kind, "journal_reason": None}
-            lines[line.row_number, line.number, 0] = facts | _served(line) | json.loads(line.cells)
+            lines[line.row_number, line.number, 0] = _beside(facts, line, json.loads(line.cells))
         for line in journal.query(select(exclusions).where(exclusions.c.row_number.in_(chosen))):
             lines[line.row_number, line.number, 1] = {
                 "journal_row": line.row_number,
@@ -133,6 +135,8 @@ def _arrival(receipt: Any) -> Line:
     }
 
 
-def _served(receipt: Any) -> Line:
+def _beside(facts: Line, receipt: Any, cells: Line) -> Line:
+    """An export that was scored again has cells with the names of our own columns."""
     answer = {"version": receipt.version} | json.loads(receipt.answer or "{}")
-    return {f"served_{name}": value for name, value in answer.items()}
+    ours = facts | {f"served_{name}": value for name, value in answer.items()}
+    return ours | cells | ours

@@ -8,8 +8,8 @@ from . import schema
 
 _COPIES = [
     # Rows that came together have one time.
-    """INSERT INTO files (number, source, digest)
-    SELECT min(number), as_key(source), scored_at FROM old
+    """INSERT INTO files (number, file, source, digest)
+    SELECT min(number), min(number), as_key(source), scored_at FROM old
     WHERE key NOT LIKE 'id %' GROUP BY source, scored_at""",
     # A key is "id ID", or "SOURCE row PLACE DIGEST".
     """INSERT INTO rows (number, id, occurrence, file, place)

@@ -34,7 +34,7 @@ _ENTRIES = select(
     *(rows.c[name] for name in ("number", "id", "occurrence", "file", "place")),
     *(latest.c[name] for name in ("source", "kind", "labelled", "decimal")),
     func.coalesce(latest.c.merged, latest.c.cells),
-    *(verdict.c[name] for name in ("excluded", "made_by", "reason")),
+    *(verdict.c[name] for name in ("excluded", "doubted")),
 ).select_from(STANDING)
 
 
@@ -50,8 +50,7 @@ class Entry(NamedTuple):
     decimal: Decimal
     cells: dict[str, Any]
     excluded: bool | None = None
-    made_by: str | None = None  # of its latest exclusion or readmission, as is `reason`
-    reason: str | None = None
+    doubted: str | None = None  # the column for which screening holds it out
 
 
 def entries_where(connection: Connection, *conditions: Any) -> list[Entry]:

@@ -61,7 +61,7 @@ def recent(journal: Journal, mark: int, most: int) -> Recent:
         out = select(latest.c.labelled, func.count()).select_from(STANDING)
         out = out.where(EXCLUDED, rows.c.number > mark, rows.c.number.in_(since))
         excluded = {
-            is_labelled: n for is_labelled, n in connection.execute(out.group_by(latest.c.labelled))
+            line[0]: line[1] for line in connection.execute(out.group_by(latest.c.labelled))
         }
 
     taken, later = {e.number for e in entries}, [line for line in labels if line.number > mark]

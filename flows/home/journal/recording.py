@@ -17,34 +17,43 @@ from .arrivals import Arrival, Delivery
 from .cells import Cells, Columns
 from .database import Journal, Transaction
 from .exclusion import SCREENING, add_verdict
-from .identity import Identities
+from .identity import Identities, SeenIds
 from .reading import AT_ONCE, Entry, last_of, latest
 from .schema import as_key, receipts, rows, storable
 
-_REPEATED_ID = "had the id of another row above. All are kept, but a label cannot tell them apart."
+_SHARED_ID = "had the id of another row. All are kept, but a label alone cannot tell them apart."
+_RESEMBLED = (
+    "of the last one of its name, but with other labels. Both are kept. If this one replaces that, "
+    "exclude that with `censreg journal PROJECT --source NAME --before TIME --exclude REASON`."
+)
 
 
 def record(
-    journal: Journal, delivery: Delivery, pieces: Iterable[Sequence[Arrival]]
+    journal: Journal,
+    delivery: Delivery,
+    pieces: Iterable[Sequence[Arrival]],
+    seen: SeenIds | None = None,
 ) -> Counter[str | None]:
     """Each piece is recorded whole, or not at all. Sending them all again adds nothing twice.
 
-    Returns how many rows had their label set: "first" or "corrected".
+    `seen` is shared by a workbook's sheets. Returns how many labels were "first" or "corrected".
     """
-    recorder = _Recorder(delivery)
+    recorder = _Recorder(delivery, seen or SeenIds())
     for arrivals in pieces:
         journal.write(partial(recorder.take, arrivals))
     for text, count in recorder.notices.items() if not delivery.is_labels else ():
         such = f"{count_of(count, 'row')} (such as {recorder.examples[text]})"
         warn(f"In the {recorder.source}, {such} {text}")
+    if resembled := recorder.identities.resembled:
+        warn(f"The {recorder.source} has {count_of(resembled, 'row')} {_RESEMBLED}")
     return recorder.labels
 
 
 class _Recorder:
-    def __init__(self, delivery: Delivery) -> None:
+    def __init__(self, delivery: Delivery, seen: SeenIds) -> None:
         self.delivery, self.source = delivery, as_key(delivery.source)
         self.columns = Columns(delivery.layout, delivery.decimal)
-        self.identities = Identities(self.source, self.columns)
+        self.identities = Identities(self.source, self.columns, seen)
         self.labels, self.notices = Counter[str | None](), Counter[str]()
         self.examples: dict[str, str] = {}
 
@@ -52,21 +61,24 @@ class _Recorder:
         known = self.identities.look_up(transaction, arrivals)
         said = _last_said(transaction.connection, self.source, known)
         for arrival in arrivals:
-            entry, occurrence = self.identities.of(arrival)
-            self._note(_REPEATED_ID * bool(occurrence), arrival)
-            if entry:
+            if entry := self.identities.of(arrival):
                 entry = self._amend(transaction, entry, arrival, said.get(entry.number))
             else:
-                entry = self._begin(transaction, arrival, occurrence)
+                entry = self._begin(transaction, arrival)
+            self._note(
+                _SHARED_ID * (entry.occurrence > 0 and self.identities.is_shared(arrival)), arrival
+            )
             self._screen(transaction, entry, arrival)
             self.identities.remember(entry)
 
-    def _begin(self, transaction: Transaction, arrival: Arrival, occurrence: int) -> Entry:
+    def _begin(self, transaction: Transaction, arrival: Arrival) -> Entry:
         number, name = transaction.next_number(), arrival.id or None
         labelled = self.delivery.layout.response not in arrival.missing
-        identity = (number, name, occurrence, None if name else self.identities.file, arrival.place)
+        file = self.identities.file if not name or self.identities.is_shared(arrival) else None
+        identity = (number, name, self.identities.next_occurrence(name), file, arrival.place)
+        cells = self.columns.named(arrival.cells)
         transaction.add(rows, dict(zip(rows.c.keys(), identity, strict=True)))
-        entry = Entry(*identity, self.source, "row", labelled, self.delivery.decimal, arrival.cells)
+        entry = Entry(*identity, self.source, "row", labelled, self.delivery.decimal, cells)
         self._add_receipt(transaction, number, entry, arrival, "first" if labelled else None)
         return entry
 
@@ -115,16 +127,16 @@ class _Recorder:
         transaction.add(receipts, receipt)
 
     def _screen(self, transaction: Transaction, entry: Entry, arrival: Arrival) -> None:
-        """A doubt lasts until the row comes again or is corrected. The user's decisions stand."""
-        if arrival.doubt:
-            is_due = not entry.excluded and entry.kind != "repeat"
-        else:
-            came_whole = not set(self.delivery.layout.covariates) <= set(arrival.missing)
-            is_due = entry.made_by == SCREENING and bool(entry.excluded)
-            is_due &= came_whole or entry.kind == "correction"
-        if is_due and entry.kind != "conflict":
-            reason = arrival.doubt or "It came again, or was corrected."
-            add_verdict(transaction, entry.number, bool(arrival.doubt), SCREENING, reason)
+        """A doubt lasts until its cell comes again. The user's decisions stand."""
+        if entry.kind == "conflict":
+            return
+        if arrival.doubt and not entry.excluded and entry.kind != "repeat":
+            [(column, reason)] = self.columns.named(dict([arrival.doubt])).items()
+            add_verdict(transaction, entry.number, True, SCREENING, reason, doubted=column)
+        elif (column := entry.doubted or "") and not arrival.doubt:
+            sent = self.columns.named(arrival.cells)
+            if column in sent and not self.columns.differing(entry.cells, sent, [column]):
+                add_verdict(transaction, entry.number, False, SCREENING, "Its cell came again.")
 
     def _note(self, notice: str, arrival: Arrival) -> None:
         if notice:

@@ -33,5 +33,5 @@ def _delete(old: Any, transaction: Transaction) -> None:
     for table in (receipts, exclusions):
         transaction.delete(table, table.c.row_number.in_(numbers))
     transaction.delete(rows, rows.c.number.in_(numbers))
-    is_empty = ~exists().where(rows.c.file == files.c.number)
-    transaction.delete(files, files.c.number.in_(their_files) & is_empty)
+    is_empty = ~exists().where(rows.c.file == files.c.file)
+    transaction.delete(files, files.c.file.in_(their_files) & is_empty)

@@ -29,9 +29,10 @@ head = Table(
     Column("records", _NUMBER, nullable=False),  # how many the COUNTED tables should hold
 )
 
-# Files, and requests with a key, that had rows without an id.
+# Each state of a file, or request with a key, that had rows with no id of their own.
 files = _numbered(
     "files",
+    Column("file", _NUMBER, nullable=False),  # the number of its first state
     Column("source", Text, nullable=False),
     Column("digest", Text, nullable=False),
     Index("files_by_source", "source", "number"),
@@ -42,7 +43,7 @@ files = _numbered(
 rows = _numbered(
     "rows",
     Column("id", Text),
-    Column("occurrence", Integer, nullable=False),  # above 0 where one file repeats an id
+    Column("occurrence", Integer, nullable=False),  # counts the earlier rows with its id
     Column("file", _NUMBER),
     Column("place", _NUMBER),
     Index("rows_by_id", "id", "occurrence", unique=True),
@@ -77,6 +78,7 @@ exclusions = _numbered(
     Column("excluded", Boolean, nullable=False),
     Column("made_by", Text, nullable=False),  # user, screening or replacement
     Column("reason", Text, nullable=False),
+    Column("doubted", Text),  # the column that screening doubts
     Column("replaced_by", Text),  # the key of a labelled row with the same cells
     Index("exclusions_by_row", "row_number", "number"),
     Index("exclusions_by_maker", "made_by"),

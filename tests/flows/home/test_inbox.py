@@ -64,10 +64,11 @@ def test_long_names_and_a_file_that_cannot_be_moved_block_no_other(lab, monkeypa
 
     def unless_held(path, target):  # no permission would stop root
         if path == lab.inbox / "held.csv":
-            raise PermissionError(13, "Permission denied")
+            raise PermissionError(13, "Permission denied", str(path))
         return replace(path, target)
 
     monkeypatch.setattr(Path, "replace", unless_held)
+    monkeypatch.setattr(os, "access", lambda path, *_, **__: not str(path).endswith("held.csv"))
     result = lab.empty_inbox()
     assert (list(result["scored"]), list(result["set_aside"])) == ([good, "z.csv"], [bad])
     assert result["stuck"] == {"held.csv": "Permission denied"}

@@ -1,6 +1,7 @@
 """What later arrivals may change of a row, and what they may not."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from censreg.errors import CellError, InputError
@@ -48,6 +49,39 @@ def test_a_flag_and_a_limit_go_with_their_value(tmp_path):
     bench.post([blanks | {"x1": 3, "x1_flag": None, "x1_limit": None}])
     bench.label([{"id": "a", "y": None, "y_flag": 1, "y_limit": 0.25}])
     assert bounds(bench)[::3] == [[3, 3], [-np.inf, 0.25]]
+    lower = {"id": "a", "y": None, "y_flag": 1, "y_limit": 0.125}
+    assert bench.label([lower, lower])["corrected"] == 1
+    with pytest.raises(CellError, match="another label"):
+        bench.label([lower, lower | {"y_limit": 9}])
+
+
+def test_where_blanks_are_non_detects_two_samples_never_become_one(tmp_path):
+    text = PROJECT + '[[censoring]]\nabsent = "censored"\nlimit = -0.85'
+    bench = Bench(tmp_path, *fitted_project(tmp_path / "lab", text))
+    bench.post([{"id": "a", "x1": 2, "y": 3}])
+    assert "The labelled row stands" in bench.post([other := {"id": "a", "x2": 1, "x3": 1}])[0]
+    assert bounds(bench) == [[2, 2], *[[-np.inf, -0.85]] * 2, [3, 3]]
+    assert "changed" in bench.post([other | {"y": 4}])[0]
+    assert bounds(bench) == [[-np.inf, -0.85], [1, 1], [1, 1], [4, 4]]
+
+
+def test_a_cut_label_stays_out_of_training_until_it_comes_again(bench):
+    rows = made_rows(2, 1000).assign(y=-1.5054)
+    bench.score(rows.to_csv(index=False)[:-5])
+    for unlabelled in (rows.drop(columns="y"), rows.assign(y=None)):
+        bench.score(unlabelled, "other.csv")
+        assert len(bench.learnt()) == 1
+    bench.label([{"id": "r1001", "y": -1.5054}])
+    assert bench.learnt().y.lower.tolist() == [-1.5054] * 2
+
+
+def test_an_export_reads_back_and_never_overrules_the_journal_s_own_columns(bench):
+    bench.score("id;X1;x2;x3;journal_row\na;0,5;1,250;<-1,5;77\n")
+    bench.score("id,x1,x2,x3\nb,1.234,0.5,0.25\n")
+    before = bench.learnt().X.upper.tolist()
+    assert bench.score(pd.DataFrame(bench.rows()), "export.csv") == []
+    assert bench.learnt().X.upper.tolist() == before
+    assert [row["journal_row"] for row in bench.rows(ids=[" a "])] == [1]
 
 
 def test_cells_keep_their_meaning_beside_those_with_another_decimal_mark(bench):

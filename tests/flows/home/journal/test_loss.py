@@ -49,6 +49,8 @@ def test_each_loss_is_refused_until_it_is_accepted(bench, loss):
         with pytest.raises(JournalError, match=rf"journal\.db .*{loss}.*--accept-loss"):
             attempt()
     assert bench.journal.accept_loss()
+    bench.score(made_rows(5, 1000))
+    assert len(bench.rows(sources=["today.csv"], ids=["r1000", "r1004"])) == 2
     bench.score(made_rows(1, 3000))
     assert bench.rows(ids=["r3000"])[0]["journal_row"] > 8
 
