@@ -16,7 +16,12 @@ class _Scorer:
         table = inputs.as_table(model_input, self.model.design.layout)
         skip_bad_rows = (params or {}).get("skip_bad_rows", False)
         answers = scoring.scored(self.model, table, skip_bad_rows).output
-        return pd.DataFrame(answers, index=table.frame.index)
+        frame = pd.DataFrame(answers, index=table.frame.index)
+        if skip_bad_rows:  # pandas would write NaN for a row with no cause
+            frame[scoring.CAUSE_COLUMN] = pd.Series(
+                answers[scoring.CAUSE_COLUMN], frame.index, object
+            )
+        return frame
 
 
 def _load_pyfunc(path: str) -> _Scorer:

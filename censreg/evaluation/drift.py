@@ -126,7 +126,8 @@ def _compare_scores(drift: Drift, model: Fitted, recent: Dataset, held_out: Mean
     now = mean_of(model.predictive(recent.X, forgiving=True).logpdf(recent.y), recent.groups)
     drift.log_score = now.value
     noise = 3 * np.hypot(now.se, held_out.se)
-    if len(recent) >= _FEWEST_ROWS and not held_out.value - now.value <= max(_SCORE_DROP, noise):
+    can_tell = len(recent) >= _FEWEST_ROWS and not np.isnan(held_out.value)
+    if can_tell and not held_out.value - now.value <= max(_SCORE_DROP, noise):
         drift.alarms.append(
             f"The log score on {count_of(len(recent), 'newly labelled row')} is {now.value:.3f}, "
             f"against {held_out.value:.3f} on the holdout."

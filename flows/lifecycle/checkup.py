@@ -56,9 +56,7 @@ def check_up(store: Store, repair: bool = False) -> Checkup:
     if found.serving is None and copied and not (champion and champion.key == copied.key):
         _open(store, copied, found)
         if found.serving:
-            found.faults.append(
-                f"MLflow gives no champion, so the home's copy of version {copied.number} serves."
-            )
+            found.faults.append(f"The home's copy of version {copied.number} serves.")
     found.faults = list(dict.fromkeys(found.faults))
     return found
 
@@ -81,13 +79,15 @@ def _open(store: Store, version: Version, found: Checkup) -> None:
             files[artifact] = artifacts.load(store, version.run_id, artifact)
         except Unreadable as error:
             if artifact == artifacts.MODEL:
-                found.faults.append(f"Version {version.number} cannot serve. {error.fault}")
+                cause = "Retention has pruned it." if version.pruned else error.fault
+                found.faults.append(f"Version {version.number} cannot serve. {cause}")
                 found.is_gone |= error.is_gone and version is found.champion
                 return
             report = found.faults.append if artifact == artifacts.ROWS else warn
             report(f"{error.fault} {_WITHOUT[artifact]}")
     found.faults += [f"{f.fault} The home's copy stands in." for f in files.values() if f.fault]
     serving.keep_copy(store, version, {name: file.content for name, file in files.items()})
+    artifacts.mend_pyfunc(store, version.run_id)
 
     values = {name: file.value for name, file in files.items()}
     (model, options), rows = values[artifacts.MODEL], values.get(artifacts.ROWS)

@@ -21,7 +21,7 @@ from .monitoring import changes_since
 from .served_scores import served_scores
 
 _RECENT_RUNS = 5
-_CURE = "Put that right, or replace the champion with `censreg retrain` or `censreg promote`."
+_CURE = "Put that right, or replace the champion with `censreg promote` or `censreg retrain`{}."
 
 
 def status(project: Project, home: Home) -> Result:
@@ -37,7 +37,8 @@ def status(project: Project, home: Home) -> Result:
         with heard_warnings():  # they would repeat the checkup's
             report |= _rows_since(project, store, journal, found.serving)
     if found.faults:
-        report["alarms"].insert(0, " ".join([*found.faults, _CURE]))
+        cure = _CURE.format(", which needs `censreg resume` first" * decisions.is_on_hold(history))
+        report["alarms"].insert(0, " ".join([*found.faults, cure]))
     report["alarms"] += alarms.of_retraining(project.settings.schedule, attempt, versions, history)
     raised = [*alarms.of_journal(journal), *report["alarms"], *alarms.of_inbox(inbox)]
     report["alarms"] = list(dict.fromkeys(raised))

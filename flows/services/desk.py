@@ -29,7 +29,7 @@ class Desk:
         self.home, self.project = home, project
         self.journal = Journal(home, project.name)
         self.served: Served | None = None
-        self.registry_fault: str | None = None
+        self.registry_fault: type[Exception] | None = None
         self._store: Store | None = None
 
     def open(self) -> None:
@@ -48,8 +48,8 @@ class Desk:
             self.registry_fault = None
         except Exception as error:  # whatever MLflow does, the champion in hand goes on serving
             if self.registry_fault is None:
-                _log.warning("MLflow cannot be reached: %s", error)
-            self.registry_fault = type(error).__name__
+                _log.warning("MLflow gives no champion: %s", error)
+            self.registry_fault = type(error)
 
     def journal_fault(self) -> str | None:
         try:

@@ -27,6 +27,7 @@ from censreg.tables.formats.typed import decoded
 from ..home.folder import Home, read_json
 from ..home.journal import JournalError
 from ..runtime.results import Result
+from ..tracking.artifacts import Unreadable
 from ..tracking.serving import Served
 from .desk import Desk
 from .messages import (
@@ -78,7 +79,7 @@ def create_app(desks: dict[str, Desk], token: str | None = None) -> FastAPI:
         return {
             "version": next(iter(versions.values())) if len(desks) == 1 else None,
             "versions": versions,
-            "mlflow_reachable": not any(desk.registry_fault for desk in desks.values()),
+            "mlflow_reachable": all(d.registry_fault in (None, Unreadable) for d in desks.values()),
             "limits": {"body_bytes": MOST_BODY_BYTES, "rows": MOST_ROWS},
             "journal_faults": {
                 n: why for n, desk in desks.items() if (why := desk.journal_fault())

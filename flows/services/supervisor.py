@@ -115,7 +115,7 @@ def ui(home: Home, port: int | None, announce: Announce) -> None:
 
 def _mlflow(home: Home, port: int, services: list[Service]) -> str:
     """Start the UI, unless an outside server is in use. Returns its address."""
-    uri = outside_uri() or prepared_uri(home)
+    uri = outside_uri(home) or prepared_uri(home)
     if uri.startswith("http"):
         return uri.rstrip("/")
     url, arguments = f"http://{LOOPBACK}:{port}", server_arguments(home, LOOPBACK, port)

@@ -31,6 +31,7 @@ TWIN = "twin/twin.npz"
 ROWS = "twin/rows.npz"
 SETTINGS = "settings.json"
 HEAVY = ("model", "twin", "posterior.nc")
+_LOADER = "censreg.flows.pyfunc"
 
 
 class Unreadable(InputError):
@@ -63,12 +64,21 @@ def load(store: Store, run_id: str, artifact: str) -> Loaded:
         return loaded
 
 
+def mend_pyfunc(store: Store, run_id: str) -> None:
+    """Only MLflow's own route reads the model's description, so no other would miss it."""
+    with suppress(Unreadable):
+        if _LOADER.encode() in _downloaded(store, run_id, "model/MLmodel")[1]:
+            return
+    if _put_back(store, run_id, MODEL, copies.path_of(store.home, store.name, run_id, MODEL)):
+        warn(f"model/MLmodel of the run {run_id} was missing or damaged, and has been put back.")
+
+
 def save_pyfunc(folder: Path, model_file: Path) -> None:
     """Write what `mlflow.pyfunc` loads. An input schema would refuse either numbers or text."""
     params = ParamSchema([ParamSpec("skip_bad_rows", "boolean", False)])
     mlflow.pyfunc.save_model(
         str(folder),
-        loader_module="censreg.flows.pyfunc",
+        loader_module=_LOADER,
         data_path=str(model_file),
         # Given as `signature`, it would draw a warning for want of an example.
         mlflow_model=Model(signature=ModelSignature(params=params)),
@@ -79,7 +89,7 @@ def save_pyfunc(folder: Path, model_file: Path) -> None:
 def _downloaded(store: Store, run_id: str, artifact: str) -> tuple[str, bytes]:
     """Where the file really is, and its bytes."""
     if (files := store.files(run_id)) is None:
-        raise Unreadable(f"MLflow no longer has the run {run_id}, or its files.", is_gone=True)
+        raise Unreadable(f"MLflow no longer has the run {run_id!r}, or its files.", is_gone=True)
     place = f"{files.artifact_uri}/{artifact}"
     place = local_file_uri_to_path(place) if place.startswith("file:") else place
     listing = partial(files.list_artifacts, dirname(artifact) or None)

@@ -48,6 +48,6 @@ def save_on_model(store: Store, tags: Tags) -> None:
 
 def _folder(store: Store) -> Path:
     """One for each MLflow that the home is used with, so that their histories do not mix."""
-    uri = outside_uri()
+    uri = outside_uri(store.home)
     suffix = f"-{hashlib.sha256(uri.encode()).hexdigest()[:8]}" if uri else ""
     return store.home.of(store.name) / f"decisions{suffix}"

@@ -7,9 +7,10 @@ left open took effect if and only if the alias shows it. One that was deleted st
 import json
 import textwrap
 import time
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from censreg.errors import count_of, listing, warn
 
@@ -17,7 +18,7 @@ from ..runtime.results import code_version, plain, timestamp
 from . import decision_copies, registry
 from .decision_copies import Tags, name_of
 from .registry import Version
-from .store import Store
+from .store import FAULTS, Store
 
 SUFFIX = "/decisions"
 ALIAS_MOVED = "The alias was moved in MLflow."
@@ -58,7 +59,7 @@ def history(store: Store, repair: bool = False) -> list[Decision]:
     """The oldest first, and last any change of the champion that was made in MLflow itself.
 
     `repair` needs the gate's lock. It records that change, closes what a crash left open, and puts
-    back what was deleted.
+    back what was deleted. Finding such a change brings a repair, unless the lock is taken.
     """
     champion, versions = _champion_key(store), {v.number: v for v in registry.versions(store)}
     standing: dict[str, Tags] = {}
@@ -95,6 +96,9 @@ def history(store: Store, repair: bool = False) -> list[Decision]:
     last = decisions[-1].champion_key if decisions else None
     # The alias is read again, in case a promotion ran meanwhile.
     if last != champion == _champion_key(store):
+        if not repair and not store.home.is_locked(gate := f"{store.name}.gate"):
+            with suppress(*FAULTS), store.home.lock(gate):  # at once, or the next move hides it
+                return history(store, repair=True)
         decisions.append(_made_in_mlflow(store, last, champion, versions))
         if repair:
             record(store, decisions[-1], move_alias=False)
@@ -197,6 +201,8 @@ def _if_whole(tags: Tags) -> Tags | None:
     try:
         _from_tags(tags), name_of(tags), datetime.fromisoformat(tags["time"])
     except (KeyError, ValueError, TypeError, AttributeError):
+        return None
+    if tags.get("action") not in get_args(Action):
         return None
     return {key: tags[key] for key in ("number", *Decision.__dataclass_fields__) if key in tags}
 

@@ -3,13 +3,13 @@
 from contextlib import suppress
 from typing import NamedTuple
 
-from censreg.errors import CensregError, InputError, warn
+from censreg.errors import CensregError, InputError, heard_warnings, warn
 from censreg.model import storage
 from censreg.model.fitted import Fitted
 from censreg.model.options import Options
 
 from ..home.folder import Home
-from . import artifacts, copies, deadline, registry
+from . import artifacts, copies, deadline, decisions, registry
 from .registry import Version
 from .store import FAULTS, Store, check_database, outside_uri
 
@@ -37,6 +37,9 @@ def from_registry(store: Store, current: Served | None = None) -> Served | None:
         return None
     if current is not None and (current.version, current.run_id) == version.key:
         return current
+    if (copied := copied_version(store.home, store.name)) and copied.key != version.key:
+        with heard_warnings():  # they are for `status`
+            decisions.history(store)  # which records an alias that was moved by hand
     return _loaded_and_copied(store, version)
 
 
@@ -51,7 +54,7 @@ def from_copy(home: Home, name: str) -> Served | None:
 
 def champion(home: Home, name: str) -> Served:
     try:
-        if not outside_uri() and home.mlflow_database.exists() and copied_version(home, name):
+        if not outside_uri(home) and home.mlflow_database.exists() and copied_version(home, name):
             check_database(home.mlflow_database, deadline.SECONDS)  # a hung writer locks it
         store = Store(home, name).impatient()
         if served := from_registry(store):

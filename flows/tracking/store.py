@@ -37,8 +37,11 @@ _PATH_COLUMNS = {
 }
 
 
-def outside_uri() -> str | None:
-    return os.environ.get("MLFLOW_TRACKING_URI") or None
+def outside_uri(home: Home) -> str | None:
+    """None too if it names the home's own database, whose paths may need to follow a move."""
+    uri = os.environ.get("MLFLOW_TRACKING_URI", "")
+    is_own = Path(uri.removeprefix("sqlite:///")).resolve() == home.mlflow_database.resolve()
+    return None if is_own or not uri else uri
 
 
 def _local_uri(database: Path) -> str:
@@ -50,7 +53,7 @@ class Store:
 
     def __init__(self, home: Home, name: str) -> None:
         self.home, self.name = home, name
-        uri = outside_uri() or prepared_uri(home)
+        uri = outside_uri(home) or prepared_uri(home)
         self._uris = uri, os.environ.get("MLFLOW_REGISTRY_URI") or uri
         self._is_served, self._is_impatient = uri.startswith(_SERVERS), False
 

@@ -10,7 +10,7 @@ import pytest
 from censreg.errors import InputError, heard_warnings
 from censreg.flows.lifecycle import promotion
 from censreg.flows.tracking import decisions, registry, retention, serving
-from flow_lab import Lab
+from flow_lab import Lab, made_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::censreg.errors.CensregWarning")
 
@@ -71,6 +71,32 @@ def test_a_moved_alias_shows_at_once_and_is_recorded_once(lab, add_version):
     assert lab.history() == expected
     assert promotion.rollback(lab.store).champion == 1
     assert lab.status()["warnings"] == []
+
+
+def test_a_move_that_was_served_stays_on_record(lab, add_version):
+    add_version()
+    lab.store.client.set_registered_model_alias("lab", "champion", "1")
+    served(lab)
+    lab.store.client.delete_registered_model_alias("lab", "champion")
+    assert lab.history()[2:] == [("promoted by hand", 1), ("removed", 1)]
+
+
+def test_a_version_that_was_registered_by_hand_raises_no_false_alarm(lab):
+    run_id = registry.champion(lab.store).run_id
+    lab.store.client.create_model_version("lab", f"runs:/{run_id}/model", run_id)
+    lab.store.client.set_registered_model_alias("lab", "champion", "2")
+    lab.write("rows/more.csv", made_rows(40, 1000))
+    assert lab.status()["alarms"] == []
+
+
+def test_retention_in_a_copied_home_spares_the_original(lab, add_version, folder_of, monkeypatch):
+    model = folder_of(add_version(promote=False).run_id) / "model"
+    add_version(promote=False)
+    copy = Lab(shutil.copytree(lab.folder, lab.folder.with_name("copy")))
+    monkeypatch.chdir(copy.folder)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///mlruns/mlflow.db")
+    retention.prune(copy.store, 1)
+    assert model.exists() and not (copy.folder / model.relative_to(lab.folder)).exists()
 
 
 def test_a_removed_alias_is_an_alarm_until_it_is_back(lab):
@@ -157,6 +183,12 @@ def test_deleted_artifacts_are_put_back(lab, folder_of):
     assert status["alarms"] == status["warnings"] == []
 
 
+def test_an_emptied_description_of_the_model_is_put_back(lab, folder_of):
+    folder = folder_of(registry.champion(lab.store).run_id) / "model"
+    (folder / "MLmodel").write_text("")
+    assert "MLmodel" in said(lab.status()) and mlflow.pyfunc.load_model(str(folder))
+
+
 def test_numbers_that_start_again_are_other_versions(lab, add_version):
     add_version(), add_version()
     before = serving.from_registry(lab.store)
@@ -234,3 +266,12 @@ def test_a_decision_whose_tags_were_edited_is_read_from_its_copy(lab):
     [run] = lab.store.runs(suffix=decisions.SUFFIX)
     lab.store.client.set_tag(run.info.run_id, "champion", "the best")
     assert lab.history() == [("promoted", 1)]
+
+
+def test_a_hold_outlasts_its_decision_s_action(lab, add_version):
+    add_version()
+    promotion.rollback(lab.store)
+    [run] = lab.store.runs("tags.action = 'rolled back'", decisions.SUFFIX)
+    lab.store.client.delete_tag(run.info.run_id, "action")
+    assert lab.status()["on_hold"]
+    assert promotion.resume(lab.store).reason == "The gate promotes again."
