@@ -29,7 +29,7 @@ from ..runtime.results import Result, plain
 from ..tracking.serving import Served
 from . import training_rows
 
-_CELLS_KEPT = 2_000_000  # larger inputs are read a second time
+_CELLS_KEPT = 500_000  # larger inputs are read a second time
 _MOST_PROBLEMS = 10_000
 _CUT = "Its file had no last line end, and its last cell looks cut short."
 

@@ -38,6 +38,7 @@ from .witness import Reached
 _RECOUNT_SECONDS = 5
 _WAIT_SECONDS = 120
 _TAKE_TURN = head.update().values(records=head.c.records)
+_READ_HEAD, _WRITE_HEAD = select(head), head.update()  # made once, which saves each request time
 
 
 class JournalError(CensregError):
@@ -159,12 +160,12 @@ class Journal:
             with self._engine.begin() as connection:
                 if to_write:
                     connection.execute(_TAKE_TURN)
-                state = connection.execute(select(head)).first()
+                state = connection.execute(_READ_HEAD).first()
                 transaction = self._checked(connection, state, reached)
                 yield transaction
                 if to_write:
                     counts = {k: getattr(transaction, k) for k in ("last_number", "records")}
-                    connection.execute(head.update(), counts)
+                    connection.execute(_WRITE_HEAD, counts)
             if state and transaction.last_number and (to_write or not reached):
                 witness.write(self._witness, Reached(state.identity, transaction.last_number))
 

@@ -20,6 +20,7 @@ from .same_file import file_of
 from .schema import rows
 
 _NAMESAKES = 20  # the rows of one id that are looked at. Later ones are found through their file
+_IS_AMONG_FIRST = rows.c.occurrence < _NAMESAKES
 
 
 class SeenIds:
@@ -104,7 +105,7 @@ def with_ids(
 ) -> tuple[defaultdict[str, list[Entry]], Counter[str]]:
     """The first rows with each id, and the occurrence that follows theirs."""
     found, following = defaultdict[str, list[Entry]](list), Counter[str]()
-    for entry in entries_among(connection, rows.c.id, ids, rows.c.occurrence < _NAMESAKES):
+    for entry in entries_among(connection, rows.c.id, ids, _IS_AMONG_FIRST):
         name = entry.id or ""
         following[name] = max(following[name], entry.occurrence + 1)
         if not _came_from_another_column(name, entry, columns):
