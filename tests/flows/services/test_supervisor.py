@@ -25,7 +25,8 @@ def family(up):
 
 def test_a_week_on_real_services(lab):
     words = ("up", "project.toml", "--json", "--set", "schedule.every=10s")
-    port = ("--port", str(bindable_port(0)))
+    # Like the default, it is below the ports that outgoing connections may take at any moment.
+    port = ("--port", str(next(filter(bindable_port, range(21_750, 22_750, 10)))))
 
     def last_decision():
         return decisions.history(lab.store)[-1]
