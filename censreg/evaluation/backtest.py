@@ -13,7 +13,7 @@ from ..model.options import Options
 from ..standard_errors import mean_of
 from ..tables.dataset import Dataset
 from .rivals import RIVALS
-from .scores import RowScores, score_rows
+from .scores import RowScores, grid_step, score_rows
 from .splits import Fold, folds, periods
 
 OURS = "censreg"
@@ -49,13 +49,13 @@ def run_fold(
     data: Dataset, made: list[Fold], index: int, options: Options, replay: bool
 ) -> FoldResult:
     train, test_rows = data[made[index].train], made[index].test
-    test = data[test_rows]
+    test, step = data[test_rows], grid_step(data.y)
     with heard_warnings():
         model = fit(train.X, train.y, data.layout, options, None, train.groups, to_interpret=False)
 
     def ours(rows: Mask) -> Scored:
         predictive = model.predictive(data.X[rows], options.n_jobs, forgiving=True)
-        return Scored(np.flatnonzero(rows), score_rows(predictive, data.y[rows]))
+        return Scored(np.flatnonzero(rows), score_rows(predictive, data.y[rows], step))
 
     methods, failures = {OURS: ours(test_rows)}, {}
     for name, every in _SLOWER.items() if replay else ():
@@ -64,7 +64,7 @@ def run_fold(
             methods[name] = ours(np.any([f.test for f in made[index : index + every]], axis=0))
     for name, rival in RIVALS.items():
         try:
-            scores = score_rows(rival(train, test, options), test.y)
+            scores = score_rows(rival(train, test, options), test.y, step)
             methods[name] = Scored(methods[OURS].rows, scores)
         except InputError as error:
             failures[name] = str(error)

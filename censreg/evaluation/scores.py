@@ -12,6 +12,7 @@ from ..model.prediction.distribution import Predictive
 
 COVERAGE_LEVEL = 0.9
 _CRPS_DRAWS = 400
+_OFF_GRID = 0.01  # of a step
 
 
 class RowScores(NamedTuple):
@@ -83,12 +84,29 @@ class RowScores(NamedTuple):
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def score_rows(predictive: Predictive, y: Censored) -> RowScores:
+def grid_step(y: Censored) -> float:
+    """The spacing of a response whose values repeat and are all whole steps apart, or else 0."""
+    values, counts = np.unique(y.lower[y.observed], return_counts=True)
+    if len(values) < 2 or counts.max() < 2:
+        return 0.0
+    gaps = np.diff(values)
+    step = gaps[gaps < 1.5 * gaps.min()].mean()
+    return float(step) if np.abs(gaps / step - np.round(gaps / step)).max() < _OFF_GRID else 0.0
+
+
+def score_rows(predictive: Predictive, y: Censored, step: float = 0.0) -> RowScores:
+    """On a grid of this `step`, a value is scored by the probability of its cell, over the step.
+
+    A density could gain without limit by spikes on the grid's points.
+    """
     if isinstance(predictive, Chances):
         errors = (predictive.by_class[:, 1] - y.lower) ** 2
         return RowScores(predictive.logpdf(y), errors, errors, predictive.by_class[:, 1], y.lower)
     rng = np.random.default_rng(0)
-    below, within = predictive.cdf(y.lower), predictive.cdf(y.upper)
+    half = np.where(y.observed, step / 2, 0.0)
+    cells = Censored(y.lower - half, y.upper + half)
+    below, within = predictive.cdf(cells.lower), predictive.cdf(cells.upper)
+    log_scores = predictive.logpdf(cells) - np.log(np.where(half, step, 1.0))
     plain = predictive._on_model_scale()
     truth = np.where(y.observed, predictive._model_scale(y.lower), np.nan)
     draws = np.sort(plain.sample(_CRPS_DRAWS, rng), axis=0)
@@ -97,4 +115,4 @@ def score_rows(predictive: Predictive, y: Censored) -> RowScores:
     crps = np.abs(draws - truth).mean(axis=0) - ranks @ draws / (_CRPS_DRAWS * (_CRPS_DRAWS - 1))
     rank = below + rng.random(len(y)) * (within - below)
     errors = (plain.mean - truth) ** 2
-    return RowScores(predictive.logpdf(y), errors, crps, rank, np.full(len(y), np.nan))
+    return RowScores(log_scores, errors, crps, rank, np.full(len(y), np.nan))

@@ -6,7 +6,8 @@ from functools import partial
 from ...model.options import Options
 from ...model.prediction.distribution import Predictive
 from ...tables.dataset import Dataset
-from .substitution import complete_cases, no_covariates, substitute
+from .calibrated import forest, gaussian_process
+from .substitution import censreg_substituted, complete_cases, no_covariates, substitute
 from .trees import boosted_trees
 
 Rival = Callable[[Dataset, Dataset, Options], Predictive]
@@ -21,4 +22,7 @@ RIVALS: dict[str, Rival] = {
     "complete_cases": complete_cases,
     "boosted_trees": boosted_trees,
     "no_covariates": no_covariates,
+    "forest": forest,
+    "gaussian_process": gaussian_process,
+    "censreg_substituted": censreg_substituted,
 }

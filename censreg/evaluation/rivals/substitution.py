@@ -1,26 +1,34 @@
 """Our own regression, with a number in place of each censored cell."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from ...arrays import Floats
 from ...censored import Censored
 from ...errors import InputError, heard_warnings
+from ...kernels.prediction.mixtures import Normals
+from ...model.design.terms import on_model_scale
 from ...model.inference.fitting import fit
 from ...model.options import Options
+from ...model.prediction.binary import distribution_of
 from ...model.prediction.distribution import Predictive
+from ...sampler.responses import KINDS
 from ...tables.dataset import Dataset
 from ...tables.marking import categories
 from ...tables.marking.layout import Layout
 
+_LOG_STEP = 0.35
+
 
 def features(
-    train: Dataset, test: Dataset, fraction: float = 1.0, indicators: bool = False
+    train: Dataset, test: Dataset, fraction: float | None = 1.0, indicators: bool = False
 ) -> tuple[Floats, Floats]:
     """Every column that censreg sees, as plain numbers on the model's scale.
 
     A left-censored cell becomes `fraction` times its limit, a right-censored one the limit over
     `fraction`, an interval its middle, and a missing cell the training mean. A fraction of a limit
     at or below zero, as in dBm, means nothing: the cell then moves 1 - fraction sd past its limit.
+    With no `fraction`, every cell moves half a sd, as in `half_sd_past`.
     """
     layout, parts = train.layout, []
     for place, name in enumerate(layout.columns):
@@ -31,8 +39,11 @@ def features(
         lower = np.concatenate([data.X.lower[:, place] for data in (train, test)])
         upper = np.concatenate([data.X.upper[:, place] for data in (train, test)])
         cells = Censored(lower, upper)
-        values = substituted(cells, fraction, cells[: len(train)])
-        values = np.log(values) if name in layout.log else values
+        if fraction is None:
+            values = half_sd_past(cells, cells[: len(train)], name in layout.log)
+        else:
+            values = substituted(cells, fraction, cells[: len(train)])
+            values = np.log(values) if name in layout.log else values
         known = values[: len(train)][~cells.missing[: len(train)]]
         parts.append(np.where(cells.missing, known.mean() if len(known) else 0.0, values))
         if indicators:
@@ -52,6 +63,39 @@ def substituted(cells: Censored, fraction: float, training: Censored) -> Floats:
     amounts = not (negative | (training.upper <= 0)).any()
     below, above = (upper * fraction, lower / fraction) if amounts else (upper - step, lower + step)
     return np.where(np.isnan(lower), below, np.where(np.isnan(upper), above, (lower + upper) / 2))
+
+
+def half_sd_past(cells: Censored, training: Censored, logged: bool) -> Floats:
+    """One column on the model's scale. A logged cell moves no further than to limit / 1.414."""
+    lower, upper = (np.where(np.isinf(s), np.nan, s) for s in on_model_scale(cells, logged))
+    seen = on_model_scale(training, logged)[0][training.observed]
+    step = min(seen.std() / 2 if len(seen) > 1 else _LOG_STEP, _LOG_STEP if logged else np.inf)
+    middle = np.where(np.isnan(upper), lower + step, (lower + upper) / 2)
+    return np.where(np.isnan(lower), upper - step, middle)
+
+
+def stated_chances(chances: Floats) -> Predictive:
+    """A probit can state any chance exactly."""
+    ones, means = np.ones(len(chances)), ndtri(chances.clip(1e-9, 1 - 1e-9))
+    return distribution_of(KINDS["probit"], Normals(np.arange(len(ones) + 1), ones, means, ones))
+
+
+def censreg_substituted(train: Dataset, test: Dataset, options: Options) -> Predictive:
+    """The project's own model and settings. Blanks stay blank, so only the censoring differs."""
+    layout = train.layout
+
+    def plain(data: Dataset) -> Censored:
+        lower, upper = data.X.lower.copy(), data.X.upper.copy()
+        for place in np.flatnonzero(data.X.censored.any(axis=0)):
+            cells, logged = data.X[:, place], layout.columns[place] in layout.log
+            values = half_sd_past(cells, train.X[:, place], logged)[cells.censored]
+            values = np.exp(values) if logged else values
+            lower[cells.censored, place] = upper[cells.censored, place] = values
+        return data.X._with_bounds(lower, upper)
+
+    with heard_warnings():
+        model = fit(plain(train), train.y, layout, options, None, train.groups, to_interpret=False)
+        return model.predictive(plain(test), options.n_jobs, forgiving=True)
 
 
 def regression(

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
 from ...arrays import Floats
@@ -13,12 +12,11 @@ from ...errors import InputError
 from ...kernels.prediction.mixtures import Normals
 from ...model.design.terms import on_model_scale
 from ...model.options import Options
-from ...model.prediction.binary import distribution_of
 from ...model.prediction.distribution import Predictive
 from ...sampler.responses import KINDS
 from ...tables.dataset import Dataset
 from ..splits import folds
-from .substitution import features, substituted
+from .substitution import features, stated_chances, substituted
 
 _LEAVES = (4, 24)
 _MOST_TREES = 300
@@ -32,10 +30,10 @@ def boosted_trees(train: Dataset, test: Dataset, options: Options) -> Predictive
     values = substituted(train.y, 2**-0.5, train.y)
     target = on_model_scale(Censored(values, values), logged)[0]
     means, sd = _tuned(train, known, target, new, kind.is_binary)
-    if kind.is_binary:  # a probit can state any chance exactly
-        kind, means, sd = KINDS["probit"], ndtri(means.clip(1e-9, 1 - 1e-9)), 1.0
+    if kind.is_binary:
+        return stated_chances(means)
     normals = Normals(np.arange(len(new) + 1), np.ones(len(new)), means, np.full(len(new), sd))
-    return distribution_of(kind, normals, logged)
+    return Predictive(normals, logged)
 
 
 def _tuned(
