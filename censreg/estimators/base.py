@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
-from ..arrays import Floats
+from ..arrays import AnyArray, Floats
 from ..censored import Censored
 from ..errors import InputError, count_of, warn
 from ..memory import require_memory
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     import xarray
 
 Columns = Sequence[str | int]
-Sample = tuple[Censored, Censored]
+Sample = tuple[Censored, Censored, AnyArray | None]  # with its groups
 Strategy = Literal["approximate", "exact"]
 
 
@@ -63,7 +63,7 @@ class CensoredModel(BaseEstimator):
         cells = inputs.covariate_cells(X, layout)
         response = self._response(y, len(cells), layout)
         units = _units(groups, len(cells))
-        training = cells._with_bounds(cells.lower.copy(), cells.upper.copy()), response
+        training = cells._with_bounds(cells.lower.copy(), cells.upper.copy()), response, units
         self._adopt(fit(cells, response, layout, options, groups=units), options, training)
         if not self._model.record.predict.passed:
             warn(self._model.record.predict.text)
@@ -98,7 +98,7 @@ class CensoredModel(BaseEstimator):
     @cached_property
     def posterior_(self) -> "xarray.Dataset":
         """The draws of beta, intercept, sigma, gamma and omega, in the user's units."""
-        return as_dataset(self._model.design, self._model.draws)
+        return as_dataset(self._model.design, self._model.draws, bool(self._model.pool))
 
     def save(self, path: str | Path) -> None:
         """Write one file that `censreg.load` opens. It holds no training rows and no pickle."""

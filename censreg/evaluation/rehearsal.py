@@ -2,7 +2,6 @@
 
 from ..arrays import Mask
 from ..errors import heard_warnings
-from ..model.inference import selection
 from ..model.inference.fitting import footprint_of, posed
 from ..model.options import Options
 from ..tables.dataset import Dataset
@@ -13,8 +12,7 @@ def rehearse(data: Dataset, held_out: Mask, options: Options) -> None:
     train = data[~held_out]
     with heard_warnings():  # the fits give them
         posed(data.X, data.y, data.layout, options)
-        twin, problem = posed(train.X, train.y, train.layout, options)
-    footprint = footprint_of(twin, len(data), options, problem.structure.components)
+        twin, _ = posed(train.X, train.y, train.layout, options)
+    footprint = footprint_of(twin, data.y, options)
     footprint._replace(predicts=True, models=2).require_room()
-    selection.sizes_to_try(problem, options, train.groups)
     twin.bounds(data.X[held_out], forgiving=True)

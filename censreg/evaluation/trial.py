@@ -8,8 +8,7 @@ import numpy as np
 from ..arrays import AnyArray, Floats, Mask
 from ..errors import InputError, heard_warnings
 from ..model.fitted import Fitted, Verdict
-from ..model.inference.diagnostics import fit_to_predict
-from ..model.inference.fitting import fit
+from ..model.inference.fitting import fit, verdict_on
 from ..model.options import Options
 from ..standard_errors import Mean, mean_of
 from ..tables.dataset import Dataset
@@ -90,9 +89,8 @@ def run_trial(
     clean_start = start and familiar and not (familiar.learnt & held_out).any()
     twin = _twin(train, options, start.twin if start and clean_start else None)
     options = options.changed(random_state=twin.record.seed)
-    # The twin's choice of components stands, so that the gate judges the model that ships.
     earlier = start.model if start else None
-    model = fit(data.X, data.y, data.layout, options, earlier, chosen_by=twin.record)
+    model = fit(data.X, data.y, data.layout, options, earlier, data.groups)
     scores = score_rows(twin.predictive(test.X, options.n_jobs, forgiving=True), test.y)
 
     def gain_over(others: Floats, rows: Mask | slice = slice(None)) -> Mean:
@@ -108,9 +106,7 @@ def run_trial(
         over_champion = gain_over(predictive.logpdf(test.y[fair[scored]]), fair[scored])
     limit = substitute(train, test, options).logpdf(test.y)
     probe = data[_thinned(held_out, _ROWS_FOR_VERDICT)]
-    verdict = fit_to_predict(
-        twin.design, twin.draws, twin.record.tail, probe.X, probe.y, options.n_jobs
-    )
+    verdict = verdict_on(twin, probe.X, probe.y, options.n_jobs)
     keys = data.keys()
     rows = RowKeys(keys[~data.labelled], keys[data.labelled & ~held_out], keys[held_out])
     return Contender(model, twin, options, rows), Trial(

@@ -40,7 +40,7 @@ def _cached(function: F, **options: Any) -> F:
     # numba's cache notices a change in a function's own file, but not in the kernels it calls.
     # It names its files after the function, so the kernels' digest goes into that name.
     function.__qualname__ += f"_{_kernels_digest()}"
-    kernel = njit(nogil=True, error_model="numpy", **options)(function)
+    kernel = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     with suppress(RuntimeError):  # no folder can be written, so each process compiles for itself
         kernel._cache = CheckedCache(function)  # where cache=True would put numba's own
     return cast(F, kernel)

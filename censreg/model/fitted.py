@@ -20,6 +20,8 @@ from ..tables.marking.cells import Cells, Marker, cells_of
 from ..tables.marking.rules import mark
 from ..tables.raw.table import Table
 from .design.standardise import Design
+from .pool.imputation import imputed_by
+from .pool.pool import Pool
 from .prediction.binary import distribution_of
 from .prediction.distribution import Predictive, joined
 from .prediction.monte_carlo import Predictor
@@ -39,10 +41,10 @@ class Record(Section):
     """How the fit went. These names are stored in a saved model."""
 
     link: str
-    components: int
-    dropout: bool
+    components: int  # in a pool, of the heaviest recipe's chains
+    dropout: bool  # in a pool, whether the chains with it have most of the weight
     tail: Tail
-    candidates: dict[str, float]  # the log scores by which "auto" chose, on the standardised scale
+    candidates: dict[str, float]  # the held-out log scores of what "auto" ran, standardised
     seed: int
     labelled: int
     unlabelled: int
@@ -54,10 +56,8 @@ class Record(Section):
     rhat: dict[str, float | None]
     predict: Verdict
     interpret: Verdict
-
-    @property
-    def structure(self) -> Structure:
-        return Structure(KINDS[self.link], self.components, self.dropout)
+    prediction_ess: float | None = None  # of a pool, as is the next
+    prediction_mcse: float | None = None  # on the model's scale
 
     @property
     def ess_min(self) -> float:
@@ -71,9 +71,10 @@ class Record(Section):
 @dataclass(frozen=True)
 class Fitted:
     design: Design
-    draws: Draws
+    draws: Draws  # beside a pool, those of one component, for its effects
     record: Record
     output: Output  # that of the project whose cells it was fitted to
+    pool: Pool | None = None  # then it predicts
 
     @cached_property
     def predictor(self) -> Predictor:
@@ -96,11 +97,16 @@ class Fitted:
         self, lower: Floats, upper: Floats, n_jobs: int | None, effort: float = 1.0
     ) -> Iterator[Predictive]:
         centre, scale = self.design.response.centre, self.design.response.scale
-        logged, capped = self.design.logs_response, self.record.components > 1
-        for standardised in self.predictor.pieces(lower, upper, n_jobs, effort):
+        logged, capped = self.design.logs_response, self.record.components > 1 or bool(self.pool)
+        kind = KINDS["probit"] if self.pool and self.design.kind.is_binary else self.design.kind
+        if self.pool:
+            pieces = self.pool.pieces(lower, upper, n_jobs)
+        else:
+            pieces = self.predictor.pieces(lower, upper, n_jobs, effort)
+        for standardised in pieces:
             starts, weights, means, sds = self.record.tail.applied(standardised)
             normals = Normals(starts, weights, centre + scale * means, scale * sds)
-            yield distribution_of(self.design.kind, normals, logged, capped)
+            yield distribution_of(kind, normals, logged, capped)
 
     def predictives(
         self, X: Censored, n_jobs: int | None = None, source: Table | None = None
@@ -139,6 +145,11 @@ class Fitted:
         """Completed copies of X in the user's units, each with its rows' components."""
         lower, upper = self.design.row_bounds(X, y, forgiving=rough)
         no_grain = np.zeros(lower.shape[1])
-        problem = Problem(self.design.shape, self.record.structure, lower, upper, no_grain)
-        for rows in imputed_rows(rng, problem, self.draws, size, rough):
+        structure = Structure(self.design.kind, self.record.components, self.record.dropout)
+        problem = Problem(self.design.shape, structure, lower, upper, no_grain)
+        if self.pool:
+            copies = imputed_by(rng, problem, self.pool, self.draws, size, rough)
+        else:
+            copies = imputed_rows(rng, problem, self.draws, size, rough)
+        for rows in copies:
             yield self.design.completed(X, rows.values, self.record.dropout), rows.components

@@ -53,7 +53,8 @@ class Effects(NamedTuple):
         return list(series), np.stack(list(series.values()), axis=-1)
 
 
-def as_dataset(design: Design, draws: Draws) -> "xarray.Dataset":
+def as_dataset(design: Design, draws: Draws, is_pooled: bool = False) -> "xarray.Dataset":
+    """Beside a pool it has every variable that "auto" could give."""
     import xarray
 
     effects = Effects.of(design, draws)
@@ -69,13 +70,13 @@ def as_dataset(design: Design, draws: Draws) -> "xarray.Dataset":
         "gamma": (("chain", "kept", "r", "p"), gamma),
         "omega": (("chain", "kept", "p", "p_other"), omega),
     }
-    if components > 1:
+    if components > 1 or is_pooled:
         own, each_component = Effects.by_component(design, draws), (*each, "component")
         variables["component_share"] = each_component, draws.shares
         variables["component_beta"] = (*each_component, "covariate"), own.beta
         variables["component_intercept"] = each_component, own.intercept
         variables["component_sigma"] = each_component, own.sigma
-    if draws.dropout.any():
+    if draws.dropout.any() or is_pooled:
         places = [0 if term.left_out else design.place_of(term) for term in modelled]
         variables["dropout"] = ("chain", "kept", "p"), draws.dropout[..., np.array(places)]
     coordinates = {
@@ -94,7 +95,7 @@ def _covariate_model(
     design: Design, draws: Draws, known: list[Term], modelled: list[Term]
 ) -> tuple[Floats, Floats]:
     """A mixture's Omega includes the spread of its components' means, at the average w."""
-    shares = draws.shares[:, draws.kept, :, None, None]
+    draws, shares = draws.with_matrices(), draws.shares[:, draws.kept, :, None, None]
     gamma = (shares * draws.gamma).sum(axis=2)
     gaps = draws.gamma[:, :, :, :1] - gamma[:, :, None, :1]
     omega = (shares * (np.linalg.inv(draws.precision) + gaps.swapaxes(-1, -2) * gaps)).sum(axis=2)

@@ -5,6 +5,7 @@ import json
 import lzma
 import zipfile
 import zlib
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,11 +19,13 @@ from ..sampler.responses import KINDS
 from .design.standardise import Design
 from .fitted import Fitted, Record
 from .options import Options
+from .pool.packing import packed, unpacked
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which adds pools. A model without one is written as version 1
 _HEADER = "model.json"
 # The stored name of each field of `Draws`.
 _ARRAYS = ("coefficients", "sigma", "shares", "gamma", "precision", "gates", "dropout", "kept")
+_OF_POOLS = {"prediction_ess", "prediction_mcse"}
 
 
 class NewerFormat(InputError):
@@ -34,14 +37,18 @@ def write(path: str | Path, fitted: Fitted, options: Options) -> None:
     design["layout"] |= fitted.output.model_dump()
     header = {
         "format": "censreg model",
-        "format_version": FORMAT_VERSION,
+        "format_version": FORMAT_VERSION if fitted.pool else 1,
         "options": options.model_dump(),
         "design": design,
-        "record": fitted.record.model_dump(),
+        "record": fitted.record.model_dump(exclude=set() if fitted.pool else _OF_POOLS),
     }
+    arrays = dict(zip(_ARRAYS, fitted.draws, strict=True))
+    if fitted.pool:
+        header["pool"], of_pool = packed(fitted.pool)
+        arrays |= of_pool
     with replacing(Path(path)) as draft, zipfile.ZipFile(draft, "w") as archive:
         archive.writestr(_HEADER, json.dumps(header, indent=1, allow_nan=False))
-        for name, values in zip(_ARRAYS, fitted.draws, strict=True):
+        for name, values in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, values, allow_pickle=False)
 
@@ -57,9 +64,12 @@ def read(path: str | Path, content: bytes | None = None) -> tuple[Fitted, Option
                     f"{FORMAT_VERSION}. Upgrade censreg."
                 )
             draws = Draws(*(_array(archive, name) for name in _ARRAYS))
-        record, design = Record(**header["record"]), header["design"]
-        output = Output(thresholds=design["layout"].pop("thresholds"))
-        fitted = Fitted(Design(**design, link=KINDS[record.link].link), draws, record, output)
+            record, stored = Record(**header["record"]), header["design"]
+            output = Output(thresholds=stored["layout"].pop("thresholds"))
+            design, pool = Design(**stored, link=KINDS[record.link].link), None
+            if "pool" in header:
+                pool = unpacked(header["pool"], partial(_array, archive), design)
+        fitted = Fitted(design, draws, record, output, pool)
         _check_shapes(fitted)
         return fitted, Options(**header["options"])
     except InputError:
@@ -83,14 +93,16 @@ SIGNS_OF_DAMAGE = (
 def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
     # Reading the whole member has zipfile verify its checksum.
     values = np.load(io.BytesIO(archive.read(f"{name}.npy")), allow_pickle=False)
-    return np.ascontiguousarray(values, np.int64 if name == "kept" else float)
+    return np.ascontiguousarray(values, np.int64 if name.endswith(("kept", "sizes")) else float)
 
 
 def _check_shapes(fitted: Fitted) -> None:
     """Compiled code checks no index, so nothing inconsistent may reach it."""
     *parts, kept = draws = fitted.draws
     chains, count, _ = draws.sigma.shape
-    expected = Draws.shapes(fitted.design.shape, chains, count, len(kept), fitted.record.components)
+    components = 1 if fitted.pool else fitted.record.components
+    diagonal = bool(fitted.pool) and not draws.precision.size
+    expected = Draws.shapes(fitted.design.shape, chains, count, len(kept), components, diagonal)
     if [part.shape for part in draws] != [*expected, (len(kept),)] or not draws.sigma.size:
         raise ValueError("its arrays do not fit its columns")
     if not all(np.isfinite(part).all() for part in parts) or kept.min() < 0 or kept.max() >= count:

@@ -1,4 +1,4 @@
-"""The table of effects."""
+"""The table of effects, and that of a pool's recipes."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ from ..errors import InputError
 from .design.standardise import Design
 from .design.terms import Term
 from .fitted import Fitted
+from .pool.pool import Pool
 from .posterior import Effects
 
 _UNRELIABLE = "chains not converged: do not report"
@@ -41,7 +42,7 @@ def summarise(fitted: Fitted, level: float = 0.95) -> Summary:
             draws, note = np.full(1, np.nan), f"left out: {term.left_out}"
         else:
             note = "" if record.interpret.passed else _UNRELIABLE
-        if record.components > 1:
+        if record.components > 1 and not fitted.pool:
             scale += f", averaged within {record.components} components"
         lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2])
         return {
@@ -73,6 +74,18 @@ def summarise(fitted: Fitted, level: float = 0.95) -> Summary:
         "verdicts": [record.predict.text, record.interpret.text],
     }
     return table
+
+
+def pool_table(pool: Pool) -> pd.DataFrame:
+    """Its recipes, the heaviest first."""
+    columns = {
+        "recipe": [part.name for part in pool.parts],
+        "weight": pool.blend.weights,
+        "chains": [len(members.sizes) for members in pool.members],
+        "components_kept": [members.sizes.mean() for members in pool.members],
+        "power": pool.blend.powers,
+    }
+    return pd.DataFrame(columns).sort_values("weight", ascending=False)
 
 
 def _on_scale(design: Design, term: Term) -> str:

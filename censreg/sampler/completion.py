@@ -60,5 +60,9 @@ def complete_rows(rng: Rng, problem: Problem, moves: Moves, forms: Forms, rows: 
     if moves.update == "auto":
         lines = moves.directions[: None if rng.random() < moves.line_probability else 0]
         slices.by_slices(rng, rows, problem.bounds, active, forms, lines, moves.jitter)
-    problem.structure.kind.draw_weights(rng, rows, problem.signs, forms)
+    if (kind := problem.structure.kind).weighs_rows:  # then sigma is 1
+        last = problem.shape.size - 1
+        minus_beta = forms.residual[rows.components, :last]
+        fitted = -np.einsum("ij,ij->i", rows.values[:, :last], minus_beta)
+        kind.draw_weights(rng, rows, problem.signs, fitted, last)
     return report

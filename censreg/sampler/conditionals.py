@@ -5,11 +5,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..arrays import Floats, Ints, Rng
+from ..arrays import Floats, Ints, Pair, Rng
 from ..kernels import linalg
 from ..kernels.jit import compiled
 from ..kernels.relaxation import relaxed_normal, wishart_root
-from .state import BetaPrior, CovariatePrior, Covariates
+from .state import BetaPrior, CovariatePrior, Covariates, State
 
 # Added, per row, to sums of squares: an exact linear relation would otherwise send a variance to 0.
 _VARIANCE_FLOOR = 1e-10
@@ -61,6 +61,14 @@ def residual_squares(grams: Floats, beta: Floats, regressors: Ints) -> Floats:
             total += beta[k, j] * (linalg.dot(gram[j, :-1], beta[k]) - 2.0 * gram[j, -1])
         squares[k] = max(total, 0.0) + _VARIANCE_FLOOR * gram[0, 0]
     return squares
+
+
+def misfit(state: State) -> Pair:
+    """Each component's number of responses, and their residual sum of squares."""
+    grams = state.grams.regression
+    if state.diagonal:
+        return grams[0], grams[1]
+    return grams[:, 0, 0], residual_squares(grams, state.beta, state.beta_prior.regressors)
 
 
 def variance(rng: Rng, shape: float, rate: Any, count: float, squares: Real) -> Real:

@@ -49,6 +49,7 @@ class Structure(NamedTuple):
     kind: ResponseKind = KINDS["identity"]
     components: int = 1
     dropout: bool = False
+    diagonal: bool = False  # each component's Omega
 
 
 @dataclass(frozen=True)

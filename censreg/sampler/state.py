@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Floats, Ints, Mask
 from ..kernels.rows import Forms, Rows, add_w_normals, quadratics
 
 
@@ -36,10 +36,22 @@ class Covariates(NamedTuple):
 
 
 class Grams(NamedTuple):
-    """Z'Z by component, for rows z = (w, x, y). The parameters see the rows only through these."""
+    """Z'Z by component, for rows z = (w, x, y). The parameters see the rows only through these.
+
+    Diagonal components have less here: their responses' counts and residual sums of squares, and
+    each column's count, sum and sum of squares.
+    """
 
     regression: Floats  # each row counts by its response's weight
     covariates: Floats
+
+
+class Diagonal(NamedTuple):
+    """The constants of diagonal components, for the columns of (w, x) after its leading 1."""
+
+    stand_ins: Floats  # (component, column): where the regression takes an open cell to be
+    limits: Floats  # (column, place): the common limits, the usual one first, and then NaN
+    gating: Mask  # the columns that say which component a row is in
 
 
 @dataclass
@@ -56,6 +68,7 @@ class State:
     shares: Floats
     w_normals: Floats  # a mixture's means and precisions of w: (component, 2, column)
     dropout: Floats  # a rate per cell of a row
+    diagonal: Diagonal | None = None  # then `w_normals` holds x too, and `covariates` is empty
 
     def forms(self, rounding: Floats) -> Forms:
         """`rounding` is `Problem.rounding`."""

@@ -8,11 +8,12 @@ vec Gamma ~ N(0, Omega (x) tau^2 I). Each step is conditional on all that it doe
 
 Lines marked "Added" are ours, and so is over-relaxation, which `relaxation = 0` turns off. In a
 mixture, each component takes the four steps on its own rows. With one component, `Prior.paper()`
-and `Moves("joint")`, the additions draw nothing.
+and `Moves("joint")`, the additions draw nothing. Where Omega is diagonal, steps 1, 3 and 4 take the
+cheaper forms in `diagonal`.
 """
 
 from ..arrays import Rng
-from . import conditionals
+from . import conditionals, diagonal
 from .additions import dropout, hyperpriors, mixture
 from .additions.stretch import stretch
 from .completion import Moves, Report, complete_rows
@@ -24,9 +25,12 @@ def sweep(rng: Rng, problem: Problem, moves: Moves, state: State) -> Report:
     grams, relaxation = state.grams, moves.relaxation
 
     # 1. beta ~ N(mu, Sigma), where Sigma = (X'X / sigma^2 + D^-1)^-1 and mu = Sigma X'y / sigma^2.
-    state.beta = conditionals.beta(
-        rng, grams.regression, state.beta_prior, state.sigma2, state.beta, relaxation
-    )
+    if state.diagonal:
+        diagonal.draw_beta(rng, problem, state)
+    else:
+        state.beta = conditionals.beta(
+            rng, grams.regression, state.beta_prior, state.sigma2, state.beta, relaxation
+        )
 
     # 2. sigma^2 ~ IG(a + n / 2, b + (y - X beta)'(y - X beta) / 2), for a normal response.
     kind, grain = problem.structure.kind, problem.grain[-1]
@@ -37,14 +41,20 @@ def sweep(rng: Rng, problem: Problem, moves: Moves, state: State) -> Report:
 
     # 3. Omega ~ IW(A~, n + kappa), then vec Gamma ~ N(vec Gamma~, Omega (x) K^-1), where
     #    K = I / tau^2 + W'W, Gamma~ = K^-1 W'X and A~ = A + X'X - Gamma~' K Gamma~.
-    state.covariates = conditionals.omega_and_gamma(
-        rng, grams.covariates, state.covariate_prior, problem.rounding, state.covariates, relaxation
-    )
+    #    Added: A, kappa and tau are learnt, and so is a mixture's law of w.
+    if state.diagonal:
+        diagonal.draw_normals(rng, problem, state)
+    else:
+        prior, rounding = state.covariate_prior, problem.rounding
+        state.covariates = conditionals.omega_and_gamma(
+            rng, grams.covariates, prior, rounding, state.covariates, relaxation
+        )
+        state.covariate_prior = hyperpriors.of_covariates(rng, problem, state)
+        if problem.structure.components > 1:
+            state.w_normals = mixture.w_normals(rng, grams.covariates, problem)
 
-    # Added: A, kappa and tau are learnt, and so are a mixture's weights and the dropout rates.
-    state.covariate_prior = hyperpriors.of_covariates(rng, problem, state)
+    # Added: a mixture's weights and the dropout rates.
     if problem.structure.components > 1:
-        state.w_normals = mixture.w_normals(rng, grams.covariates, problem)
         state.shares = mixture.shares(rng, grams.covariates)
     if problem.structure.dropout:
         state.dropout = dropout.rates(rng, problem, state.rows)
@@ -57,6 +67,10 @@ def sweep(rng: Rng, problem: Problem, moves: Moves, state: State) -> Report:
     #    mu_m = Omega_m (Sigma_bar^-1 mu_bar + beta_m (y - beta_0 - beta_o' x_o) / sigma^2),
     #    and N(mu_bar, Sigma_bar) is the law of x_m given w and the observed cells x_o.
     #    Added within it: rows may change component, and a logit's rows get new weights.
+    if state.diagonal:
+        offered = rng.random(len(problem.lower)) < moves.reassign_probability
+        diagonal.complete_rows(rng, problem, state, offered)
+        return Report()
     report = complete_rows(rng, problem, moves, state.forms(problem.rounding), state.rows)
 
     # Added: columns that are mostly censored stretch, with their parameters.

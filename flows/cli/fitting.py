@@ -44,7 +44,11 @@ def _training(result: Result, job: Job) -> Iterator[str]:
         return
     metrics, version = result["metrics"], result["version"]
     dropout = ", with random dropouts" if metrics["dropout"] else ""
-    yield f"Fitted {count_of(metrics['components'], 'component')}{dropout}."
+    components = count_of(metrics["components"], "component")
+    if chains := metrics.get("pool_chains"):
+        yield f"Fitted a pool of {chains} chains. Those with the most weight have {components}."
+    else:
+        yield f"Fitted {components}{dropout}."
     yield from (textwrap.fill(text, 100, subsequent_indent="  ") for text in result["verdicts"])
     yield f"Log score per row on {metrics['rows_held_out']:,} held-out rows (higher is better):"
     yield f"  censreg             {number(metrics['log_score'])}"

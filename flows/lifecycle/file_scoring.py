@@ -146,4 +146,4 @@ def _exact_model(project: Project, journal: Journal, served: Served, tables: lis
             "--exact would fit to the responses that it predicts. Give new rows new ids."
         )
     rows = rows[others]
-    return refit_with(model, rows.X, rows.y, asked.X, served.options)
+    return refit_with(model, rows.X, rows.y, rows.groups, asked.X, served.options)

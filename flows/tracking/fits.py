@@ -12,7 +12,7 @@ from censreg.evaluation import plots
 from censreg.evaluation.trial import Contender, Trial
 from censreg.model import storage
 from censreg.model.posterior import as_dataset
-from censreg.model.summary import summarise
+from censreg.model.summary import pool_table, summarise
 from censreg.tables.dataset import Dataset
 from censreg.tables.writing import write_table
 
@@ -56,6 +56,10 @@ def fit_metrics(contender: Contender, trial: Trial) -> dict[str, float | None]:
     for name, gain in gains.items():
         if gain is not None:
             metrics |= {f"gain_over_{name}": gain.value, f"gain_over_{name}_se": gain.se}
+    if contender.model.pool:
+        metrics["pool_chains"] = len(contender.model.pool.recipes)
+        metrics["prediction_ess"] = record.prediction_ess
+        metrics["prediction_mcse"] = record.prediction_mcse
     if record.proposals:
         metrics["joint_acceptance"] = (record.joint_updates - record.fallbacks) / record.proposals
         metrics["joint_fallbacks"] = record.fallbacks
@@ -74,12 +78,15 @@ def write_fit(
         storage.write(folder / artifacts.TWIN, contender.twin, contender.options)
     np.savez(folder / artifacts.ROWS, **contender.rows._asdict())
     (folder / artifacts.SETTINGS).write_text(json.dumps(settings, indent=1))
-    draws = xarray.DataTree.from_dict({"posterior": as_dataset(model.design, model.draws)})
+    posterior = as_dataset(model.design, model.draws, bool(model.pool))
+    draws = xarray.DataTree.from_dict({"posterior": posterior})
     # HDF5 crashes the process when the disk is full, so it writes to memory.
     (folder / "posterior.nc").write_bytes(draws.to_netcdf(engine="h5netcdf"))
     if model.record.candidates:
         scores = plain(model.record.candidates)
         (folder / "candidates.json").write_text(json.dumps(scores, indent=1))
+    if model.pool:
+        write_table(pool_table(model.pool), folder / "pool.csv")
     write_table(summarise(model), folder / "effects.csv")
 
     pictures = folder / "plots"

@@ -15,6 +15,7 @@ from ..jit import compiled, vectorised
 from ..normals import normal, tilting
 from ..rows import conditional
 from ..updates.joint import PROPOSAL_CAP, SADDLE_TOLERANCE
+from .proposals import split_row
 
 # The log density of a mixture of S normals errs by about sqrt(R / S), where R is the variance of
 # their means over their own variance. So a row gets this many normals per unit of R, and shares
@@ -102,22 +103,6 @@ def _spread(means: Floats, sd: float) -> float:
     for mean in means:
         total += (mean - centre) ** 2
     return total / (len(means) - 1) / sd**2
-
-
-@compiled
-def split_row(lower: Floats, upper: Floats, width: int) -> tuple[Floats, Ints, int]:
-    """A row with 0 in its open cells, their columns, and how many of those are missing.
-
-    The missing cells come first, then the non-detects, and then those that cannot be dropouts.
-    """
-    row, columns, size, missing = np.zeros(width), np.empty(len(lower), np.int64), 0, 0
-    for rank in range(3):
-        for j in range(len(lower)):
-            if lower[j] == upper[j]:
-                row[j] = lower[j]
-            elif rank == (2 if lower[j] > -np.inf else 1 if upper[j] < np.inf else 0):
-                columns[size], size, missing = j, size + 1, missing + (rank == 0)
-    return row, columns[:size], missing
 
 
 @compiled

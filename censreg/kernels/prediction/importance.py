@@ -20,8 +20,7 @@ from ..normals.normal_lanes import streams
 from ..normals.sequential import Stack
 from ..simd import WIDTH, load, store
 from . import proposals
-from .exact import split_row
-from .proposals import Proposer
+from .proposals import Proposer, split_row
 
 # However low the effort, a row gets this many posterior draws, and this many nominal nanoseconds.
 _FEWEST_DRAWS, _LEAST_WORK = 10, 1_000_000

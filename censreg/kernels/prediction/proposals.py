@@ -40,6 +40,22 @@ class Proposer(NamedTuple):
 
 
 @compiled
+def split_row(lower: Floats, upper: Floats, width: int) -> tuple[Floats, Ints, int]:
+    """A row with 0 in its open cells, their columns, and how many of those are missing.
+
+    The missing cells come first, then the non-detects, and then those that cannot be dropouts.
+    """
+    row, columns, size, missing = np.zeros(width), np.empty(len(lower), np.int64), 0, 0
+    for rank in range(3):
+        for j in range(len(lower)):
+            if lower[j] == upper[j]:
+                row[j] = lower[j]
+            elif rank == (2 if lower[j] > -np.inf else 1 if upper[j] < np.inf else 0):
+                columns[size], size, missing = j, size + 1, missing + (rank == 0)
+    return row, columns[:size], missing
+
+
+@compiled
 def new(lower: Floats, upper: Floats, columns: Ints, missing: int, dropout: Floats) -> Proposer:
     work, count, can_drop = sequential.new_work(len(lower) + 1), len(columns), False
     for a, j in enumerate(columns):

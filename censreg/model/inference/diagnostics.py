@@ -5,11 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from ...arrays import Floats, Pair
+from ...arrays import Floats
 from ...censored import Censored
 from ...errors import quoted
 from ...sampler.chains.draws import Draws
-from ...sampler.responses.kind import ResponseKind
 from ..design.standardise import Design
 from ..fitted import Verdict
 from ..posterior import Effects
@@ -56,7 +55,9 @@ class Mixing(NamedTuple):
         return (self.ess >= LEAST_ESS) & (self.rhat <= MOST_RHAT)
 
 
-def fit_to_interpret(names: list[str], series: Floats, mixing: Mixing, is_mixture: bool) -> Verdict:
+def fit_to_interpret(
+    names: list[str], series: Floats, mixing: Mixing, is_mixture: bool, is_pooled: bool = False
+) -> Verdict:
     if fault := _stuck(series):
         return Verdict(passed=False, text=f"Not fit to interpret: {fault}")
     figures = f"worst R-hat {np.max(mixing.rhat):.3f}, least ESS {np.min(mixing.ess):,.0f}"
@@ -69,6 +70,8 @@ def fit_to_interpret(names: list[str], series: Floats, mixing: Mixing, is_mixtur
         else f"Estimates and intervals of {quoted(worst, 4)} are unreliable. Raise `draws` and "
         "`warmup`, or drop covariates that are nearly all censored or nearly copies of others."
     )
+    if is_pooled:
+        cure = "A pool is made to predict. For effects to report, set n_components = 1."
     standards = f"the standards are {MOST_RHAT} and {LEAST_ESS}"
     return Verdict(passed=False, text=f"Not fit to interpret: {figures} ({standards}). {cure}")
 
@@ -76,33 +79,33 @@ def fit_to_interpret(names: list[str], series: Floats, mixing: Mixing, is_mixtur
 def fit_to_predict(
     design: Design, draws: Draws, tail: Tail, X: Censored, y: Censored, n_jobs: int | None
 ) -> Verdict:
-    """Judged on these labelled rows."""
+    """Judged on these labelled rows. A pool has a verdict of its own."""
+    if refusal := too_few(draws):
+        return refusal
     series, bounds = Effects.of(design, draws).sampled()[1], design.row_bounds(X, y, forgiving=True)
-    chains, each = series.shape[:2]
-    if chains * each < LEAST_DRAWS or each < _FEWEST_FOR_DIAGNOSTICS:
-        fault = (
-            f"{chains} x {each} draws are too few. Set `draws` to "
-            f"{max(-(-LEAST_DRAWS // chains), _FEWEST_FOR_DIAGNOSTICS)} or more, or leave it unset."
+    cells, response = [side[:, :-1].copy() for side in bounds], [side[:, -1] for side in bounds]
+    chains, scores = len(series), []
+    for chain in range(chains):
+        normals = Predictor(draws.of_chains([chain]), 0).normals(
+            cells[0], cells[1], n_jobs, _QUICK_EFFORT
         )
-    else:
-        alone = (Predictor(draws.of_chains([chain]), 0) for chain in range(chains))
-        scores = [quick_scores(own, design.kind, [tail], bounds, n_jobs) for own in alone]
-        allowed = MOST_SHIFT if draws.sigma.shape[2] == 1 else MOST_MIXTURE_SHIFT / chains
-        fault = _stuck(series) or trend(draws) or _hangs_on_one_chain(np.vstack(scores), allowed)
-    if fault:
+        scores.append(distribution_of(design.kind, tail.applied(normals))._score_cell(*response))
+    allowed = MOST_SHIFT if draws.sigma.shape[2] == 1 else MOST_MIXTURE_SHIFT / chains
+    if fault := _stuck(series) or trend(draws) or _hangs_on_one_chain(np.array(scores), allowed):
         return Verdict(passed=False, text=f"Not fit to predict: {fault}")
     agree = "the chains have settled and predict alike" if chains > 1 else "the chain has settled"
     return Verdict(passed=True, text=f"Fit to predict: {agree}.")
 
 
-def quick_scores(
-    predictor: Predictor, kind: ResponseKind, tails: list[Tail], rows: Pair, n_jobs: int | None
-) -> Floats:
-    """The log scores of standardised rows (w, x, y), by tail, at less than the usual effort."""
-    cells, response = [side[:, :-1].copy() for side in rows], [side[:, -1] for side in rows]
-    normals = predictor.normals(cells[0], cells[1], n_jobs, _QUICK_EFFORT)
-    each = (distribution_of(kind, tail.applied(normals)) for tail in tails)
-    return np.array([predictive._score_cell(*response) for predictive in each])
+def too_few(draws: Draws) -> Verdict | None:
+    chains, each, _ = draws.sigma.shape
+    if chains * each >= LEAST_DRAWS and each >= _FEWEST_FOR_DIAGNOSTICS:
+        return None
+    enough = max(-(-LEAST_DRAWS // chains), _FEWEST_FOR_DIAGNOSTICS)
+    fault = (
+        f"{chains} x {each} draws are too few. Set `draws` to {enough} or more, or leave it unset."
+    )
+    return Verdict(passed=False, text=f"Not fit to predict: {fault}")
 
 
 def _stuck(series: Floats) -> str:

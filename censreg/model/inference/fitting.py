@@ -1,9 +1,8 @@
-"""Fitting: standardise, choose the structure, run the chains, and judge them."""
+"""Fitting: standardise, run the chains or grow a pool, and judge them."""
 
 import math
 import secrets
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 
@@ -20,15 +19,19 @@ from ...tables.marking.layout import Layout
 from ...tables.marking.provenance import provenance_of
 from ..design.standardise import Design
 from ..design.terms import grain_of
-from ..fitted import Fitted, Record
+from ..fitted import Fitted, Record, Verdict
 from ..options import Options
 from ..posterior import Effects
-from ..prediction import tails
-from . import run_length, selection
-from .diagnostics import fit_to_interpret, fit_to_predict
+from ..prediction.tails import Tail
+from . import run_length
+from .diagnostics import fit_to_interpret, fit_to_predict, too_few
 from .footprint import Footprint
+from .pooling.growing import grow
+from .pooling.recipes import WIDEST_SINGLE, is_pooled
+from .pooling.verdict import judge
 
-_ROWS_FOR_VERDICT = 50
+_ROWS_FOR_VERDICT, _ROWS_FOR_POOL = 50, 200
+_EFFORT_WHERE_LINEAR = 12  # there one component's effects describe the data, so they get more draws
 _FEW_DETECTED = 5
 
 
@@ -40,44 +43,49 @@ def fit(
     earlier: Fitted | None = None,
     groups: AnyArray | None = None,
     to_interpret: bool = True,
-    chosen_by: Record | None = None,
 ) -> Fitted:
-    """`earlier` gives the chains their start, if it has the same columns.
+    """`earlier` gives the chains their start, if it has the same columns. A pool needs none.
 
     Without `to_interpret`, chains whose length is unset stop once they have no trend.
-    With `chosen_by`, the number of components and the dropout are that fit's.
     """
     design, problem = posed(X, y, layout, options)
     seed = secrets.randbits(32) if options.random_state is None else options.random_state
-    choice_seed, start_seed, *seeds = np.random.SeedSequence(seed).spawn(2 + options.chains)
-    if chosen_by is None:
-        may_widen = groups is not None and not design.kind.is_binary
-        widths = tails.candidates(design.logs_response) if may_widen else [tails.Tail()]
-        choice = selection.choose(problem, options, groups, widths, choice_seed)
-    else:
-        choice = selection.Choice(chosen_by.structure, chosen_by.tail, chosen_by.candidates)
-    structure, tail, candidates = choice
-    footprint_of(design, len(X), options, structure.components).require_room()
-    problem = replace(problem, structure=structure)
+    pool_seed, start_seed, *seeds = np.random.SeedSequence(seed).spawn(2 + options.chains)
+    labelled, grown = np.flatnonzero(problem.labelled), None
+    if is_pooled(options, design.shape, len(labelled)):
+        grown = grow(problem, options, groups, pool_seed)
 
     starts = None
-    if earlier and layout.models_alike(earlier.design.layout):
+    if earlier and not grown and layout.models_alike(earlier.design.layout):
         copies = earlier.imputations(np.random.default_rng(start_seed), X, y, len(seeds), True)
         with suppress(InputError):  # that model cannot take these rows
             starts = [_warm_start(problem, design, earlier, X, *copy) for copy in copies]
     moves = Moves(options.update, options.scan_probability)
     chains = Chains(problem, moves, seeds, options.n_jobs, starts)
-    draws, mixing = run_length.run(chains, design, options, to_interpret)
+    if grown:
+        effort = to_interpret * (_EFFORT_WHERE_LINEAR if grown.is_mostly_the_papers else 1)
+        draws, mixing = run_length.run_beside_pool(chains, design, options, effort)
+    else:
+        draws, mixing = run_length.run(chains, design, options, to_interpret)
 
     names, series = Effects.of(design, draws).sampled()
-    labelled = np.flatnonzero(problem.labelled)
-    probe = labelled[:: math.ceil(len(labelled) / _ROWS_FOR_VERDICT)]
+    structure, pool = problem.structure, None
+    probe = labelled[:: math.ceil(len(labelled) / (_ROWS_FOR_POOL if grown else _ROWS_FOR_VERDICT))]
+    if grown:
+        structure, pool = grown.structure, grown.pool
+        predict, precision = judge(pool, (problem.lower[probe], problem.upper[probe]))
+        figures = np.array([precision.ess, precision.mcse * design.response.scale])
+        of_pool = _by_name(["prediction_ess", "prediction_mcse"], figures)
+    else:
+        predict = fit_to_predict(design, draws, Tail(), X[probe], y[probe], options.n_jobs)
+        of_pool = {}
+    is_mixture = problem.structure.components > 1
     record = Record(
         link=options.link,
         components=structure.components,
         dropout=structure.dropout,
-        tail=tail,
-        candidates=candidates,
+        tail=Tail(),
+        candidates=grown.scores if grown else {},
         seed=seed,
         labelled=len(labelled),
         unlabelled=len(X) - len(labelled),
@@ -87,36 +95,57 @@ def fit(
         fallbacks=chains.report.fallbacks,
         ess=_by_name(names, mixing.ess),
         rhat=_by_name(names, mixing.rhat),
-        predict=fit_to_predict(design, draws, tail, X[probe], y[probe], options.n_jobs),
-        interpret=fit_to_interpret(names, series, mixing, structure.components > 1),
+        predict=too_few(draws) or predict,
+        interpret=fit_to_interpret(names, series, mixing, is_mixture, bool(grown)),
+        **of_pool,
     )
-    return Fitted(design, draws, record, provenance_of(X).output)
+    return Fitted(design, draws, record, provenance_of(X).output, pool)
+
+
+def verdict_on(model: Fitted, X: Censored, y: Censored, n_jobs: int | None) -> Verdict:
+    """Whether the model is fit to predict, judged on these labelled rows."""
+    if not model.pool:
+        return fit_to_predict(model.design, model.draws, model.record.tail, X, y, n_jobs)
+    rows = model.design.row_bounds(X, y, forgiving=True)
+    return too_few(model.draws) or judge(model.pool, rows)[0]
 
 
 def posed(X: Censored, y: Censored, layout: Layout, options: Options) -> tuple[Design, Problem]:
     """All of a fit that precedes sampling. Under "auto" the problem has one component."""
     design, prior = Design.learn(X, y, layout, options.link), options.prior or Prior()
-    size = 1 if options.n_components == "auto" else options.n_components
-    footprint_of(design, len(X), options, size).require_room()
+    footprint = footprint_of(design, y, options)
+    footprint.require_room()
     lower, upper = design.row_bounds(X, y)
-    structure = Structure(design.kind, size, options.dropout is True)
+    dropout = options.dropout is True
+    structure = Structure(design.kind, footprint.components, dropout, footprint.diagonal)
     problem = Problem(design.shape, structure, lower, upper, grain_of(lower, upper), prior)
-    _check_size(design, problem)
+    _check_size(design, problem, options)
     return design, problem
 
 
-def footprint_of(design: Design, rows: int, options: Options, components: int) -> Footprint:
+def footprint_of(design: Design, y: Censored, options: Options) -> Footprint:
+    components = 1 if options.n_components == "auto" else options.n_components
+    is_wide = design.shape.modelled > WIDEST_SINGLE
+    diagonal = is_wide and is_pooled(options, design.shape, int((~y.missing).sum()))
     draws = run_length.fewest_draws(options, components)
-    return Footprint(design.shape, rows, components, options.chains, draws)
+    return Footprint(design.shape, len(y), components, options.chains, draws, diagonal=diagonal)
 
 
-def refit_with(model: Fitted, X: Censored, y: Censored, new: Censored, options: Options) -> Fitted:
+def refit_with(
+    model: Fitted,
+    X: Censored,
+    y: Censored,
+    groups: AnyArray | None,
+    new: Censored,
+    options: Options,
+) -> Fitted:
     """The exact strategy: a fit that includes the new rows, without a response."""
     model.design.bounds(new)  # refuses what the approximate strategy would refuse
     unknown = Censored(np.full(len(new), -np.inf), np.full(len(new), np.inf))
     options = options.changed(random_state=model.record.seed)
     X, y, layout = stacked([X, new]), stacked([y, unknown]), model.design.layout
-    return fit(X, y, layout, options, model, to_interpret=False, chosen_by=model.record)
+    groups = None if groups is None else np.resize(groups, len(y))  # only a label's group counts
+    return fit(X, y, layout, options, model, groups, to_interpret=False)
 
 
 def _by_name(names: list[str], values: Floats) -> dict[str, float | None]:
@@ -132,11 +161,12 @@ def _warm_start(
     # A mixture that kept its partition for good would never revive an empty component.
     count = problem.structure.components
     usable = earlier.record.components == count and len(set(components)) / count > 0.6
+    usable = usable and not earlier.pool
     within = standardised.clip(problem.lower[:, :-1], problem.upper[:, :-1])
     return Start(within, components if usable else None)
 
 
-def _check_size(design: Design, problem: Problem) -> None:
+def _check_size(design: Design, problem: Problem, options: Options) -> None:
     prior = problem.prior
     rows, labelled, shape = len(problem.lower), int(problem.labelled.sum()), design.shape
     if prior.omega and rows + prior.omega[1] <= shape.modelled - 1:
@@ -144,7 +174,8 @@ def _check_size(design: Design, problem: Problem) -> None:
             f"This prior on Omega needs more than {shape.modelled - 1 - prior.omega[1]:g} rows "
             f"for {shape.modelled} covariates, and there are {rows}. Use the default prior."
         )
-    if (coefficients := len(shape.regressors)) >= labelled:
+    coefficients = len(shape.regressors)
+    if coefficients >= labelled and not is_pooled(options, shape, labelled):
         warn(
             f"There are {coefficients} coefficients and only "
             f"{count_of(labelled, 'row')} with a response, so the prior shapes the result."

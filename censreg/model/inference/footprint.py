@@ -21,22 +21,24 @@ class Footprint(NamedTuple):
     draws: int
     predicts: bool = False  # from all its chains, once they have ended
     models: int = 1  # of this size, whose draws are held together
+    diagonal: bool = False
 
     @property
     def least_bytes(self) -> int:
         """Only arrays that are surely alive together count, so the true peak is higher."""
         shape, rows, components, chains, draws = self[:5]
-        size, kept = shape.size, kept_count(shape, chains, draws, components)
-        stored = sum(map(math.prod, Draws.shapes(shape, chains, draws, kept, components)))
+        size, kept = shape.size, kept_count(shape, chains, draws, components, self.diagonal)
+        shapes = Draws.shapes(shape, chains, draws, kept, components, self.diagonal)
+        stored, square = sum(map(math.prod, shapes)), not self.diagonal
         # A chain's rows, and each component's Gram matrix, precision and root.
-        state = rows * (size + 2) + components * (size**2 + 2 * shape.modelled**2)
+        state = rows * (size + 2) + square * components * (size**2 + 2 * shape.modelled**2)
         running = 4 * rows * size + chains * (state + _OBJECT_BYTES_PER_CHAIN // 8)
         # The diagnostics hold the effects by component twice, and once more averaged.
         effects = chains * draws * (2 * components + 1) * (shape.covariates + shape.controls + 1)
         # A predictor gathers its draws' quadratic forms and then copies them. A mixture's fill
         # whole vectors of components, and only their lower halves are gathered.
         lanes = -(-components // WIDTH) * WIDTH
-        forms = kept * size**2 * (3 * lanes // 2 if components > 1 else 2)
+        forms = square * kept * size**2 * (3 * lanes // 2 if components > 1 else 2)
         fitting = running + max(effects, forms + stored // chains)
         return 8 * (self.models * stored + max(fitting, self.predicts * chains * forms))
 

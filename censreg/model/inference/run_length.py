@@ -19,10 +19,25 @@ _MIXTURE_WARMUP = 300
 _BUDGET_SECONDS = 250.0
 _MOST_THINNING = 32
 _FAR_FROM_CONVERGED = 1.3
+# Beside a pool, one component's chains get this much nominal time, within these draws in all.
+_SECONDS_BESIDE_POOL, _DRAWS_BESIDE_POOL = 0.25, (160, 4000)
 
 
 def fewest_draws(options: Options, components: int) -> int:
+    if options.n_components == "auto":
+        return options.draws or -(-_DRAWS_BESIDE_POOL[0] // options.chains)
     return options.draws or (_MIXTURE_DRAWS if components > 1 else _FEWEST_DRAWS)
+
+
+def run_beside_pool(
+    chains: Chains, design: Design, options: Options, effort: float
+) -> tuple[Draws, Mixing]:
+    in_all = effort * _SECONDS_BESIDE_POOL / chains.seconds_per_sweep() * options.chains
+    count = max(int(np.ceil(np.clip(in_all, *_DRAWS_BESIDE_POOL) / options.chains)), 10)
+    warmup = int(np.clip((options.draws or count) // 2, 40, _WARMUP))
+    chains.warm_up(warmup if options.warmup is None else options.warmup)
+    draws = chains.sample(options.draws or count)
+    return draws, Mixing.of(Effects.of(design, draws).sampled()[1])
 
 
 def run(

@@ -2,11 +2,8 @@
 
 import hashlib
 import threading
-from collections import deque
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterator, Sequence
 
-import joblib
 import numpy as np
 from more_itertools import constrained_batches
 
@@ -16,9 +13,9 @@ from ...kernels.normals import sequential
 from ...kernels.prediction import exact, importance
 from ...kernels.prediction.mixtures import Normals
 from ...sampler.chains.draws import Draws
+from ...threads import in_order
 
 _ROWS_PER_TASK = 32
-_MOST_TASKS_AHEAD = 32
 _NORMALS_PER_PIECE, _ROWS_PER_PIECE = 1_000_000, 10_000
 _Row = tuple[Floats, Floats, Floats, int]
 
@@ -42,11 +39,11 @@ _STREAM = _Stream()
 class Predictor:
     """The paper's model draws a row's cells exactly. Mixtures and dropout weigh proposals."""
 
-    def __init__(self, draws: Draws, seed: int, always_weigh: bool = False) -> None:
+    def __init__(self, draws: Draws, seed: int) -> None:
         self.key = hashlib.blake2b(str(seed).encode(), digest_size=16).digest()
         forms = (draws.forms(*pair) for pair in draws.shuffled())
         self.draws: exact.Plain | importance.Stacks
-        if draws.sigma.shape[2] == 1 and not draws.dropout.any() and not always_weigh:
+        if draws.sigma.shape[2] == 1 and not draws.dropout.any():
             parts = zip(*((each.base[0], each.residual[0]) for each in forms), strict=True)
             self.draws = exact.Plain(*map(np.array, parts))
         else:
@@ -77,8 +74,7 @@ class Predictor:
             return [self._row(lower[row], upper[row], effort) for row in rows]
 
         tasks, inexact = range(0, len(lower), _ROWS_PER_TASK), 0
-        threads = joblib.effective_n_jobs(n_jobs or -1) if len(tasks) > 1 else 1
-        for rows in _in_order(work, tasks, threads) if threads > 1 else map(work, tasks):
+        for rows in in_order(work, tasks, n_jobs):
             inexact += sum(row[3] > 0 for row in rows)
             yield from rows
         if inexact:
@@ -98,19 +94,6 @@ class Predictor:
             return np.full(len(means), 1 / len(means)), means, sds, inexact
         weights, means, sds = importance.normals(rng, self.draws, lower, upper, effort)
         return weights / weights.sum(), means, sds, 0
-
-
-def _in_order(
-    work: Callable[[int], list[_Row]], tasks: range, threads: int
-) -> Iterator[list[_Row]]:
-    """As `pool.map`, which would run ahead of its reader and pile up every result."""
-    with ThreadPoolExecutor(threads) as pool:
-        ahead: deque[Future[list[_Row]]] = deque()
-        for task in tasks:
-            ahead.append(pool.submit(work, task))
-            if len(ahead) > min(2 * threads, _MOST_TASKS_AHEAD):
-                yield ahead.popleft().result()
-        yield from (future.result() for future in ahead)
 
 
 def _normals_of(rows: Sequence[_Row]) -> Normals:

@@ -1,8 +1,4 @@
-"""Heavier tails for the predictions of a mixture that was fitted to grouped rows.
-
-Rows of one group, such as repeated scans at one spot, are not independent. A component then learns
-its groups by heart, and its sigma is too small for a new group. Held-out groups say by how much.
-"""
+"""The heavier tails that a mixture in a saved model of format 1 may have. A pool learns its own."""
 
 import numpy as np
 
@@ -25,9 +21,3 @@ class Tail(Section):
         weights = np.outer(weights, [1 - _WIDE_SHARE, _WIDE_SHARE]).ravel()
         sds = np.outer(sds, [self.core, self.wide]).ravel()
         return Normals(2 * starts, weights, means.repeat(2), sds)
-
-
-def candidates(logged: bool) -> list[Tail]:
-    """On the log scale a very wide normal would swamp the mean in the response's own units."""
-    widths = [(1, 1), (1, 1.6), (1, 2.5), (1, 4), (1.4, 4), (1.4, 7), (2, 10)]
-    return [Tail(core=core, wide=wide) for core, wide in widths[: 2 if logged else None]]

@@ -35,7 +35,9 @@ def coefficient_variances(problem: Problem, tau2: float) -> Floats:
 def of_beta(rng: Rng, problem: Problem, state: State) -> BetaPrior:
     (regressors, means, variances, tau2), shape = state.beta_prior, problem.shape
     slopes, count = state.beta[0, shape.known :], len(state.beta)
-    if count > 1:
+    if count > 1 and state.diagonal:  # the first step drew the means, and the spreads are fixed
+        slopes = means[1 + shape.controls :]
+    elif count > 1:
         # m ~ N(v sum_k beta_k / D, v), where 1 / v = K / D + 1 / its own prior variance.
         own = state.beta[:, regressors]
         v = 1 / (count / variances + 1 / coefficient_variances(problem, tau2))

@@ -22,11 +22,14 @@ class Draws(NamedTuple):
     kept: Ints  # the draws at which the last four were stored
 
     @staticmethod
-    def shapes(shape: Shape, chains: int, draws: int, kept: int, components: int) -> list[Any]:
-        """Of each field but `kept`."""
+    def shapes(
+        shape: Shape, chains: int, draws: int, kept: int, components: int, diagonal: bool = False
+    ) -> list[Any]:
+        """Of each field but `kept`. Diagonal components hold all of (w, x) in `w_normals`."""
         each, thinned = (chains, draws, components), (chains, kept, components)
         r, p = shape.known, shape.modelled
-        by_kept = [(*thinned, r, p), (*thinned, p, p), (*thinned, 2, r - 1)]
+        q = 0 if diagonal else p
+        by_kept = [(*thinned, r, q), (*thinned, q, q), (*thinned, 2, r - 1 + p - q)]
         return [(*each, r + p), each, each, *by_kept, (chains, kept, shape.size)]
 
     def merged(self, later: "Draws") -> "Draws":
@@ -38,6 +41,18 @@ class Draws(NamedTuple):
         chosen[kept // 2] = kept
         parts = [part[:, chosen] for part in both[:3]] + [part[:, 1::2] for part in both[3:]]
         return Draws._make([*map(np.ascontiguousarray, parts), kept // 2])
+
+    def with_matrices(self) -> "Draws":
+        """Diagonal components as full ones."""
+        r = self.gamma.shape[-2]
+        means, precisions = np.moveaxis(self.w_normals[..., r - 1 :], -2, 0)
+        if not means.size:
+            return self
+        gamma = np.eye(r, 1) * means[..., None, :]
+        precision = np.eye(means.shape[-1]) * precisions[..., None, :]
+        return self._replace(
+            gamma=gamma, precision=precision, w_normals=self.w_normals[..., : r - 1]
+        )
 
     def of_chains(self, chains: list[int]) -> "Draws":
         return Draws._make([*(part[chains] for part in self[:-1]), self.kept])

@@ -17,7 +17,7 @@ from ..sweep import sweep
 from . import tuning
 from .blas import one_blas_thread
 from .draws import Draws
-from .starts import Start, first_rows, first_state
+from .starts import Start, started
 
 _KEPT_DRAWS = 400
 _FEWEST_KEPT_DRAWS = 40
@@ -28,7 +28,7 @@ _POLL_SECONDS = 0.1
 class Chain:
     def __init__(self, seed: Seed, problem: Problem, moves: Moves, start: Start) -> None:
         self.rng, self.problem, self.moves = np.random.default_rng(seed), problem, moves
-        self.state = first_state(problem, first_rows(self.rng, problem, start))
+        self.state = started(self.rng, problem, start)
         self.report, self.sweeps, self.stop = Report(), 0, threading.Event()
 
     def advance(self, sweeps: int) -> None:
@@ -103,9 +103,9 @@ class Chains:
 
     def sample(self, draws: int, thin: int = 1) -> Draws:
         shape, count = self.problem.shape, len(self.chains)
-        components = self.problem.structure.components
-        kept = kept_count(shape, count, draws, components)
-        shapes = Draws.shapes(shape, count, draws, kept, components)
+        _, components, _, diagonal = self.problem.structure
+        kept = kept_count(shape, count, draws, components, diagonal)
+        shapes = Draws.shapes(shape, count, draws, kept, components, diagonal)
         out = Draws._make([*map(np.empty, shapes), np.arange(1, kept + 1) * draws // kept - 1])
         self._in_parallel("Sampling", lambda k: self.chains[k].record(out, k, thin), draws * thin)
         return out
@@ -127,8 +127,10 @@ class Chains:
                 raise
 
 
-def kept_count(shape: Shape, chains: int, draws: int, components: int) -> int:
+def kept_count(shape: Shape, chains: int, draws: int, components: int, diagonal: bool) -> int:
     """Of each chain's draws, how many keep the covariates' model too."""
+    if diagonal:  # these predict nothing, and their Omega is reported whole
+        return 1
     numbers_each = components * shape.modelled * (shape.modelled + shape.known)
     total = min(_KEPT_DRAWS, max(_KEPT_BYTES // (8 * numbers_each + 1), _FEWEST_KEPT_DRAWS))
     return min(draws, -(-total // chains))

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...kernels.updates.joint import LARGEST_BLOCK
+from .. import diagonal
 from ..additions.stretch import Anchors
 from ..completion import Moves
 from ..problem import Problem
@@ -22,6 +23,8 @@ _REASSIGN_EFFORT, _LEAST_REASSIGNED = 6.0, 0.15
 
 def first_moves(problem: Problem, asked: Moves) -> Moves:
     """`asked` gives the update and the scan probability."""
+    if problem.structure.diagonal:
+        return asked
     reassigned = min(max(_REASSIGN_EFFORT / problem.shape.size, _LEAST_REASSIGNED), 1.0)
     moves = asked._replace(reassign_probability=reassigned, line_probability=_LINE_PROBABILITY)
     is_heavy = problem.one_sided.mean(axis=0).max() > _SHARE_TO_STRETCH
@@ -32,6 +35,9 @@ def first_moves(problem: Problem, asked: Moves) -> Moves:
 
 def adapted(problem: Problem, moves: Moves, state: State) -> Moves:
     """The moves that suit the parameters as they stand. For warm-up only."""
+    if state.diagonal:
+        diagonal.follow_means(state)
+        return moves
     size, columns = problem.shape.size, problem.bounds.columns
     forms = state.forms(problem.rounding)
     residual = forms.residual[:, :size] * np.sqrt(state.rows.weights.mean())
@@ -58,6 +64,8 @@ def _relaxation(problem: Problem) -> float:
 def nominal_seconds(problem: Problem, moves: Moves) -> float:
     """Of one sweep. The constants are nanoseconds, fitted roughly to timings on one machine."""
     (rows, size), components = problem.lower.shape, problem.structure.components
+    if problem.structure.diagonal:
+        return 1e-9 * (5e5 + rows * size * (40 + 0.05 * min(rows, size)))
     counts = np.diff(problem.cells.starts).astype(float)
     cells = problem.bounds.is_incomplete.sum() * len(problem.bounds.columns) * (8 + 0.08 * size)
     if moves.update == "joint":

@@ -7,7 +7,7 @@ from scipy import special
 
 from ...arrays import Floats, Rng
 from ...kernels.relaxation import relaxed_chi
-from ..conditionals import half_t_rate, residual_squares
+from ..conditionals import half_t_rate, misfit
 from ..prior import Prior
 from ..state import State
 from .kind import ResponseKind
@@ -25,10 +25,9 @@ class Gaussian(ResponseKind):
         self, rng: Rng, state: State, prior: Prior, grain: float, relaxation: float
     ) -> Floats:
         """sigma^2 ~ IG(a + n / 2, b + (y - X beta)'(y - X beta) / 2)."""
-        grams, current = state.grams.regression, state.sigma2
+        (counts, squares), current = misfit(state), state.sigma2
         a, b = prior.sigma2 or _learnt_prior(rng, current)
-        shapes = a + grams[:, 0, 0] / 2
-        rates = b + residual_squares(grams, state.beta, state.beta_prior.regressors) / 2
+        shapes, rates = a + counts / 2, b + squares / 2
         if len(current) > 1:
             return _above_floor(rng, shapes, rates, (LEAST_SIGMA_PER_GRAIN * grain) ** 2)
         # sqrt(2 rate / sigma^2) is chi with 2 shape degrees of freedom.

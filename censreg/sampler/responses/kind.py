@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Floats, Pair, Rng
-from ...kernels.rows import Forms, Rows
+from ...kernels.rows import Rows
 from ..prior import Prior
 from ..state import State
 
@@ -20,6 +20,7 @@ class ResponseKind(ABC):
     is_binary = False  # then it has no units and no sigma
     weighs_rows = False  # whether `draw_weights` gives each row a weight of its own
     fills_its_cell = False  # whether that also sets the last cell, which is then never open
+    latent_variance = 1.0  # of the normal that is most like its noise, over sigma^2
 
     def cell_bounds(self, lower: Floats, upper: Floats) -> Pair:
         """The bounds of the last cell, from those of the standardised response."""
@@ -35,11 +36,11 @@ class ResponseKind(ABC):
         """The sweep's second step, by component."""
 
     def draw_weights(  # noqa: B027
-        self, rng: Rng, rows: Rows, signs: Floats, forms: Forms
+        self, rng: Rng, rows: Rows, signs: Floats, fitted: Floats, last: int
     ) -> None:
         """It follows the sweep's fourth step. A row without a response must keep the weight 0.
 
-        A row's residual over sigma is its product with its component's `forms.residual`.
+        `fitted` is each row's beta_0 + beta' x, and `last` the place of its last cell.
         """
 
     def in_words(self, name: str, classes: Sequence[str]) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from ...arrays import Floats, Rng
-from ...kernels.rows import Forms, Rows
+from ...kernels.rows import Rows
 from .kind import BinaryKind
 
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
@@ -15,18 +15,17 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(48)
 class Logit(BinaryKind):
     link, effect_scale = "logit", "log odds"
     weighs_rows = fills_its_cell = True
+    latent_variance = 1.702**2
 
     def start(self, rows: Rows, signs: Floats, last: int) -> None:
         rows.weights[signs != 0] = 1 / 4  # the mean of PG(1, 0)
         rows.values[:, last] = 2 * signs
 
-    def draw_weights(self, rng: Rng, rows: Rows, signs: Floats, forms: Forms) -> None:
+    def draw_weights(self, rng: Rng, rows: Rows, signs: Floats, fitted: Floats, last: int) -> None:
         """weight ~ PG(1, beta_0 + beta' x), and the last cell is (y - 1/2) / weight."""
         from polyagamma import random_polyagamma
 
-        last, labelled = forms.base.shape[1] - 1, signs != 0
-        minus_beta = forms.residual[rows.components[labelled], :last]
-        eta = -np.einsum("ij,ij->i", rows.values[labelled, :last], minus_beta)
+        labelled, eta = signs != 0, fitted[signs != 0]
         # Its default method is inexact, or fails, far from 0.
         rows.weights[labelled] = random_polyagamma(1, eta, method="alternate", random_state=rng)
         rows.values[labelled, last] = signs[labelled] / 2 / rows.weights[labelled]

@@ -3,7 +3,7 @@
 from scipy.special import ndtr
 
 from ...arrays import Floats, Rng
-from ..conditionals import residual_squares, variance
+from ..conditionals import misfit, variance
 from ..prior import Prior
 from ..state import State
 from .kind import BinaryKind
@@ -17,10 +17,9 @@ class Probit(BinaryKind):
     ) -> Floats:
         """Latent responses and beta hold each other's scale, so this rescales them together."""
         if len(state.sigma2) == 1:
-            grams, (regressors, _, variances, _) = state.grams.regression, state.beta_prior
-            squares = residual_squares(grams, state.beta, regressors)[0]
-            squares += state.beta[0, regressors] ** 2 @ (1 / variances)
-            factor = variance(rng, 0.0, 0.0, grams[0, 0, 0] + len(regressors), squares) ** -0.5
+            (counts, squares), (regressors, _, variances, _) = misfit(state), state.beta_prior
+            total = squares[0] + state.beta[0, regressors] ** 2 @ (1 / variances)
+            factor = variance(rng, 0.0, 0.0, counts[0] + len(regressors), total) ** -0.5
             state.beta *= factor
             state.rows.values[:, state.beta.shape[1]] *= factor
         return state.sigma2

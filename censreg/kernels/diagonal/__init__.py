@@ -1,0 +1,1 @@
+"""Components whose covariance is diagonal, under which censoring has a closed form."""

@@ -1,0 +1,178 @@
+"""Growing a pool, in two rounds.
+
+Chains come in fours, each of which leaves out its own quarter of the groups, so a four answers once
+for every row. The first round runs a four of each recipe. The second spends its work on the recipes
+that the first found useful.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ....arrays import AnyArray, Floats, Ints, Mask, Rng, Seed
+from ....progress import progress_bar
+from ....sampler.chains.blas import one_blas_thread
+from ....sampler.chains.starts import common_limits
+from ....sampler.problem import Problem, Structure
+from ....threads import in_order
+from ...options import Options
+from ...pool.blend import Blend
+from ...pool.marks import Marks
+from ...pool.members import PLACES, Answerer, Members
+from ...pool.pool import Part, Pool
+from .blending import HeldOut, learn_blend, score_alone
+from .chains import relevance_of, run_chain
+from .recipes import Recipe, recipes_for
+
+_QUARTERS = 4
+_MOST_ROWS_SCORED = 3000
+_WORK_PER_CHAIN = 7.0  # in the second round, for each of the user's `chains`: see `Recipe.cost`
+_LEAST_WEIGHT = 0.01  # a recipe with less would only slow the predictions
+
+
+class Grown(NamedTuple):
+    pool: Pool
+    recipes: list[Recipe]  # of its parts
+    scores: dict[str, float]  # the held-out log score of each recipe that was run
+
+    @property
+    def structure(self) -> Structure:
+        """The size of the heaviest recipe's chains, and whether most of the weight has dropout."""
+        weights = self.pool.blend.weights
+        size = round(self.pool.members[np.argmax(weights)].sizes.mean())
+        dropout = np.dot(weights, [recipe.dropout for recipe in self.recipes]) > 0.5
+        return Structure(self.pool.kind, size, bool(dropout))
+
+    @property
+    def is_mostly_the_papers(self) -> bool:
+        plain = [recipe.components == 1 and not recipe.diagonal for recipe in self.recipes]
+        return bool(np.dot(self.pool.blend.weights, plain) > 0.5)
+
+
+class _Four(NamedTuple):
+    recipe: int
+    members: Members
+    answers: Floats  # for the scored rows, each from the chain that left it out
+
+
+class _View(NamedTuple):
+    """The rows with or without their marks."""
+
+    problem: Problem
+    limits: Floats
+    relevance: Floats
+
+
+class _Grower:
+    def __init__(
+        self, problem: Problem, options: Options, groups: AnyArray | None, seed: Seed
+    ) -> None:
+        self.problem, self.options, self.seed, labelled = problem, options, seed, problem.labelled
+        self.units = np.arange(labelled.sum())  # of the labelled rows
+        if groups is not None:
+            _, units, sizes = np.unique(groups[labelled], return_inverse=True, return_counts=True)
+            if len(sizes) >= _QUARTERS and sizes.max() <= len(units) / 2:
+                self.units = units
+        self.scored = _at_most(np.random.default_rng(seed), labelled, _MOST_ROWS_SCORED)
+        cells = (side[self.scored, :-1] for side in (problem.lower, problem.upper))
+        self.marks, self.limits = Marks.learn(*cells), common_limits(problem)
+        self.recipes = recipes_for(problem, options, bool(len(self.marks.loadings)))
+        self.fours: list[_Four] = []
+        self.views = {False: _View(problem, self.limits, relevance_of(problem, self.scored))}
+        if len(self.marks.loadings):
+            marked = self.marks.problem_with(problem)
+            limits = self.marks.padded(self.limits)
+            self.views[True] = _View(marked, limits, relevance_of(marked, self.scored))
+
+    def run(self, recipes: list[int], title: str) -> None:
+        # A four's seed does not depend on what else is run, so like data give like pools.
+        earlier = [four.recipe for four in self.fours]
+        tasks = [(r, (earlier + recipes[:k]).count(r)) for k, r in enumerate(recipes)]
+        with one_blas_thread(), progress_bar(title, _QUARTERS * len(tasks)) as bar:
+            for four in in_order(one_blas_thread()(self._four), tasks, self.options.n_jobs):
+                self.fours.append(four)
+                bar.update(_QUARTERS)
+
+    def _four(self, task: tuple[int, int]) -> _Four:
+        seed = np.random.SeedSequence(self.seed.entropy, spawn_key=(*self.seed.spawn_key, *task))
+        rng, recipe, labelled = np.random.default_rng(seed), self.recipes[task[0]], self.labelled
+        problem, limits, relevance = self.views[recipe.marks]
+        quarters = np.full(len(labelled), -1)
+        quarters[labelled] = _quarters(rng, self.units)
+        answers, members = np.empty((3, self.scored.sum(), 1, PLACES)), []
+        for quarter, chain_seed in enumerate(seed.spawn(_QUARTERS)):
+            rows = _at_most(rng, labelled & (quarters != quarter), recipe.most_rows)
+            rows |= _at_most(rng, ~labelled, rows.sum() * recipe.takes_unlabelled)
+            own = replace(problem, lower=problem.lower[rows], upper=problem.upper[rows])
+            members.append(run_chain(chain_seed, own, recipe, limits, relevance))
+            left_out = self.scored & (quarters == quarter)
+            bounds = (side[left_out, :-1].copy() for side in (problem.lower, problem.upper))
+            answerer = Answerer(members[-1], limits, problem.structure.kind, task[1] + quarter)
+            answers[:, left_out[self.scored]] = answerer(*bounds)
+        return _Four(task[0], Members.joined(members), answers)
+
+    @property
+    def labelled(self) -> Mask:
+        return self.problem.labelled
+
+    def held_out(self, recipes: Ints) -> HeldOut:
+        fours = [four for recipe in recipes for four in self.fours if four.recipe == recipe]
+        places = np.searchsorted(recipes, [four.recipe for four in fours])
+        answers = np.concatenate([four.answers for four in fours], axis=2)
+        lower, upper = (side[self.scored, -1] for side in (self.problem.lower, self.problem.upper))
+        return HeldOut(places, answers, lower, upper, self.problem.grain[-1])
+
+    def pool(self, recipes: Ints, blend: Blend) -> Pool:
+        parts = [Part(name=self.recipes[r].name, marks=self.recipes[r].marks) for r in recipes]
+        members = [
+            Members.joined([f.members for f in self.fours if f.recipe == r]) for r in recipes
+        ]
+        return Pool(self.problem.structure.kind, parts, members, self.marks, self.limits, blend)
+
+
+def grow(problem: Problem, options: Options, groups: AnyArray | None, seed: Seed) -> Grown:
+    with one_blas_thread():
+        grower = _Grower(problem, options, groups, seed)
+        every = np.arange(len(grower.recipes))
+        grower.run(every.tolist()[::-1], "Trying the pool's recipes")  # the slowest first
+        first = learn_blend(grower.held_out(every), roughly=True)
+        weights, costs = np.array(first.weights), np.array([r.cost for r in grower.recipes])
+        more = _allotted(weights, costs, _WORK_PER_CHAIN * options.chains)
+        grower.run(sorted(more, key=lambda recipe: -costs[recipe]), "Growing the pool")
+
+        useful = every[(weights >= _LEAST_WEIGHT) | np.isin(every, more)]
+        blend = learn_blend(grower.held_out(useful))
+        scores = {r.name: score_alone(grower.held_out(every[[k]]), first, k)
+                  for k, r in enumerate(grower.recipes)}  # fmt: skip
+    return Grown(grower.pool(useful, blend), [grower.recipes[r] for r in useful], scores)
+
+
+def _allotted(weights: Floats, costs: Floats, work: float) -> list[int]:
+    """More fours, each where it cuts the variance of the weighted mean most for its cost."""
+    counts, chosen = np.ones(len(weights)), []
+    while work > 0:
+        chosen.append(best := int(np.argmax(weights**2 / (counts * (counts + 1) * costs))))
+        counts[best] += 1
+        work -= costs[best]
+    return chosen
+
+
+def _quarters(rng: Rng, units: Ints) -> Ints:
+    """Each row's quarter. Groups go in a random order, each to the quarter with the fewest rows."""
+    sizes = np.bincount(units)
+    if sizes.max() == 1:
+        return rng.permutation(len(units)) % _QUARTERS
+    totals, quarter_of = [0] * _QUARTERS, np.empty(len(sizes), int)
+    for unit in rng.permutation(len(sizes)):
+        quarter_of[unit] = emptiest = totals.index(min(totals))
+        totals[emptiest] += sizes[unit]
+    return quarter_of[units]
+
+
+def _at_most(rng: Rng, rows: Mask, count: int) -> Mask:
+    if rows.sum() <= count:
+        return rows.copy()
+    chosen = np.zeros(len(rows), bool)
+    chosen[rng.choice(np.flatnonzero(rows), count, replace=False)] = True
+    return chosen

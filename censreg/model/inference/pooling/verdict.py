@@ -1,0 +1,91 @@
+"""Whether a pool is fit to predict, judged on its predictions.
+
+Its chains are meant to differ, so comparing their coefficients would say nothing. What matters is
+how far another seed would move the pool's answers, and whether some chain spoils them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from ....arrays import Floats, Pair
+from ....standard_errors import mean_of
+from ...fitted import Verdict
+from ...pool.blend import Blended, blended
+from ...pool.pool import Pool
+from .blending import log_scores
+
+# Another seed then moves a prediction by a quarter of its sd, which costs 0.03 nats a row.
+LEAST_PREDICTION_ESS = 16
+MOST_GAIN_WITHOUT_A_CHAIN = 0.05  # nats a row, beyond three standard errors
+_SUSPECTS = 3
+
+
+class Precision(NamedTuple):
+    """Of the predictive means, or of a binary response's chances, over some rows."""
+
+    mcse: float  # root mean square, on the standardised scale
+    ess: float  # as many independent draws of the response would give the mean as precisely
+
+
+def judge(pool: Pool, rows: Pair) -> tuple[Verdict, Precision]:
+    """On the standardised bounds of labelled rows (w, x, y)."""
+    answers = pool.answers(rows[0][:, :-1], rows[1][:, :-1])
+    if not np.isfinite(answers).all():
+        fault = "some rows have no finite prediction. Look for wild values in the data."
+        return Verdict(passed=False, text=f"Not fit to predict: {fault}"), Precision(np.nan, np.nan)
+    made = blended(pool.blend, pool.recipes, answers)
+    pulls, variances = _pulls(pool, made)
+    errors = (pulls**2).sum(axis=1)
+    precision = Precision(np.sqrt(errors.mean()), 1 / max(np.mean(errors / variances), 1e-12))
+    figures = (
+        f"predictions have an ESS of {precision.ess:,.0f}, "
+        f"which is a Monte Carlo error of {precision.ess**-0.5:.2f} sd"
+    )
+    suspects = np.argsort(-(pulls**2).sum(axis=0))[:_SUSPECTS]
+    fault = _spoiler(pool, answers, suspects, rows[0][:, -1], rows[1][:, -1])
+    if not fault and precision.ess < LEAST_PREDICTION_ESS:
+        fault = f"{figures} (the standard is an ESS of {LEAST_PREDICTION_ESS}). Raise `chains`."
+    text = f"Not fit to predict: {fault}" if fault else f"Fit to predict: {figures}."
+    return Verdict(passed=not fault, text=text), precision
+
+
+def _pulls(pool: Pool, made: Blended) -> Pair:
+    """How far each chain moves each row's mean from where its recipe's others would have it.
+
+    The chains of a recipe are independent given the data, so the squares sum to that mean's
+    variance. With them comes each row's predictive variance.
+    """
+    if pool.kind.is_binary:
+        values = ndtr(made.means / np.sqrt(made.variances))
+        mean = (made.weights * values).sum(axis=1)
+        variances, own = mean * (1 - mean) + 1e-3, values[:, :-2]
+    else:
+        gaps = made.means - made.means[:, -1:]
+        variances = (made.weights * (made.variances + gaps**2)).sum(axis=1)
+        own = pool.blend.slope * made.gaps
+    means = (made.chances * own.reshape(made.chances.shape)).sum(axis=2)
+    together = pool.recipes[:, None] == pool.recipes
+    centres = (means * made.by_chain) @ together / (made.by_chain @ together)
+    counts = together.sum(axis=0)
+    return made.by_chain * (means - centres) * np.sqrt(counts / (counts - 1)), variances
+
+
+def _spoiler(
+    pool: Pool, answers: Floats, suspects: np.ndarray, lower: Floats, upper: Floats
+) -> str:
+    def scores(chains: np.ndarray) -> Floats:
+        made = blended(pool.blend, pool.recipes[chains], answers[:, :, chains])
+        return log_scores(made, lower, upper, 0.0)
+
+    every = np.arange(len(pool.recipes))
+    pooled = scores(every)
+    for chain in suspects:
+        gain = mean_of(scores(every[every != chain]) - pooled)
+        if gain.value - 3 * gain.se > MOST_GAIN_WITHOUT_A_CHAIN:
+            return (
+                f"the score rises by {gain.value:.3f} a row when chain {chain} is dropped. Look "
+                "for wild values in the data, then try another `random_state`."
+            )
+    return ""

@@ -1,0 +1,1 @@
+"""A pool of short chains, as it is stored and as it predicts."""

@@ -1,0 +1,59 @@
+"""Rows completed by a pool's chains."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import cycle, islice
+
+import numpy as np
+
+from ...arrays import Rng
+from ...kernels.rows import Rows
+from ...sampler import diagonal
+from ...sampler.chains.draws import Draws
+from ...sampler.chains.imputation import completed_under, imputed_rows
+from ...sampler.chains.starts import Start, first_rows
+from ...sampler.problem import Problem
+from ...sampler.state import Diagonal
+from .members import Members
+from .pool import Pool
+
+_ROUNDS = 4  # a logit's weights and a row's component depend on each other
+
+
+def imputed_by(
+    rng: Rng, problem: Problem, pool: Pool, posterior: Draws, count: int, rough: bool
+) -> Iterator[Rows]:
+    """By the heaviest recipe with full covariances, whose cells heed each other and the response.
+
+    If that has one component, the `posterior` stands in for it. The problem says whether a cell may
+    be a dropout.
+    """
+    ranks = [(not m.is_diagonal, w) for m, w in zip(pool.members, pool.blend.weights, strict=True)]
+    best = ranks.index(max(ranks))
+    part, members = pool.parts[best], pool.members[best]
+    if not members.is_diagonal and members.sizes.max() == 1 and posterior.precision.size:
+        alone = replace(problem, structure=problem.structure._replace(components=1))
+        yield from imputed_rows(rng, alone, posterior, count, rough)
+        return
+    added = len(pool.marks.loadings) * part.marks
+    problem = pool.marks.problem_with(problem) if added else problem
+    members = members._replace(dropout=members.dropout * problem.structure.dropout)
+    for chain in islice(cycle(map(members.of_chain, range(len(members.sizes)))), count):
+        own = replace(problem, structure=problem.structure._replace(components=len(chain.sigma)))
+        if members.is_diagonal:
+            rows = _by_diagonal(rng, own, chain, pool.limits_of(part))
+        else:
+            rows = completed_under(rng, own, chain.forms(), rough)
+        yield rows._replace(values=np.delete(rows.values, np.s_[1 : 1 + added], axis=1))
+
+
+def _by_diagonal(rng: Rng, problem: Problem, chain: Members, limits: np.ndarray) -> Rows:
+    rows = first_rows(rng, problem, Start(None, np.zeros(len(problem.lower), np.int64)))
+    normals, gating = chain.w_normals.copy(), chain.w_normals[0, 1] > 0
+    normals[:, 1, ~gating] = 1.0
+    constants = Diagonal(chain.stand_ins(limits), limits, gating)
+    state = diagonal.state_of(problem, rows, chain.coefficients, chain.sigma**2, normals, constants)
+    state.shares, state.dropout = chain.shares, chain.dropout[0]
+    for _ in range(_ROUNDS if problem.structure.kind.weighs_rows else 1):
+        diagonal.complete_rows(rng, problem, state, np.ones(len(problem.lower), bool))
+    return rows
