@@ -64,6 +64,7 @@ COMMANDS = {
     "reproduce": "--quick --radio --home --json",
     "resume": f"--reason {PROJECT}",
     "retrain": PROJECT,
+    "compile": "--json",
     "rollback": f"--reason {PROJECT}",
     "score": f"--out --exact --no-journal --skip-bad-rows {PROJECT}",
     "simulate": "--out --rows --groups --correlation --censored --auxiliary --seed --force --json",

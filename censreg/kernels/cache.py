@@ -24,7 +24,7 @@ class CheckedCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(OSError):
-            if all(_is_whole(path.read_bytes()) for path in self._files()):
+            if all(_is_whole(path.read_bytes()) for path in self.files()):
                 return super().load_overload(signature, context)
         self._discard()
         return None
@@ -32,7 +32,7 @@ class CheckedCache(FunctionCache):
     def save_overload(self, signature: Any, code: Any) -> None:
         try:
             super().save_overload(signature, code)
-            for path in self._files():
+            for path in self.files():
                 if not _is_whole(content := path.read_bytes()):
                     with path.open("ab") as file:
                         file.write(hashlib.sha256(content).digest())
@@ -42,12 +42,12 @@ class CheckedCache(FunctionCache):
     def _discard(self) -> None:
         """All the files go, or a new index could point at the code for another signature."""
         try:
-            for path in self._files():
+            for path in self.files():
                 path.unlink(missing_ok=True)
         except OSError:
             self.disable()
 
-    def _files(self) -> list[Path]:
+    def files(self) -> list[Path]:
         return list(Path(self.cache_path).glob(self.pattern))
 
 

@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 from numba import njit
 from numba.core import event
 
-from ..progress import progress_bar
+from ..progress import counter
 from .cache import CheckedCache
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -46,20 +46,39 @@ def _cached(function: F, **options: Any) -> F:
     return cast(F, kernel)
 
 
+def cache_folder(kernel: Any) -> Path | None:
+    """None if no folder can be written."""
+    return Path(kernel._cache.cache_path) if isinstance(kernel._cache, CheckedCache) else None
+
+
+def awaits_compiling(kernel: Any) -> bool:
+    """Whether it is yet to be compiled, into a cache that other processes share."""
+    return not kernel.signatures and bool(cache_folder(kernel)) and not kernel._cache.files()
+
+
 class _Compilations(event.Listener):
-    """Says so while a kernel compiles. Compilations nest, and numba runs one at a time."""
+    """Counts the kernels as they compile. Compilations nest, and numba runs one at a time."""
 
     def __init__(self) -> None:
-        self.bars: list[Any] = []
+        self.depth = self.done = 0
+        self.bar: Any = None
 
     def on_start(self, started: Any) -> None:
-        is_ours = started.data["dispatcher"].py_func.__module__.startswith("censreg")
-        is_first = is_ours and not self.bars
-        self.bars.append(progress_bar("Compiling, once only") if is_first else None)
+        if not self.depth and _is_ours(started):
+            self.bar = counter("Compiling, once only", "kernels", self.done)
+        self.depth += 1
 
     def on_end(self, ended: Any) -> None:
-        if (bar := self.bars.pop()) is not None:
-            bar.close()
+        self.depth -= 1
+        if self.bar is not None and _is_ours(ended):
+            self.done += 1
+            self.bar.update()
+        if self.bar is not None and not self.depth:
+            self.bar = self.bar.close()
+
+
+def _is_ours(compilation: Any) -> bool:
+    return compilation.data["dispatcher"].py_func.__module__.startswith("censreg")
 
 
 event.register("numba:compile", _Compilations())

@@ -1,4 +1,4 @@
-"""Commands that fit and use a model: train, retrain, summary, score, impute and inbox."""
+"""Commands that fit and use a model: train, retrain, summary, score, impute, inbox and compile."""
 
 import textwrap
 from collections.abc import Iterator
@@ -9,8 +9,8 @@ import typer
 
 from censreg.errors import count_of
 
-from .common import Job, project_command
-from .printing import Result, columns, nearby, number, typed
+from .common import Job, JsonOption, command, project_command
+from .printing import Result, columns, finish, nearby, number, typed
 
 RowsFile = Annotated[Path, typer.Argument(metavar="FILE", help="Raw rows: a file, folder or glob.")]
 OutOption = Annotated[Path, typer.Option("--out", metavar="OUT", help="The file to write.")]
@@ -69,6 +69,15 @@ def _training(result: Result, job: Job) -> Iterator[str]:
     else:
         yield f"Next: {job.suggest('summary', '--version', version)}"
         yield f"      {job.suggest('promote', version)}   (to use it all the same)"
+
+
+@command("compile")
+def compile(as_json: JsonOption = False) -> None:
+    """Compile every kernel now, as for an image or a worker, so that no fit waits for it."""
+    from censreg.estimators.compiling import compile_all
+
+    result = {"cache": str(compile_all())}
+    finish(result, as_json, lambda _: iter([f"The compiled kernels are in {result['cache']}."]))
 
 
 @project_command("summary project.toml --out effects.csv --plot effects.png")

@@ -52,7 +52,7 @@ def joint_test(world, moves, step=sweep, starts=STARTS, prior=None):
 
 def unknowns(problem, state):
     """A copy of each part that has a posterior in this problem."""
-    (kind, count, has_dropout), prior, rows = problem.structure, problem.prior, state.rows
+    (kind, count, has_dropout, _), prior, rows = problem.structure, problem.prior, state.rows
     values, is_mixture = rows.values[:, : problem.shape.size], count > 1
     parts = {
         "cells": (rows.values[problem.bounds.lower < problem.bounds.upper], True),

@@ -112,7 +112,7 @@ def draw_w_normals(rng, count, columns):
 
 def draw_world(rng, world):
     """A problem, and the state that truly produced it: an exact draw from its posterior."""
-    shape, (kind, count, has_dropout), n = world.shape, world.structure, world.rows
+    shape, (kind, count, has_dropout, _), n = world.shape, world.structure, world.rows
     (beta, beta_prior), sigma2, link = draw_beta(rng, world), draw_noise(rng, world), kind.link
     covariates, covariate_prior = draw_covariates(rng, world)
     shares = rng.dirichlet([mixture.SHARE_CONCENTRATION] * count)

@@ -119,7 +119,7 @@ def evaluate(table: Table, lower: Floats, upper: Floats, work: Ints, out: Floats
             mean += _field(cells, at, _SLOPE) * (value_of - _usual(limits, j))
             if low == -np.inf and high == np.inf:
                 variance += _field(cells, at, _BLANK_VARIANCE)
-            else:
+            elif simd.total(_field(cells, at, _ROOT)) > 0.0:
                 centre, root = _field(cells, at, _MEAN), _field(cells, at, _ROOT)
                 masses *= mass_between(low, high, centre, root, _field(cells, at, _DROPOUT))
             if a % _MASSES_PER_LOG == _MASSES_PER_LOG - 1 or a == others - 1:

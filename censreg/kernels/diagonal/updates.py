@@ -98,21 +98,26 @@ def ridge(design: Floats, target: Floats, starts: Ints) -> Floats:
         if not len(block):
             continue
         is_wide = len(block) < width
-        gram = np.dot(block, block.T) if is_wide else np.dot(block.T, block)
+        lines = block if is_wide else _transposed(block)
+        gram = np.dot(lines, lines.T)
         for a in range(len(gram)):
             gram[a, a] = gram[a, a] * (1.0 + 1e-13) + 1.0
         factor = linalg.cholesky(gram)
-        part = linalg.solve_lower(factor, right if is_wide else _transposed_times(block, right))
+        part = linalg.solve_lower(factor, right if is_wide else linalg.times(lines, right))
         part = linalg.solve_upper(factor, part)
-        for j, entry in enumerate(_transposed_times(block, part) if is_wide else part):
-            solved[k, j] = entry
+        for a in range(len(part)):
+            if is_wide:
+                for j in range(width):
+                    solved[k, j] += block[a, j] * part[a]
+            else:
+                solved[k, a] = part[a]
     return solved
 
 
 @compiled
-def _transposed_times(matrix: Floats, vector: Floats) -> Floats:
-    product = np.zeros(matrix.shape[1])
+def _transposed(matrix: Floats) -> Floats:
+    turned = np.empty((matrix.shape[1], len(matrix)))
     for i in range(len(matrix)):
-        for j in range(len(product)):
-            product[j] += matrix[i, j] * vector[i]
-    return product
+        for j in range(len(turned)):
+            turned[j, i] = matrix[i, j]
+    return turned

@@ -61,8 +61,10 @@ def new(lower: Floats, upper: Floats, columns: Ints, missing: int, dropout: Floa
     for a, j in enumerate(columns):
         work.columns[a], work.lower[a], work.upper[a] = j, lower[j], upper[j]
         can_drop |= a >= missing and lower[j] == -np.inf and dropout[j] > 0.0
-    for a, j in enumerate(np.flatnonzero(lower == upper)):
-        work.columns[count + a] = j
+    place = count
+    for j in range(len(lower)):
+        if lower[j] == upper[j]:
+            work.columns[place], place = j, place + 1
     work.columns[-1], lanes = len(lower), np.zeros((3 * count + 3, WIDTH))
     by_cell = (
         np.empty((count, WIDTH)),

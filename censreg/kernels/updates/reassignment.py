@@ -58,7 +58,9 @@ def reassign(rng: Rng, rows: Rows, cells: OpenCells, active: Mask, forms: Forms)
 @compiled
 def choose(rng: Rng, log_weights: Floats) -> int:
     """An index in proportion to its weight, or -1 if some weight is NaN."""
-    peak, total, chosen = log_weights.max(), 0.0, -1
+    peak, total, chosen = -np.inf, 0.0, -1
+    for log_weight in log_weights:
+        peak = max(peak, log_weight)
     for k in range(len(log_weights)):
         if log_weights[k] - peak < -40.0:
             continue

@@ -108,7 +108,7 @@ def _diagonal_state(rng: Rng, problem: Problem, rows: Rows, start: Start) -> Sta
 
     low = np.clip(0.0, lower, np.where(np.isinf(lower), upper - _DEPTH, upper))
     means = within(low, np.isfinite(lower) | np.isfinite(upper), 0.0)[0]
-    variances = within(lower, lower == upper, _FIRST_VARIANCE)[1] + problem.rounding
+    scatter = within(lower, lower == upper, _FIRST_VARIANCE)[1] + problem.rounding
     limits = common_limits(problem) if start.limits is None else start.limits
     gating = np.ones(last - 1, bool) if start.gating is None else start.gating
     stand_ins, regressors = np.fmax(means, limits[:, 0]), shape.regressors
@@ -118,13 +118,15 @@ def _diagonal_state(rng: Rng, problem: Problem, rows: Rows, start: Start) -> Sta
     sigma2 = 1.0 if problem.structure.kind.is_binary else float(noise)
     tau2, beta = float(sigma2 / spread), np.zeros((count, last))
     beta[:, 0] = levels
-    spreads = np.where(regressors, tau2 / start.ridge, diagonal.INTERCEPT_SPREAD**2)
-    spreads = spreads if count > 1 else coefficient_variances(problem, tau2)
-    normals = np.stack([means, np.broadcast_to(1 / variances, means.shape)], axis=1)
+    spreads: Floats = np.where(regressors, tau2 / start.ridge, diagonal.INTERCEPT_SPREAD**2)
+    normals = np.stack([means, np.broadcast_to(1 / scatter, means.shape)], axis=1)
+    variances = spreads if count > 1 else coefficient_variances(problem, tau2)
     constants = Diagonal(stand_ins, limits, gating)
     state = diagonal.state_of(problem, rows, beta, np.full(count, sigma2), normals, constants)
-    state.beta_prior = BetaPrior(regressors, np.zeros(len(regressors)), spreads, tau2)
-    state.dropout = problem.structure.dropout * _FIRST_RATE * problem.can_drop.any(axis=0)
+    state.beta_prior = BetaPrior(regressors, np.zeros(len(regressors)), variances, tau2)
+    state.dropout = np.where(
+        problem.can_drop.any(axis=0), problem.structure.dropout * _FIRST_RATE, 0.0
+    )
     diagonal.complete_rows(rng, problem, state, np.zeros(len(own), bool))
     return state
 

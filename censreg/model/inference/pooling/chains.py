@@ -69,7 +69,7 @@ def _some_columns(rng: Rng, relevance: Floats, count: int | None) -> Mask:
 
 def _sizes(chain: Chain) -> Floats:
     own = chain.state.rows.components
-    return np.bincount(own, chain.problem.labelled, chain.problem.structure.components) + 0.0
+    return np.bincount(own, chain.problem.labelled, len(chain.state.beta)).astype(float)
 
 
 def _large_enough(sizes: Floats) -> Mask:

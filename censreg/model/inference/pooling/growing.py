@@ -23,11 +23,13 @@ from ...pool.members import PLACES, Answerer, Members
 from ...pool.pool import Part, Pool
 from .blending import HeldOut, learn_blend, score_alone
 from .chains import relevance_of, run_chain
-from .recipes import Recipe, recipes_for
+from .compiling import share_compiling
+from .recipes import WIDEST_MIXTURE, Recipe, recipes_for
 
 _QUARTERS = 4
 _MOST_ROWS_SCORED = 3000
-_WORK_PER_CHAIN = 7.0  # in the second round, for each of the user's `chains`: see `Recipe.cost`
+_WORK_PER_CHAIN = 4.0  # in the second round, for each of the user's `chains`: see `Recipe.cost`
+_CELLS_FOR_THREADS = 8000  # with fewer, threads mostly wait for one another
 _LEAST_WEIGHT = 0.01  # a recipe with less would only slow the predictions
 
 
@@ -89,8 +91,9 @@ class _Grower:
         # A four's seed does not depend on what else is run, so like data give like pools.
         earlier = [four.recipe for four in self.fours]
         tasks = [(r, (earlier + recipes[:k]).count(r)) for k, r in enumerate(recipes)]
+        n_jobs = self.options.n_jobs if self.problem.lower.size > _CELLS_FOR_THREADS else 1
         with one_blas_thread(), progress_bar(title, _QUARTERS * len(tasks)) as bar:
-            for four in in_order(one_blas_thread()(self._four), tasks, self.options.n_jobs):
+            for four in in_order(one_blas_thread()(self._four), tasks, n_jobs):
                 self.fours.append(four)
                 bar.update(_QUARTERS)
 
@@ -132,6 +135,8 @@ class _Grower:
 
 
 def grow(problem: Problem, options: Options, groups: AnyArray | None, seed: Seed) -> Grown:
+    if problem.shape.modelled <= WIDEST_MIXTURE:
+        share_compiling(options.n_jobs)
     with one_blas_thread():
         grower = _Grower(problem, options, groups, seed)
         every = np.arange(len(grower.recipes))

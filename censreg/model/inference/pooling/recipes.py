@@ -9,7 +9,7 @@ from ....sampler.problem import Problem, Shape
 from ...options import Options
 
 # Past these many modelled columns, a full covariance costs too much for what it adds.
-WIDEST_SINGLE, _WIDEST_MIXTURE, _WIDEST_SECOND_MIXTURE = 100, 64, 24
+WIDEST_SINGLE, WIDEST_MIXTURE, _WIDEST_SECOND_MIXTURE = 100, 64, 24
 _FEWEST_LABELLED = 20
 _MOST_DIAGONAL, _MOST_FULL, _ROWS_PER_FULL = 256, 16, 8
 KEPT_SHARE = 0.75  # of the groups, in each chain
@@ -73,7 +73,7 @@ def recipes_for(problem: Problem, options: Options, has_marks: bool) -> list[Rec
     if width <= WIDEST_SINGLE:
         recipes.append(Recipe(1, warmup=40))
     count = int(min(rows / _ROWS_PER_FULL, _MOST_FULL))
-    if count > 1 and width <= _WIDEST_MIXTURE:
+    if count > 1 and width <= WIDEST_MIXTURE:
         recipes.append(Recipe(count, dropout=True, marks=True, most_rows=4000))
     if count > 1 and width <= _WIDEST_SECOND_MIXTURE:
         recipes.append(Recipe(count, response_weight=1.0, most_rows=8000))
