@@ -38,7 +38,7 @@ def backtest(
         typer.Option(metavar="ADDRESS", help='Run folds on a Dask scheduler, or "local".'),
     ] = None,
 ) -> None:
-    """Compare the model with substitution, complete cases, boosted trees and no covariates."""
+    """Compare the model with a forest, a Gaussian process, boosted trees and substitution."""
 
     def describe(result: Result) -> Iterator[str]:
         scores = [key for key in _SCORES if key in result["methods"]["censreg"]]

@@ -13,7 +13,7 @@ from . import runs
 from .store import Store
 
 _SENSES = {"log_score": "higher", "crps": "lower", "brier": "lower"}
-_PLOTTED = ("boosted_trees", "limit_indicators", "limit", "censreg_never_retrained")
+_PLOTTED = ("forest", "gaussian_process", "limit", "censreg_never_retrained")
 
 
 def log_backtest(

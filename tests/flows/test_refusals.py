@@ -9,7 +9,7 @@ from censreg.evaluation.trial import run_trial
 from censreg.flows import validate
 from censreg.flows.impute import impute
 from censreg.flows.lifecycle.training_rows import from_files
-from censreg.model.inference import fitting, selection
+from censreg.model.inference import fitting
 from censreg.model.options import Options
 from censreg.project.file import load_project
 from flow_lab import Lab, made_rows
@@ -22,7 +22,6 @@ FAULTS = {
     "Lower `draws`": lambda _: (ROWS, ["model.draws=1000000000"]),
     # One fit has room, but not the model beside its twin.
     "2 chains of 170,000 draws": lambda _: (ROWS, ["model.draws=170000"]),
-    "tries 16 components": lambda _: (WIDE, ["model.n_components=auto"]),
     "Only 5 rows of 5": lambda _: (ROWS[:5], []),
     "Only 6 rows of 6": lambda _: (ROWS, ["training.max_labelled=6"]),
     "'y' is constant": lambda _: (ROWS.assign(y=1), []),
@@ -40,8 +39,8 @@ def small_machine(monkeypatch):
 
 @pytest.mark.parametrize("words", FAULTS)
 def test_validate_refuses_as_a_training_does_and_still_writes_cells(tmp_path, monkeypatch, words):
-    for module in (fitting, selection):
-        monkeypatch.setattr(module, "Chains", lambda *_: pytest.fail("It began to sample."))
+    for name in ("Chains", "grow"):
+        monkeypatch.setattr(fitting, name, lambda *_: pytest.fail("It began to sample."))
     monkeypatch.setattr(validate, "step", lambda function: function)
     (lab := Lab.create(tmp_path)).write("rows/first.csv", ROWS)
     rows, overrides = FAULTS[words](holdout(from_files(load_project(lab.project))))

@@ -55,13 +55,13 @@ def rewritten(path, change):
 
 
 def newer(members):
-    members["model.json"] = json.dumps(json.loads(members["model.json"]) | {"format_version": 2})
+    members["model.json"] = json.dumps(json.loads(members["model.json"]) | {"format_version": 3})
 
 
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda path: rewritten(path, newer), "format version 2.*Upgrade"),
+        (lambda path: rewritten(path, newer), "format version 3.*Upgrade"),
         (lambda path: rewritten(path, lambda members: members.pop("sigma.npy")), "damaged"),
         (
             lambda path: rewritten(path, lambda m: m.update({"gamma.npy": m["sigma.npy"]})),

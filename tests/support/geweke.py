@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+import diagonal_draws as diagonal
 from censreg.sampler.additions.stretch import Anchors
 from censreg.sampler.sweep import sweep
 from prior_draws import draw_world
@@ -35,15 +36,18 @@ class Outcome(NamedTuple):
 def joint_test(world, moves, step=sweep, starts=STARTS, prior=None):
     """`prior` is the one that the sampler is told, if that is not the world's."""
     rng, changes, moved = np.random.default_rng(0), [], {}
+    draw, summarised, free = draw_world, summaries, unknowns
+    if world.structure.diagonal:
+        draw, summarised, free = diagonal.draw_world, diagonal.summaries, diagonal.unknowns
     for _ in range(starts):
-        problem, state = draw_world(rng, world)
-        before, first = summaries(problem, state), unknowns(problem, state)
+        problem, state = draw(rng, world)
+        before, first = summarised(problem, state), free(problem, state)
         own = moves._replace(anchors=moves.anchors and Anchors.of(problem))
         problem = replace(problem, prior=prior or world.prior)
         for _ in range(STEPS):
             step(rng, problem, own, state)
-        changes.append(summaries(problem, state) - before)
-        for part, last in unknowns(problem, state).items():
+        changes.append(summarised(problem, state) - before)
+        for part, last in free(problem, state).items():
             moved.setdefault(part, []).append(np.abs(last - first[part]) > 1e-3 * np.abs(last))
     errors = np.std(changes, axis=0) / np.sqrt(starts)
     worst = np.abs(np.mean(changes, axis=0) / np.maximum(errors, 1e-9)).max()

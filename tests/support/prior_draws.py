@@ -136,16 +136,7 @@ def draw_world(rng, world):
         x = slice(shape.known, -1)
         lower[:, x] = np.where(z[:, x] < world.common_limit, -np.inf, z[:, x])
         upper[:, x] = np.maximum(z[:, x], world.common_limit)
-    weights = (rng.random(n) < 0.8).astype(float)
-    if link != "identity":
-        positive = z[:, -1] > 0 if link == "probit" else rng.random(n) < expit(eta)
-        lower[:, -1], upper[:, -1] = np.where(positive, 0, -np.inf), np.where(positive, np.inf, 0)
-    weights *= np.isfinite(lower[:, -1]) | np.isfinite(upper[:, -1])
-    lower[weights == 0, -1], upper[weights == 0, -1] = -np.inf, np.inf
-    if link == "logit":
-        gammas = random_polyagamma(1, eta, method="alternate", random_state=rng)
-        z[:, -1], weights = (positive - 0.5) / gammas, weights * gammas
-    z[weights == 0, -1] = 0
+    weights = responded(rng, link, eta, z, lower, upper)
 
     grain = np.r_[np.zeros(shape.size - 1), world.sigma_grain]
     problem = Problem(shape, world.structure, lower, upper, grain, world.prior)
@@ -156,9 +147,26 @@ def draw_world(rng, world):
     )  # fmt: skip
 
 
-def censor(rng, z, known, dropout):
+def responded(rng, link, eta, z, lower, upper):
+    """Set the last cells as the link has them, with a fifth unlabelled. Returns their weights."""
+    weights = (rng.random(len(z)) < 0.8).astype(float)
+    if link != "identity":
+        positive = z[:, -1] > 0 if link == "probit" else rng.random(len(z)) < expit(eta)
+        lower[:, -1], upper[:, -1] = np.where(positive, 0, -np.inf), np.where(positive, np.inf, 0)
+    weights *= np.isfinite(lower[:, -1]) | np.isfinite(upper[:, -1])
+    lower[weights == 0, -1], upper[weights == 0, -1] = -np.inf, np.inf
+    if link == "logit":
+        gammas = random_polyagamma(1, eta, method="alternate", random_state=rng)
+        z[:, -1], weights = (positive - 0.5) / gammas, weights * gammas
+    z[weights == 0, -1] = 0
+    return weights
+
+
+def censor(rng, z, known, dropout, common_limits=()):
     """Every kind of censoring, with limits of each cell's own that ignore its value."""
     limit = rng.standard_normal(z.shape) * 10 ** rng.uniform(-1, 0.7, z.shape)
+    for common in common_limits:
+        limit[rng.random(z.shape) < 0.4] = common
     kind = rng.choice(["left", "right", "interval", "missing"], z.shape, p=[0.6, 0.15, 0.15, 0.1])
     kind[:, dropout > 0] = np.where(kind[:, dropout > 0] == "missing", "missing", "left")
     cases = [

@@ -27,8 +27,8 @@ _INNER_FOLDS = 4
 _ROWS_FOR_KERNEL = 500
 _MOST_ROWS = {"forest": 20_000, "process": 4000}  # the process's cost grows with their cube
 _DEGREES_OF_FREEDOM = (2.1, 100.0)
-# A Student t is a mixture of normals. These logs of their precisions give its density to 1e-4.
-_LOG_PRECISIONS = np.r_[np.arange(-16, -2, 0.5), np.arange(-2, 3, 0.125)]
+# A Student t is a mixture of normals. These are the logs of their precisions.
+_LOG_PRECISIONS = np.arange(-16, 3, 0.2)
 
 # From training rows, their targets and new rows, to the new rows' means and spreads.
 Learner = Callable[[Floats, Floats, Floats], Pair]
@@ -123,7 +123,6 @@ def _student_t(means: Floats, spreads: Floats, lower: Floats, upper: Floats) -> 
 
 def student_normals(means: Floats, scales: Floats, df: float) -> Normals:
     shares = stats.loggamma.pdf(_LOG_PRECISIONS + np.log(df / 2), df / 2)
-    shares *= np.gradient(_LOG_PRECISIONS)
     used = shares > 1e-12
     shares, widths = shares[used] / shares[used].sum(), np.exp(-_LOG_PRECISIONS[used] / 2)
     starts, sds = np.arange(len(means) + 1) * len(shares), np.outer(scales, widths).ravel()

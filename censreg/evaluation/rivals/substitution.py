@@ -87,8 +87,11 @@ def censreg_substituted(train: Dataset, test: Dataset, options: Options) -> Pred
     def plain(data: Dataset) -> Censored:
         lower, upper = data.X.lower.copy(), data.X.upper.copy()
         for place in np.flatnonzero(data.X.censored.any(axis=0)):
-            cells, logged = data.X[:, place], layout.columns[place] in layout.log
-            values = half_sd_past(cells, train.X[:, place], logged)[cells.censored]
+            cells, known = (
+                Censored(d.X.lower[:, place], d.X.upper[:, place]) for d in (data, train)
+            )
+            logged = layout.columns[place] in layout.log
+            values = half_sd_past(cells, known, logged)[cells.censored]
             values = np.exp(values) if logged else values
             lower[cells.censored, place] = upper[cells.censored, place] = values
         return data.X._with_bounds(lower, upper)

@@ -67,7 +67,7 @@ def normals(
         for at in range(0, groups * WIDTH, WIDTH):
             own = proposers[at // WIDTH]
             proposals.condition(own, stack, at // WIDTH, row)
-            store(shares, at, proposals.find_tilts(own, rates[draw]))
+            store(shares, at, proposals.find_tilts(own, rates[draw], False))
             need = proposals.spread(own) * _NORMALS_PER_UNIT_SPREAD
             store(needs, at, simd.where(need < _MOST_NORMALS, need, _MOST_NORMALS))  # never NaN
             _propose(state, own, single, at)

@@ -36,6 +36,7 @@ def of_full(
     starts: Ints,
     stream: AnyArray,
     tries: int,
+    is_rough: bool,
     lower: Floats,
     upper: Floats,
     answers: Floats,
@@ -51,7 +52,7 @@ def of_full(
         state = stream.copy()
         for group in range(groups):
             proposals.condition(own, stack, group, row)
-            proposals.find_tilts(own, dropout[group])
+            proposals.find_tilts(own, dropout[group], is_rough)
             peak, total = simd.spread(-1e300), simd.spread(0.0)
             first, second = simd.spread(0.0), simd.spread(0.0)
             for _ in range(tries if len(columns) > missing else 1):

@@ -93,26 +93,30 @@ def condition(own: Proposer, stack: Stack, group: int, row: Floats) -> None:
 
 
 @lean
-def find_tilts(own: Proposer, dropout: Floats) -> Lanes:
-    """Returns a guess at each component's log weight: that of its heavier median path."""
-    work, guess = own.work, simd.spread(-np.inf)
+def find_tilts(own: Proposer, dropout: Floats, is_rough: bool) -> Lanes:
+    """Returns a guess at each component's log weight: that of its heavier median path.
+
+    Rough tilts take one step, and give no guess.
+    """
+    work, guess, censored = own.work, simd.spread(-np.inf), len(own.tilt) - own.missing
+    steps = 1 if is_rough else _FEWEST_STEPS + censored // _CELLS_PER_STEP
     for allows_dropout in range(1 - own.has_two_tilts, 2):
         _swap_tilts(own, simd.spread(1.0))
         for a in range(len(own.tilt)):
             rate = dropout[work.columns[a]] if work.lower[a] == -np.inf else 0.0
             work.dropout[a] = rate * allows_dropout
-        _approach_saddle(own)
-        work.noise[: len(own.tilt)] = 0.5
-        guess = simd.most(_weigh(own), guess)
+        _approach_saddle(own, steps if censored > 1 else 0)
+        if not is_rough:
+            work.noise[: len(own.tilt)] = 0.5
+            guess = simd.most(_weigh(own), guess)
     return guess
 
 
 @lean
-def _approach_saddle(own: Proposer) -> None:
+def _approach_saddle(own: Proposer, steps: int) -> None:
     """At Botev's saddle point tilt + m = L^-1 diag(L) m, where m is the middle of e - tilt."""
     work, count, target = own.work, len(own.tilt), own.cells
-    censored = count - own.missing
-    for _ in range(_FEWEST_STEPS + censored // _CELLS_PER_STEP if censored > 1 else 0):
+    for _ in range(steps):
         work.noise[:count] = 0.5
         _weigh(own)
         for a in range(count):

@@ -25,7 +25,7 @@ from ..posterior import Effects
 from ..prediction.tails import Tail
 from . import run_length
 from .diagnostics import fit_to_interpret, fit_to_predict, too_few
-from .footprint import Footprint
+from .footprint import Footprint, require_room_for_pool
 from .pooling.growing import grow
 from .pooling.recipes import WIDEST_SINGLE, is_pooled
 from .pooling.verdict import judge
@@ -73,7 +73,8 @@ def fit(
     probe = labelled[:: math.ceil(len(labelled) / (_ROWS_FOR_POOL if grown else _ROWS_FOR_VERDICT))]
     if grown:
         structure, pool = grown.structure, grown.pool
-        predict, precision = judge(pool, (problem.lower[probe], problem.upper[probe]))
+        rows = problem.lower[probe], problem.upper[probe]
+        predict, precision = judge(pool, rows, grown.held_out_score)
         figures = np.array([precision.ess, precision.mcse * design.response.scale])
         of_pool = _by_name(["prediction_ess", "prediction_mcse"], figures)
     else:
@@ -119,6 +120,8 @@ def posed(X: Censored, y: Censored, layout: Layout, options: Options) -> tuple[D
     dropout = options.dropout is True
     structure = Structure(design.kind, footprint.components, dropout, footprint.diagonal)
     problem = Problem(design.shape, structure, lower, upper, grain_of(lower, upper), prior)
+    if is_pooled(options, design.shape, int(problem.labelled.sum())):
+        require_room_for_pool(problem, options)
     _check_size(design, problem, options)
     return design, problem
 

@@ -14,8 +14,9 @@ from ...kernels.simd import WIDTH, padded
 from ...sampler.responses.kind import ResponseKind
 
 PLACES = 8  # a chain answers with this many of its components, at the most
-# Proposals of a row's censored cells. One component gets more, since nothing else averages them.
-_TRIES, _TRIES_ALONE = 3, 24
+# Proposals of a row's censored cells. A mixture's chains differ by far more than the error of two
+# roughly tilted ones. Chains of one component hardly differ, so theirs must be precise.
+_TRIES, _TRIES_ALONE = 2, 16
 
 
 class Members(NamedTuple):
@@ -68,15 +69,17 @@ class Answerer:
                 members.sigma**2, members.stand_ins(limits), limits,
             )  # fmt: skip
             return
-        lanes = np.array([padded(size) for size in sizes])
-        stacks = (sequential.stacked(*members.of_chain(c).forms()[:3]) for c in range(self.chains))
+        # Eight components at a time share their dropout rates, so chains that have some stay apart.
+        forms = [members.of_chain(chain).forms() for chain in range(self.chains)]
+        lanes = np.array([padded(size) for size in sizes]) if members.dropout.any() else sizes
+        if not members.dropout.any():
+            forms = [Forms._make(map(np.concatenate, zip(*forms, strict=True)))]
+        stacks = (sequential.stacked(*each[:3]) for each in forms)
         self.stack = sequential.Stack(*map(np.concatenate, zip(*stacks, strict=True)))
-        self.starts, self.rates = (
-            np.r_[0, lanes.cumsum()],
-            members.dropout.repeat(lanes // WIDTH, 0),
-        )
+        self.starts = np.r_[0, lanes.cumsum()]
+        self.rates = members.dropout.repeat(lanes, axis=0)[::WIDTH].copy()
         self.stream = np.random.SeedSequence(seed).generate_state(4 * WIDTH, np.uint64)
-        self.tries = _TRIES if sizes.max() > 1 else _TRIES_ALONE
+        self.effort = (_TRIES, True) if sizes.max() > 1 else (_TRIES_ALONE, False)
 
     def __call__(self, lower: Floats, upper: Floats) -> Floats:
         """As `kernels.members` has them, for the bounds of (w, x)."""
@@ -84,7 +87,7 @@ class Answerer:
         if self.is_diagonal:
             kernels.of_diagonal(self.table, self.starts, lower, upper, answers)
         else:
-            given = self.stack, self.rates, self.starts, self.stream, self.tries
+            given = self.stack, self.rates, self.starts, self.stream, *self.effort
             kernels.of_full(*given, lower, upper, answers)
         answers[2] += self.added_variance
         return answers

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 from censreg import CensoredClassifier, CensoredRegressor, InputError, memory
-from censreg.model.inference import fitting, selection
-from censreg.model.prediction.tails import Tail
+from censreg.model.inference import fitting
 from model_rows import linear_rows, quick
 
 pytestmark = pytest.mark.filterwarnings("ignore::censreg.CensregWarning")
@@ -19,8 +18,8 @@ def small_machine(monkeypatch):
 
 @pytest.fixture
 def no_sampling(monkeypatch):
-    for module in (fitting, selection):
-        monkeypatch.setattr(module, "Chains", lambda *_: pytest.fail("It began to sample."))
+    for name in ("Chains", "grow"):
+        monkeypatch.setattr(fitting, name, lambda *_: pytest.fail("It began to sample."))
 
 
 @pytest.mark.parametrize(
@@ -31,7 +30,6 @@ def no_sampling(monkeypatch):
         (3, {"chains": 10**5}, "Lower `chains`."),
         (3, {"chains": 10**5, "draws": 10**9}, "Lower `draws`, `chains` and"),
         (60, {"n_components": 64}, "Lower `n_components`."),
-        (80, {"n_components": "auto"}, "tries 16 components on 80 columns.*Set `n_components`"),
         (400, {}, "400 columns.*Use fewer columns."),
     ],
 )
@@ -41,18 +39,15 @@ def test_a_fit_is_refused_with_its_cure(no_sampling, columns, arguments, cure):
         CensoredRegressor(**arguments).fit(x, Y)
 
 
+def test_so_is_a_pool_with_too_many_cells(no_sampling):
+    x = np.random.default_rng(0).normal(size=(2000, 200))
+    with pytest.raises(InputError, match=r"A pool for 2,000 rows and 200 columns.*fewer columns"):
+        CensoredRegressor(n_components="auto").fit(x, x[:, 0] ** 2)
+
+
 def test_so_is_a_classifiers(no_sampling):
     with pytest.raises(InputError, match=r"at least .* TB of memory, and there is 50\.0 MB"):
         CensoredClassifier(draws=10**10).fit(X, Y > 2)
-
-
-def test_so_is_the_mixture_that_auto_chooses(no_sampling, monkeypatch):
-    def sixteen(problem, *_):
-        return selection.Choice(problem.structure._replace(components=16), Tail(), {})
-
-    monkeypatch.setattr(selection, "choose", sixteen)
-    with pytest.raises(InputError, match="16 components"):
-        quick(n_components="auto", draws=50_000).fit(X, Y)
 
 
 def test_columns_that_are_left_out_take_no_room():

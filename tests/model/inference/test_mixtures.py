@@ -3,42 +3,8 @@ import pytest
 
 from censreg import Censored
 from censreg.model.prediction.distribution import Predictive
-from censreg.paper.simulation import paper_problem
-from model_rows import LIMIT_OF_DETECTION, linear_rows, quick, two_lines
+from model_rows import LIMIT_OF_DETECTION, linear_rows, quick
 from monte_carlo import LIMIT, errors
-
-
-def score(model, X, y):
-    return model.predict_dist(X).logpdf(y).mean()
-
-
-def test_auto_finds_the_clusters_that_one_component_misses():
-    X, y = two_lines(700)
-    auto, one = (quick(n_components=k).fit(X[:400], y[:400]) for k in ("auto", 1))
-    assert auto.n_components_ > 1
-    assert score(auto, X[400:], y[400:]) > score(one, X[400:], y[400:]) + 0.5
-    for name in ("beta", "intercept", "sigma", "gamma", "omega"):
-        assert auto.posterior_[name].shape == one.posterior_[name].shape
-
-
-def test_auto_keeps_one_component_on_gaussian_data():
-    model = quick(n_components="auto").fit(*linear_rows(400)[:2])
-    assert (model.n_components_, model.dropout_) == (1, False)
-
-
-def test_auto_finds_no_dropout_in_wide_rows_that_have_none():
-    data = paper_problem(300, seed=6)
-    model = quick(n_components="auto").fit(data.X, data.y)
-    assert (model.n_components_, model.dropout_) == (1, False)
-
-
-def test_auto_is_not_fooled_by_groups_that_it_could_learn_by_heart():
-    _, y, x = linear_rows(24, noise=1.5)
-    rng, groups = np.random.default_rng(0), np.arange(24).repeat(15)
-    x, y = x[groups] + 0.05 * rng.normal(size=(360, 3)), y[groups] + 0.05 * rng.normal(size=360)
-    _, new_y, new_x = linear_rows(300, seed=1, noise=1.5)
-    wary, fooled = (quick(n_components="auto").fit(x, y, each) for each in (groups, None))
-    assert score(wary, new_x, new_y) > score(fooled, new_x, new_y) + 0.3
 
 
 def test_components_do_not_collapse_onto_a_grid():

@@ -6,7 +6,7 @@ import tempfile
 import numpy as np
 import pytest
 
-from censreg import Censored, CensoredClassifier, CensregError
+from censreg import Censored, CensoredClassifier, CensregError, threads
 from censreg.errors import CellError
 from censreg.estimators import blocks
 from censreg.model.prediction import distribution, monte_carlo, pieces
@@ -25,7 +25,7 @@ def shrink(monkeypatch):
     def to_small_sizes():
         monkeypatch.setattr(blocks, "_CELLS_AT_ONCE", 200)
         monkeypatch.setattr(monte_carlo, "_NORMALS_PER_PIECE", 5000)
-        monkeypatch.setattr(monte_carlo, "_MOST_TASKS_AHEAD", 1)
+        monkeypatch.setattr(threads, "_MOST_TASKS_AHEAD", 1)
         monkeypatch.setattr(pieces, "_NORMALS_IN_MEMORY", 10_000)
         monkeypatch.setattr(distribution, "_VALUES_AT_ONCE", 7)
 
@@ -67,7 +67,7 @@ def test_a_piece_is_bounded_by_its_normals(model, shrink):
 
 def test_threads_do_not_run_far_ahead_of_their_reader():
     started = []
-    results = monte_carlo._in_order(started.append, range(100), threads=2)
+    results = threads.in_order(started.append, range(100), n_jobs=2)
     next(results)
     results.close()
     assert len(started) <= 5

@@ -105,11 +105,13 @@ def log_scores(made: Blended, lower: Floats, upper: Floats, grain: float) -> Flo
     return np.log(np.einsum("ij,ij->i", made.weights, heights) + _LEAST_DENSITY)
 
 
-def score_alone(held: HeldOut, blend: Blend, recipe: int) -> float:
-    """The mean log score of one recipe's chains, which are all that `held` has."""
-    alone = blend.model_copy(update={"weights": [1.0], "powers": [blend.powers[recipe]]})
-    made = blended(alone, held.recipes, held.answers)
+def mean_score(held: HeldOut, blend: Blend) -> float:
+    made = blended(blend, held.recipes, held.answers)
     return float(log_scores(made, held.lower, held.upper, held.grain).mean())
+
+
+def alone(blend: Blend, recipe: int) -> Blend:
+    return blend.model_copy(update={"weights": [1.0], "powers": [blend.powers[recipe]]})
 
 
 def score_and_gradient(settings: Floats, held: HeldOut) -> tuple[float, Floats]:

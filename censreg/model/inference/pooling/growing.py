@@ -21,7 +21,7 @@ from ...pool.blend import Blend
 from ...pool.marks import Marks
 from ...pool.members import PLACES, Answerer, Members
 from ...pool.pool import Part, Pool
-from .blending import HeldOut, learn_blend, score_alone
+from .blending import HeldOut, alone, learn_blend, mean_score
 from .chains import relevance_of, run_chain
 from .compiling import share_compiling
 from .recipes import WIDEST_MIXTURE, Recipe, recipes_for
@@ -37,6 +37,7 @@ class Grown(NamedTuple):
     pool: Pool
     recipes: list[Recipe]  # of its parts
     scores: dict[str, float]  # the held-out log score of each recipe that was run
+    held_out_score: float  # the pool's
 
     @property
     def structure(self) -> Structure:
@@ -147,10 +148,13 @@ def grow(problem: Problem, options: Options, groups: AnyArray | None, seed: Seed
         grower.run(sorted(more, key=lambda recipe: -costs[recipe]), "Growing the pool")
 
         useful = every[(weights >= _LEAST_WEIGHT) | np.isin(every, more)]
-        blend = learn_blend(grower.held_out(useful))
-        scores = {r.name: score_alone(grower.held_out(every[[k]]), first, k)
-                  for k, r in enumerate(grower.recipes)}  # fmt: skip
-    return Grown(grower.pool(useful, blend), [grower.recipes[r] for r in useful], scores)
+        blend = learn_blend(held := grower.held_out(useful))
+        scores = {
+            recipe.name: mean_score(grower.held_out(every[[k]]), alone(first, k))
+            for k, recipe in enumerate(grower.recipes)
+        }
+    recipes = [grower.recipes[k] for k in useful]
+    return Grown(grower.pool(useful, blend), recipes, scores, mean_score(held, blend))
 
 
 def _allotted(weights: Floats, costs: Floats, work: float) -> list[int]:

@@ -18,8 +18,11 @@ from .blending import log_scores
 
 # Another seed then moves a prediction by a quarter of its sd, which costs 0.03 nats a row.
 LEAST_PREDICTION_ESS = 16
-MOST_GAIN_WITHOUT_A_CHAIN = 0.05  # nats a row, beyond three standard errors
-_SUSPECTS = 3
+# A chain strays if on most rows it is further from its recipe's median than this many of its own
+# sd, and than this many times as far as is usual in that recipe.
+_STRAY_SD, _STRAY_RATIO = 2.0, 5.0
+_MOST_SHORTFALL = 0.1  # nats a row, beyond three standard errors
+_CURE = "Look for wild values in the data, then try another `random_state`."
 
 
 class Precision(NamedTuple):
@@ -29,8 +32,11 @@ class Precision(NamedTuple):
     ess: float  # as many independent draws of the response would give the mean as precisely
 
 
-def judge(pool: Pool, rows: Pair) -> tuple[Verdict, Precision]:
-    """On the standardised bounds of labelled rows (w, x, y)."""
+def judge(pool: Pool, rows: Pair, held_out_score: float = -np.inf) -> tuple[Verdict, Precision]:
+    """On the standardised bounds of labelled rows (w, x, y).
+
+    Training rows must score no worse than they did when they were held out.
+    """
     answers = pool.answers(rows[0][:, :-1], rows[1][:, :-1])
     if not np.isfinite(answers).all():
         fault = "some rows have no finite prediction. Look for wild values in the data."
@@ -43,8 +49,10 @@ def judge(pool: Pool, rows: Pair) -> tuple[Verdict, Precision]:
         f"predictions have an ESS of {precision.ess:,.0f}, "
         f"which is a Monte Carlo error of {precision.ess**-0.5:.2f} sd"
     )
-    suspects = np.argsort(-(pulls**2).sum(axis=0))[:_SUSPECTS]
-    fault = _spoiler(pool, answers, suspects, rows[0][:, -1], rows[1][:, -1])
+    fault = _stray(pool, made, answers)
+    score = mean_of(log_scores(made, rows[0][:, -1], rows[1][:, -1], 0.0))
+    if not fault and (shortfall := held_out_score - score.value) > _MOST_SHORTFALL + 3 * score.se:
+        fault = f"its own rows score {shortfall:.2f} less than they did when held out. {_CURE}"
     if not fault and precision.ess < LEAST_PREDICTION_ESS:
         fault = f"{figures} (the standard is an ESS of {LEAST_PREDICTION_ESS}). Raise `chains`."
     text = f"Not fit to predict: {fault}" if fault else f"Fit to predict: {figures}."
@@ -72,20 +80,15 @@ def _pulls(pool: Pool, made: Blended) -> Pair:
     return made.by_chain * (means - centres) * np.sqrt(counts / (counts - 1)), variances
 
 
-def _spoiler(
-    pool: Pool, answers: Floats, suspects: np.ndarray, lower: Floats, upper: Floats
-) -> str:
-    def scores(chains: np.ndarray) -> Floats:
-        made = blended(pool.blend, pool.recipes[chains], answers[:, :, chains])
-        return log_scores(made, lower, upper, 0.0)
-
-    every = np.arange(len(pool.recipes))
-    pooled = scores(every)
-    for chain in suspects:
-        gain = mean_of(scores(every[every != chain]) - pooled)
-        if gain.value - 3 * gain.se > MOST_GAIN_WITHOUT_A_CHAIN:
+def _stray(pool: Pool, made: Blended, answers: Floats) -> str:
+    means = (made.chances * answers[1]).sum(axis=2)
+    for recipe, part in enumerate(pool.parts):
+        chains = np.flatnonzero(pool.recipes == recipe)
+        gaps = np.abs(means[:, chains] - np.median(means[:, chains], axis=1, keepdims=True))
+        far = np.median(gaps / np.sqrt(made.spreads[:, chains]), axis=0)
+        if far.max() > max(_STRAY_SD, _STRAY_RATIO * np.median(far)):
             return (
-                f"the score rises by {gain.value:.3f} a row when chain {chain} is dropped. Look "
-                "for wild values in the data, then try another `random_state`."
+                f"chain {chains[far.argmax()]} ({part.name}) predicts {far.max():.1f} sd away from "
+                f"the others of its kind. {_CURE}"
             )
     return ""

@@ -1,0 +1,191 @@
+"""What `n_components="auto"` does for a user."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from censreg import Censored, CensoredClassifier, Prior
+from censreg.model.inference.pooling import chains
+from censreg.model.inference.pooling.verdict import judge
+from censreg.model.pool.members import Members
+from censreg.paper.simulation import paper_problem
+from model_rows import below, linear_rows, quick, two_lines
+
+X, Y = two_lines(700)
+
+
+def pooled(*estimator, **arguments):
+    return quick(*estimator, **{"n_components": "auto", "draws": 60} | arguments)
+
+
+def score(model, X, y):
+    return model.predict_dist(X).logpdf(y).mean()
+
+
+def scans(count, columns=150, seed=0):
+    """Transmitters along a corridor. Nine cells in ten are under the limit."""
+    rng = np.random.default_rng(seed)
+    place = rng.random(count)
+    distance = np.abs(place[:, None] - np.linspace(0, 1, columns))
+    return below(1 - 20 * distance + 0.15 * rng.normal(size=distance.shape), 0.0), place
+
+
+@pytest.fixture(scope="module")
+def model():
+    return pooled().fit(X[:400], Y[:400])
+
+
+def test_it_finds_the_clusters_that_one_component_misses(model):
+    one = quick(draws=60).fit(X[:400], Y[:400])
+    assert model.n_components_ > 1
+    assert score(model, X[400:], Y[400:]) > score(one, X[400:], Y[400:]) + 0.5
+    for name in ("beta", "intercept", "sigma", "gamma", "omega"):
+        assert model.posterior_[name].shape == one.posterior_[name].shape
+    assert {"component_share", "dropout"} <= set(model.posterior_)
+
+
+def test_its_intervals_cover(model):
+    low, high = model.predict_dist((new := two_lines(3000, 1))[0]).quantile([0.05, 0.95])
+    assert 0.86 < np.mean((low < new[1]) & (new[1] < high)) < 0.94
+
+
+def test_an_answer_depends_on_no_other_row_nor_on_the_threads(model):
+    whole = model.predict_dist(X).quantile([0.1, 0.9])
+    for row in (0, 300, 699):
+        assert (model.predict_dist(X[[row]]).quantile([0.1, 0.9])[:, 0] == whole[:, row]).all()
+    assert len(model.predict_dist(X[:0])) == 0
+    cells, place = scans(100)
+    alone, together = (pooled(n_jobs=n).fit(cells, place).predict(cells) for n in (1, 2))
+    assert (alone == together).all()
+
+
+def test_it_loses_little_where_the_papers_model_is_true():
+    data = paper_problem(1400, (6, 4), seed=6)
+    auto, one = (quick(n_components=k).fit(data.X[:400], data.y[:400]) for k in ("auto", 1))
+    assert (auto.n_components_, auto.dropout_) == (1, False)
+    assert score(auto, data.X[400:], data.y[400:]) > score(one, data.X[400:], data.y[400:]) - 0.02
+
+
+def test_it_is_not_fooled_by_groups_that_it_could_learn_by_heart():
+    _, y, x = linear_rows(24, noise=1.5)
+    rng, groups = np.random.default_rng(0), np.arange(24).repeat(15)
+    x, y = x[groups] + 0.05 * rng.normal(size=(360, 3)), y[groups] + 0.05 * rng.normal(size=360)
+    _, new_y, new_x = linear_rows(300, seed=1, noise=1.5)
+    wary, fooled = (pooled().fit(x, y, each) for each in (groups, None))
+    assert score(wary, new_x, new_y) > score(fooled, new_x, new_y) + 0.3
+
+
+def test_wide_rows_are_predicted_and_imputed():
+    (cells, place), (new, truth) = scans(120), scans(200, seed=1)
+    model = pooled().fit(cells, place)
+    assert np.sqrt(np.mean((model.predict(new) - truth) ** 2)) < truth.std() / 8
+    assert model.posterior_["omega"].shape[-2:] == (150, 150)
+    copies = model.impute(new, truth, size=3)
+    assert (copies >= new.lower).all() and (model.dropout_ or (copies <= new.upper).all())
+    assert np.isfinite(copies).all() and (copies[0] != copies[1])[new.censored].all()
+
+
+@pytest.mark.parametrize("link", ["probit", "logit"])
+def test_a_binary_response_gets_a_pool_too(link):
+    auto, one = (
+        pooled(CensoredClassifier, link=link, n_components=k).fit(X[:300], Y[:300] > 0)
+        for k in ("auto", 1)
+    )
+    truth = np.arange(400), (Y[300:] > 0).astype(int)
+    scores = [np.log(each.predict_proba(X[300:])[truth]).mean() for each in (auto, one)]
+    assert scores[0] > scores[1] + 0.25
+
+
+@pytest.mark.parametrize("sign", ["blank", "limit"])
+def test_blanks_and_limits_are_informative_where_the_data_show_it(sign):
+    rng = np.random.default_rng(0)
+    x, is_late = rng.normal(size=(600, 3)), rng.random(600) < 0.4
+    y, limits = x[:, 0] + 2 * is_late + 0.4 * rng.normal(size=600), np.full(x.shape, -0.5)
+    limits[:, 2] = 2.0 + is_late * (sign == "limit")
+    x[is_late & (sign == "blank"), 1] = np.nan
+    cells = Censored.below(np.maximum(x, limits), x < limits)
+    auto, one = (pooled(n_components=k).fit(cells[:300], y[:300]) for k in ("auto", 1))
+    assert score(auto, cells[300:], y[300:]) > score(one, cells[300:], y[300:]) + 0.5
+    assert auto.impute(cells[:5], size=2).shape == (2, 5, 3)
+
+
+def test_every_role_and_the_exact_strategy_work_together():
+    rng, (_, y, x) = np.random.default_rng(0), linear_rows(300)
+    cells = np.where(x < -0.2, "<-0.2", x.astype(str))
+    frame = pd.DataFrame(cells, columns=list("abc")).mask(rng.random(x.shape) < 0.05)
+    frame = frame.assign(site=rng.choice(list("pq"), 300), hint=x[:, 0] + rng.normal(size=300))
+    y = y + (frame["site"] == "p")
+    response = Censored.below(y.clip(1.5), y < 1.5)
+    roles = {"controls": ["site"], "categorical": ["site"], "auxiliary": ["hint", "c"]}
+    response = Censored(*np.where(np.arange(300) % 5, [response.lower, response.upper], np.nan))
+    model = pooled(**roles, prior=Prior.paper()).fit(frame[:200], response[:200])
+    quick_way, exact = (model.predict_dist(frame[200:], way) for way in ("approximate", "exact"))
+    assert np.sqrt(np.mean((quick_way.mean - y[200:]) ** 2)) < 0.8 * y.std()
+    assert 0 < np.abs(quick_way.mean - exact.mean).mean() < 0.25 * exact.std.mean()
+
+
+def test_no_component_is_a_summary_of_few_rows(monkeypatch):
+    right, smallest = chains.run_chain, []
+
+    def watched(seed, problem, *rest):
+        members = right(seed, problem, *rest)
+        smallest.append(members.shares.min() * problem.labelled.sum())
+        return members
+
+    monkeypatch.setattr("censreg.model.inference.pooling.growing.run_chain", watched)
+    pooled().fit(X[:150], Y[:150])
+    assert 5 - 1e-4 <= min(smallest) < 6
+
+
+def test_too_few_rows_get_one_component():
+    model = pooled().fit(*linear_rows(15)[:2])
+    assert model._model.pool is None and model.n_components_ == 1
+
+
+def test_the_monte_carlo_error_is_what_another_seed_does():
+    fits = [pooled(random_state=seed).fit(X[:200], Y[:200]) for seed in range(4)]
+    between = np.std([fit.predict(X[:200]) for fit in fits], axis=0, ddof=1)
+    stated = np.mean([fit._model.record.prediction_mcse for fit in fits])
+    assert 0.5 < np.sqrt(np.mean(between**2)) / stated < 2
+
+
+def _verdict(model, change):
+    """With the heaviest recipe's chains changed."""
+    fitted, pool = model._model, model._model.pool
+    members, heaviest = list(pool.members), np.argmax(pool.blend.weights)
+    own = members[heaviest]
+    chain_of = np.arange(len(own.sizes)).repeat(own.sizes)
+    members[heaviest] = own._replace(coefficients=own.coefficients.copy())
+    members[heaviest].coefficients[:, 0] += change(chain_of)
+    rows = fitted.design.row_bounds(X[:200], Censored(Y[:200], Y[:200]))
+    promised = max(fitted.record.candidates.values())
+    return judge(replace(pool, members=members), rows, promised)[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda chain: 0.0 * chain, "Fit to predict: predictions have an ESS of"),
+        (lambda chain: 3.0 * (chain == 0), "Not fit to predict: chain"),
+        (lambda chain: (-1.0) ** chain, "Not fit to predict: its own rows score"),
+        (lambda chain: np.where(chain == 1, np.nan, 0), "Not fit to predict: some rows have no"),
+    ],
+)
+def test_a_broken_pool_is_not_fit_to_predict(model, change, words):
+    verdict = _verdict(model, change)
+    assert verdict.text.startswith(words) and verdict.passed == words.startswith("Fit")
+
+
+def test_a_pool_that_hangs_on_a_few_noisy_chains_is_not_fit_to_predict():
+    cells, place = scans(120, 30)
+    fitted = pooled().fit(cells, place)._model
+    pool, rows = fitted.pool, fitted.design.row_bounds(cells, Censored(place, place))
+    assert judge(pool, rows)[0].passed
+    members = [each for each in pool.members if each.sizes.max() > 1][-1]
+    pair = Members.joined([members.of_chain(0), members.of_chain(1)])
+    part = pool.parts[[each is members for each in pool.members].index(True)]
+    blend = pool.blend.model_copy(update={"weights": [1.0], "powers": [1.0]})
+    verdict, precision = judge(replace(pool, parts=[part], members=[pair], blend=blend), rows)
+    assert precision.ess < 16 and "Raise `chains`" in verdict.text
