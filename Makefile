@@ -7,7 +7,7 @@ PACKAGE := .[dev,dask]
 install = @$(1) -m pip install --quiet $(2) >> .venv/install.log 2>&1 \
 	|| { tail -n 30 .venv/install.log; exit 1; }
 
-.PHONY: setup demo test lint calibrate test-docs test-cluster test-install speed accuracy
+.PHONY: setup demo test lint calibrate test-docs test-cluster test-install speed accuracy pool
 
 setup: $(READY)
 
@@ -54,3 +54,6 @@ speed: setup
 
 accuracy: setup
 	$(BIN)/python benchmarks/accuracy.py $(PARTS)
+
+pool: setup
+	$(BIN)/python benchmarks/pool.py $(PARTS)

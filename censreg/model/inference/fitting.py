@@ -25,7 +25,7 @@ from ..posterior import Effects
 from ..prediction.tails import Tail
 from . import run_length
 from .diagnostics import fit_to_interpret, fit_to_predict, too_few
-from .footprint import Footprint, require_room_for_pool
+from .footprint import Footprint
 from .pooling.growing import grow
 from .pooling.recipes import WIDEST_SINGLE, is_pooled
 from .pooling.verdict import judge
@@ -120,8 +120,6 @@ def posed(X: Censored, y: Censored, layout: Layout, options: Options) -> tuple[D
     dropout = options.dropout is True
     structure = Structure(design.kind, footprint.components, dropout, footprint.diagonal)
     problem = Problem(design.shape, structure, lower, upper, grain_of(lower, upper), prior)
-    if is_pooled(options, design.shape, int(problem.labelled.sum())):
-        require_room_for_pool(problem, options)
     _check_size(design, problem, options)
     return design, problem
 

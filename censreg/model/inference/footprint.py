@@ -8,12 +8,9 @@ from ...kernels.simd import WIDTH
 from ...memory import has_room, require_memory
 from ...sampler.chains.draws import Draws
 from ...sampler.chains.driver import kept_count
-from ...sampler.problem import Problem, Shape
-from ..options import Options
-from .pooling.recipes import recipes_for
+from ...sampler.problem import Shape
 
 _OBJECT_BYTES_PER_CHAIN = 5000
-_NUMBERS_PER_COLUMN = 11  # of a diagonal component, as stored and as tabled
 
 
 class Footprint(NamedTuple):
@@ -60,11 +57,3 @@ class Footprint(NamedTuple):
         enough = (cure for cure, smaller in cures.items() if has_room(smaller.least_bytes))
         several = "Lower `draws`, `chains` and `n_components`, or use fewer rows and columns."
         require_memory(self.least_bytes, work, next(enough, several))
-
-
-def require_room_for_pool(problem: Problem, options: Options) -> None:
-    """Of each recipe a pool holds four chains or more, in which half the components may be left."""
-    components = 2 * sum(r.components for r in recipes_for(problem, options, False) if r.diagonal)
-    rows, columns = count_of(len(problem.lower), "row"), count_of(sum(problem.shape), "column")
-    least = 8 * _NUMBERS_PER_COLUMN * components * problem.shape.size
-    require_memory(least, f"A pool for {rows} and {columns}", "Use fewer columns.")

@@ -40,8 +40,8 @@ def test_a_fit_is_refused_with_its_cure(no_sampling, columns, arguments, cure):
 
 
 def test_so_is_a_pool_with_too_many_cells(no_sampling):
-    x = np.random.default_rng(0).normal(size=(2000, 200))
-    with pytest.raises(InputError, match=r"A pool for 2,000 rows and 200 columns.*fewer columns"):
+    x = np.random.default_rng(0).normal(size=(1000, 1000))
+    with pytest.raises(InputError, match=r"1,000 rows and 1,000 columns.*Use fewer columns"):
         CensoredRegressor(n_components="auto").fit(x, x[:, 0] ** 2)
 
 
