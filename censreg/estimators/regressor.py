@@ -32,7 +32,8 @@ class CensoredRegressor(RegressorMixin, CensoredModel):
         is a Series, else "y". Predictions come back in the response's units.
     n_components
         1 is the paper's model. More make a mixture, in which each component has its own covariate
-        model and regression. "auto" chooses from the training rows, and respects `groups`.
+        model and regression. "auto" predicts from a pool of short chains, weighted on held-out
+        `groups`. `posterior_` and `summary` then come from a short run of one component.
     update
         How censored cells are drawn: "joint" (minimax tilting), "univariate", or "auto", the
         fastest valid mix. All three have the same posterior.
@@ -49,7 +50,7 @@ class CensoredRegressor(RegressorMixin, CensoredModel):
         A seed.
     dropout
         Whether a non-detect may also be a value that was missed at random, at a rate that is
-        learnt for each column. "auto" leaves it to `n_components="auto"`, and is otherwise False.
+        learnt for each column. "auto" is False, but in a pool some chains have it.
     """
 
     def predict(self, X: Any) -> Floats:
