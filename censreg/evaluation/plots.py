@@ -89,7 +89,8 @@ def coefficients(path: Path, model: Fitted) -> None:
         axes.set_ylim(-0.7, len(table) - 0.3)
         axes.set_xlabel(f"effect on {short([response_in_words(model)], 50)[0]}, with 95% interval")
         if not model.record.interpret.passed:
-            axes.set_title("Not fit to interpret: the chains have not converged", color=ORANGE)
+            why = "a short run beside a pool" if model.pool else "the chains have not converged"
+            axes.set_title(f"Not fit to interpret: {why}", color=ORANGE)
 
 
 def calibration(path: Path, methods: dict[str, RowScores]) -> None:

@@ -1,5 +1,6 @@
 """The compiler settings that all kernels share."""
 
+import gc
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -62,10 +63,13 @@ class _Compilations(event.Listener):
     def __init__(self) -> None:
         self.depth = self.done = 0
         self.bar: Any = None
+        self.collects = True
 
     def on_start(self, started: Any) -> None:
         if not self.depth and _is_ours(started):
             self.bar = counter("Compiling, once only", "kernels", self.done)
+            self.collects = gc.isenabled()
+            gc.disable()  # numba's many small objects would set it off again and again
         self.depth += 1
 
     def on_end(self, ended: Any) -> None:
@@ -75,6 +79,8 @@ class _Compilations(event.Listener):
             self.bar.update()
         if self.bar is not None and not self.depth:
             self.bar = self.bar.close()
+            if self.collects:
+                gc.enable()
 
 
 def _is_ours(compilation: Any) -> bool:

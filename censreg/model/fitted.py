@@ -42,7 +42,7 @@ class Record(Section):
 
     link: str
     components: int  # in a pool, of the heaviest recipe's chains
-    dropout: bool  # in a pool, whether the chains with it have most of the weight
+    dropout: bool  # in a pool, whether its chains found it common
     tail: Tail
     candidates: dict[str, float]  # the held-out log scores of what "auto" ran, standardised
     seed: int

@@ -67,7 +67,7 @@ def read(path: str | Path, content: bytes | None = None) -> tuple[Fitted, Option
             record, stored = Record(**header["record"]), header["design"]
             output = Output(thresholds=stored["layout"].pop("thresholds"))
             design, pool = Design(**stored, link=KINDS[record.link].link), None
-            if "pool" in header:
+            if version > 1:
                 pool = unpacked(header["pool"], partial(_array, archive), design)
         fitted = Fitted(design, draws, record, output, pool)
         _check_shapes(fitted)

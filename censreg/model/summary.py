@@ -14,6 +14,7 @@ from .pool.pool import Pool
 from .posterior import Effects
 
 _UNRELIABLE = "chains not converged: do not report"
+_BESIDE_POOL = "a short run beside a pool: do not report"
 
 
 class Summary(pd.DataFrame):
@@ -41,7 +42,7 @@ def summarise(fitted: Fitted, level: float = 0.95) -> Summary:
         if term and term.left_out:
             draws, note = np.full(1, np.nan), f"left out: {term.left_out}"
         else:
-            note = "" if record.interpret.passed else _UNRELIABLE
+            note = "" if record.interpret.passed else _BESIDE_POOL if fitted.pool else _UNRELIABLE
         if record.components > 1 and not fitted.pool:
             scale += f", averaged within {record.components} components"
         lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2])

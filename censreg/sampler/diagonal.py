@@ -128,11 +128,12 @@ def draw_normals(rng: Rng | None, problem: Problem, state: State) -> None:
 def table(problem: Problem, state: State) -> Table:
     assert state.diagonal
     stand_ins, limits, gating = state.diagonal
-    normals = state.w_normals * np.array([np.ones(len(gating)), gating])
-    log_shares = np.log(state.shares, where=state.shares > 0, out=np.full(len(normals), NEVER))
-    log_shares -= normals[:, 1] @ problem.rounding / 2
-    rates = state.dropout[1:-1]
-    return table_of(log_shares, normals, rates, state.beta, state.sigma2, stand_ins, limits)
+    normals, shares = state.w_normals, state.shares
+    log_shares = np.log(shares, where=shares > 0, out=np.full(len(shares), NEVER))
+    log_shares -= normals[:, 1] @ (gating * problem.rounding) / 2
+    regression, rates = (state.beta, state.sigma2, stand_ins), state.dropout[1:-1]
+    everything = np.tile([np.inf, -np.inf], (len(limits), 1))  # is familiar in training
+    return table_of(log_shares, normals, rates, *regression, gating, limits, everything)
 
 
 def complete_rows(rng: Rng, problem: Problem, state: State, offered: Mask) -> None:

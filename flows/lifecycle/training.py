@@ -78,7 +78,7 @@ class Training:
         record, result = challenger.model.record, self._finish(rows, version, champion, reason)
         result |= {"seed": record.seed, "metrics": metrics, "warnings": warnings}
         verdicts = [trial.verdict.text, record.interpret.text]
-        if challenger.model.pool and not record.interpret.passed:  # that is no fault of a pool's
+        if challenger.model.pool:  # `summary` judges the effects, which the pool does not use
             verdicts[1] = "A pool is made to predict. For effects to report, set n_components = 1."
         return plain(result | {"verdicts": verdicts, "home": self.store.home.path})
 

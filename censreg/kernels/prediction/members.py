@@ -46,9 +46,10 @@ def of_full(
     Every row gets the same random numbers, so its answer is a smooth function of its cells.
     """
     groups, found = len(stack.base), np.empty((3, len(stack.base) * WIDTH))
+    for_tilts = np.zeros(dropout.shape[1]) if is_rough else dropout[0]  # none, so one tilt
     for i in range(len(lower)):
         row, columns, missing = proposals.split_row(lower[i], upper[i], stack.base.shape[1])
-        own = proposals.new(lower[i], upper[i], columns, missing, dropout[0])
+        own = proposals.new(lower[i], upper[i], columns, missing, for_tilts)
         state = stream.copy()
         for group in range(groups):
             proposals.condition(own, stack, group, row)

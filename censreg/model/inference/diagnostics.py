@@ -14,7 +14,6 @@ from ..fitted import Verdict
 from ..posterior import Effects
 from ..prediction.binary import distribution_of
 from ..prediction.monte_carlo import Predictor
-from ..prediction.tails import Tail
 
 MOST_RHAT = 1.01
 LEAST_ESS = 400
@@ -55,9 +54,7 @@ class Mixing(NamedTuple):
         return (self.ess >= LEAST_ESS) & (self.rhat <= MOST_RHAT)
 
 
-def fit_to_interpret(
-    names: list[str], series: Floats, mixing: Mixing, is_mixture: bool, is_pooled: bool = False
-) -> Verdict:
+def fit_to_interpret(names: list[str], series: Floats, mixing: Mixing, is_mixture: bool) -> Verdict:
     if fault := _stuck(series):
         return Verdict(passed=False, text=f"Not fit to interpret: {fault}")
     figures = f"worst R-hat {np.max(mixing.rhat):.3f}, least ESS {np.min(mixing.ess):,.0f}"
@@ -70,17 +67,29 @@ def fit_to_interpret(
         else f"Estimates and intervals of {quoted(worst, 4)} are unreliable. Raise `draws` and "
         "`warmup`, or drop covariates that are nearly all censored or nearly copies of others."
     )
-    if is_pooled:
-        cure = "A pool is made to predict. For effects to report, set n_components = 1."
     standards = f"the standards are {MOST_RHAT} and {LEAST_ESS}"
     return Verdict(passed=False, text=f"Not fit to interpret: {figures} ({standards}). {cure}")
 
 
+def beside_pool(verdict: Verdict, is_diagonal: bool) -> Verdict:
+    """The verdict on the effects of the one component that runs beside a pool."""
+    if is_diagonal:
+        text = (
+            "Not fit to interpret: with so many columns, these are the effects of cells at their "
+            "limits, and Omega is taken as diagonal. For effects to report, set n_components = 1."
+        )
+        return Verdict(passed=False, text=text)
+    text = verdict.text.partition(" Estimates and intervals")[0]
+    text += " These effects are from a short run of one component, and the pool does not use them."
+    cure = " For effects to report, set n_components = 1." * (not verdict.passed)
+    return Verdict(passed=verdict.passed, text=text + cure)
+
+
 def fit_to_predict(
-    design: Design, draws: Draws, tail: Tail, X: Censored, y: Censored, n_jobs: int | None
+    design: Design, draws: Draws, X: Censored, y: Censored, n_jobs: int | None
 ) -> Verdict:
     """Judged on these labelled rows. A pool has a verdict of its own."""
-    if refusal := too_few(draws):
+    if refusal := _too_few(draws):
         return refusal
     series, bounds = Effects.of(design, draws).sampled()[1], design.row_bounds(X, y, forgiving=True)
     cells, response = [side[:, :-1].copy() for side in bounds], [side[:, -1] for side in bounds]
@@ -89,7 +98,7 @@ def fit_to_predict(
         normals = Predictor(draws.of_chains([chain]), 0).normals(
             cells[0], cells[1], n_jobs, _QUICK_EFFORT
         )
-        scores.append(distribution_of(design.kind, tail.applied(normals))._score_cell(*response))
+        scores.append(distribution_of(design.kind, normals)._score_cell(*response))
     allowed = MOST_SHIFT if draws.sigma.shape[2] == 1 else MOST_MIXTURE_SHIFT / chains
     if fault := _stuck(series) or trend(draws) or _hangs_on_one_chain(np.array(scores), allowed):
         return Verdict(passed=False, text=f"Not fit to predict: {fault}")
@@ -97,7 +106,7 @@ def fit_to_predict(
     return Verdict(passed=True, text=f"Fit to predict: {agree}.")
 
 
-def too_few(draws: Draws) -> Verdict | None:
+def _too_few(draws: Draws) -> Verdict | None:
     chains, each, _ = draws.sigma.shape
     if chains * each >= LEAST_DRAWS and each >= _FEWEST_FOR_DIAGNOSTICS:
         return None

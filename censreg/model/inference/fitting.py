@@ -24,7 +24,7 @@ from ..options import Options
 from ..posterior import Effects
 from ..prediction.tails import Tail
 from . import run_length
-from .diagnostics import fit_to_interpret, fit_to_predict, too_few
+from .diagnostics import beside_pool, fit_to_interpret, fit_to_predict
 from .footprint import Footprint
 from .pooling.growing import grow
 from .pooling.recipes import WIDEST_SINGLE, is_pooled
@@ -70,17 +70,18 @@ def fit(
 
     names, series = Effects.of(design, draws).sampled()
     structure, pool = problem.structure, None
-    probe = labelled[:: math.ceil(len(labelled) / (_ROWS_FOR_POOL if grown else _ROWS_FOR_VERDICT))]
+    interpret = fit_to_interpret(names, series, mixing, structure.components > 1)
     if grown:
-        structure, pool = grown.structure, grown.pool
-        rows = problem.lower[probe], problem.upper[probe]
-        predict, precision = judge(pool, rows, grown.held_out_score)
+        pool, some = grown.pool, slice(None, None, math.ceil(len(grown.scored) / _ROWS_FOR_POOL))
+        interpret = beside_pool(interpret, structure.diagonal)
+        structure = grown.structure._replace(dropout=structure.dropout or grown.structure.dropout)
+        rows = problem.lower[grown.scored[some]], problem.upper[grown.scored[some]]
+        predict, precision = judge(pool, rows, grown.held_out_scores[some])
         figures = np.array([precision.ess, precision.mcse * design.response.scale])
         of_pool = _by_name(["prediction_ess", "prediction_mcse"], figures)
     else:
-        predict = fit_to_predict(design, draws, Tail(), X[probe], y[probe], options.n_jobs)
-        of_pool = {}
-    is_mixture = problem.structure.components > 1
+        probe, of_pool = labelled[:: math.ceil(len(labelled) / _ROWS_FOR_VERDICT)], {}
+        predict = fit_to_predict(design, draws, X[probe], y[probe], options.n_jobs)
     record = Record(
         link=options.link,
         components=structure.components,
@@ -96,8 +97,8 @@ def fit(
         fallbacks=chains.report.fallbacks,
         ess=_by_name(names, mixing.ess),
         rhat=_by_name(names, mixing.rhat),
-        predict=too_few(draws) or predict,
-        interpret=fit_to_interpret(names, series, mixing, is_mixture, bool(grown)),
+        predict=predict,
+        interpret=interpret,
         **of_pool,
     )
     return Fitted(design, draws, record, provenance_of(X).output, pool)
@@ -106,9 +107,8 @@ def fit(
 def verdict_on(model: Fitted, X: Censored, y: Censored, n_jobs: int | None) -> Verdict:
     """Whether the model is fit to predict, judged on these labelled rows."""
     if not model.pool:
-        return fit_to_predict(model.design, model.draws, model.record.tail, X, y, n_jobs)
-    rows = model.design.row_bounds(X, y, forgiving=True)
-    return too_few(model.draws) or judge(model.pool, rows)[0]
+        return fit_to_predict(model.design, model.draws, X, y, n_jobs)
+    return judge(model.pool, model.design.row_bounds(X, y, forgiving=True))[0]
 
 
 def posed(X: Censored, y: Censored, layout: Layout, options: Options) -> tuple[Design, Problem]:

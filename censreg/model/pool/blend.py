@@ -14,6 +14,7 @@ Two wider normals round the centre give the tails.
 from typing import NamedTuple
 
 import numpy as np
+from pydantic import PositiveFloat
 
 from ...arrays import Floats, Ints
 from ...project.section import Section
@@ -22,18 +23,18 @@ FAR_VARIANCE = 0.5  # the least of the widest normal, for a response whose varia
 
 
 class Blend(Section):
-    weights: list[float]  # by recipe, as is the next
-    powers: list[float]
+    weights: list[PositiveFloat]  # by recipe, as is the next
+    powers: list[PositiveFloat]
     doubt: float  # a chain's weight falls with its predictive variance, to this power
     shift: float
     slope: float
-    contraction: float
-    own: float
-    between: float
-    within: float
-    tail_shares: list[float]
-    tail_widths: list[float]  # their variances, over B + V
-    least_variance: float
+    contraction: PositiveFloat
+    own: PositiveFloat
+    between: PositiveFloat
+    within: PositiveFloat
+    tail_shares: list[PositiveFloat]
+    tail_widths: list[PositiveFloat]  # their variances, over B + V
+    least_variance: PositiveFloat
 
 
 class Blended(NamedTuple):

@@ -14,6 +14,7 @@ from ...sampler.chains.imputation import completed_under, imputed_rows
 from ...sampler.chains.starts import Start, first_rows
 from ...sampler.problem import Problem
 from ...sampler.state import Diagonal
+from .limits import Limits
 from .members import Members
 from .pool import Pool
 
@@ -25,10 +26,13 @@ def imputed_by(
 ) -> Iterator[Rows]:
     """By the heaviest recipe with full covariances, whose cells heed each other and the response.
 
-    If that has one component, the `posterior` stands in for it. The problem says whether a cell may
-    be a dropout.
+    The problem says whether a cell may be a dropout, and a recipe that agrees comes first. If it
+    has one component, the `posterior` stands in for it.
     """
-    ranks = [(not m.is_diagonal, w) for m, w in zip(pool.members, pool.blend.weights, strict=True)]
+    ranks = [
+        (not members.is_diagonal, members.dropout.any() == problem.structure.dropout, weight)
+        for members, weight in zip(pool.members, pool.blend.weights, strict=True)
+    ]
     best = ranks.index(max(ranks))
     part, members = pool.parts[best], pool.members[best]
     if not members.is_diagonal and members.sizes.max() == 1 and posterior.precision.size:
@@ -47,12 +51,11 @@ def imputed_by(
         yield rows._replace(values=np.delete(rows.values, np.s_[1 : 1 + added], axis=1))
 
 
-def _by_diagonal(rng: Rng, problem: Problem, chain: Members, limits: np.ndarray) -> Rows:
+def _by_diagonal(rng: Rng, problem: Problem, chain: Members, limits: Limits) -> Rows:
     rows = first_rows(rng, problem, Start(None, np.zeros(len(problem.lower), np.int64)))
-    normals, gating = chain.w_normals.copy(), chain.w_normals[0, 1] > 0
-    normals[:, 1, ~gating] = 1.0
-    constants = Diagonal(chain.stand_ins(limits), limits, gating)
-    state = diagonal.state_of(problem, rows, chain.coefficients, chain.sigma**2, normals, constants)
+    constants = Diagonal(chain.stand_ins(limits), limits.common, chain.gating[0] > 0)
+    regression = chain.coefficients, chain.sigma**2
+    state = diagonal.state_of(problem, rows, *regression, chain.w_normals, constants)
     state.shares, state.dropout = chain.shares, chain.dropout[0]
     for _ in range(_ROUNDS if problem.structure.kind.weighs_rows else 1):
         diagonal.complete_rows(rng, problem, state, np.ones(len(problem.lower), bool))

@@ -58,10 +58,6 @@ class Marks(NamedTuple):
         grain = np.insert(problem.grain, 1, np.full(count, _GRAIN))
         return replace(problem, shape=shape, lower=lower, upper=upper, grain=grain)
 
-    def padded(self, limits: Floats) -> Floats:
-        """Common limits, for the columns with the marks."""
-        return np.vstack([np.full((len(self.loadings), limits.shape[1]), np.nan), limits])
-
 
 def _signs(limits: Floats, lower: Floats, upper: Floats) -> Floats:
     no_lower, no_upper = np.isinf(lower), np.isinf(upper)

@@ -12,6 +12,7 @@ from ...kernels.prediction import members as kernels
 from ...kernels.rows import Forms, add_w_normals, quadratics
 from ...kernels.simd import WIDTH, padded
 from ...sampler.responses.kind import ResponseKind
+from .limits import Limits
 
 PLACES = 8  # a chain answers with this many of its components, at the most
 # Proposals of a row's censored cells. A mixture's chains differ by far more than the error of two
@@ -20,10 +21,11 @@ _TRIES, _TRIES_ALONE = 2, 16
 
 
 class Members(NamedTuple):
-    """The first axis is the chain's in the first two, and the component's in the rest."""
+    """The first axis is the chain's in the first three, and the component's in the rest."""
 
     sizes: Ints
     dropout: Floats
+    gating: Floats  # 1 for a column that says which diagonal component a row is in, else 0
     shares: Floats
     coefficients: Floats
     sigma: Floats
@@ -42,7 +44,7 @@ class Members(NamedTuple):
     def of_chain(self, chain: int) -> "Members":
         first = self.sizes[:chain].sum()
         own, components = slice(chain, chain + 1), slice(first, first + self.sizes[chain])
-        return Members._make([*(p[own] for p in self[:2]), *(p[components] for p in self[2:])])
+        return Members._make([*(p[own] for p in self[:3]), *(p[components] for p in self[3:])])
 
     def forms(self) -> Forms:
         """Of one chain with full covariances."""
@@ -52,21 +54,22 @@ class Members(NamedTuple):
             base, residual, log_scale + add_w_normals(base, self.w_normals), self.dropout[0]
         )
 
-    def stand_ins(self, limits: Floats) -> Floats:
-        return np.fmax(self.w_normals[:, 0], limits[:, 0])
+    def stand_ins(self, limits: Limits) -> Floats:
+        return np.fmax(self.w_normals[:, 0], limits.common[:, 0])
 
 
 class Answerer:
-    """`limits` are the common limits of the columns that these members see."""
+    """`limits` are those of the columns that these members see."""
 
-    def __init__(self, members: Members, limits: Floats, kind: ResponseKind, seed: int = 0) -> None:
+    def __init__(self, members: Members, limits: Limits, kind: ResponseKind, seed: int = 0) -> None:
         sizes, self.chains = members.sizes, len(members.sizes)
         self.is_diagonal, self.added_variance = members.is_diagonal, kind.latent_variance - 1
         if self.is_diagonal:
             self.starts, rates = np.r_[0, sizes.cumsum()], members.dropout[:, 1:-1].repeat(sizes, 0)
             self.table = table_of(
                 np.log(members.shares), members.w_normals, rates, members.coefficients,
-                members.sigma**2, members.stand_ins(limits), limits,
+                members.sigma**2, members.stand_ins(limits), members.gating.repeat(sizes, 0) > 0,
+                *limits,
             )  # fmt: skip
             return
         # Eight components at a time share their dropout rates, so chains that have some stay apart.

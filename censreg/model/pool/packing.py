@@ -9,18 +9,23 @@ from ...arrays import AnyArray
 from ...sampler.problem import Shape
 from ..design.standardise import Design
 from .blend import Blend
+from .limits import Limits
 from .marks import Marks
 from .members import Members
 from .pool import Part, Pool
 
-# The stored name of each field of `Members`.
-_FIELDS = ("sizes", "dropout", "shares", "coefficients", "sigma", "gamma", "precision", "normals")
+# The stored name of each field of `Limits` and `Marks`, and of `Members`.
+_SHARED = ("limits", "reach", "mark_limits", "marks")
+_FIELDS = (
+    "sizes", "dropout", "gating", "shares", "coefficients", "sigma", "gamma", "precision",
+    "normals",
+)  # fmt: skip
 
 
 def packed(pool: Pool) -> tuple[dict[str, Any], dict[str, AnyArray]]:
     header = {"parts": [part.model_dump() for part in pool.parts], "blend": pool.blend.model_dump()}
-    arrays: dict[str, AnyArray] = {"limits": pool.limits, "marks": pool.marks.loadings}
-    arrays["mark_limits"] = pool.marks.limits
+    shared = zip(_SHARED, (*pool.limits, *pool.marks), strict=True)
+    arrays: dict[str, AnyArray] = dict(shared)
     for place, members in enumerate(pool.members):
         for name, values in zip(_FIELDS, members, strict=True):
             is_single = values.dtype == float and (values.astype(np.float32) == values).all()
@@ -32,13 +37,15 @@ def unpacked(header: dict[str, Any], array: Callable[[str], AnyArray], design: D
     """Compiled code checks no index, so anything inconsistent raises a ValueError here."""
     parts, blend = [Part(**part) for part in header["parts"]], Blend(**header["blend"])
     members = [Members(*(array(f"pool/{k}/{name}") for name in _FIELDS)) for k in range(len(parts))]
-    marks, limits = Marks(array("pool/mark_limits"), array("pool/marks")), array("pool/limits")
+    shared = [array(f"pool/{name}") for name in _SHARED]
+    limits, marks = Limits(*shared[:2]), Marks(*shared[2:])
     size, added = design.shape.size, len(marks.loadings)
     marked = design.shape._replace(controls=design.shape.controls + added)
     fits = [
         len(blend.weights) == len(blend.powers) == len(parts) > 0,
         len(blend.tail_shares) == len(blend.tail_widths) == 2,
-        limits.ndim == 2 and len(limits) == size - 2 and limits.size,
+        limits.common.ndim == 2 and len(limits.common) == size - 2 and limits.common.size,
+        limits.reach.shape == (size - 2, 2),
         marks.limits.shape == (size - 1,) and marks.loadings.shape == (added, 2 * size - 1),
         *(
             _fit(m, marked if p.marks else design.shape)
@@ -54,6 +61,11 @@ def _fit(members: Members, shape: Shape) -> bool:
     chains, count, r, p = len(members.sizes), members.sizes.sum(), shape.known, shape.modelled
     q = 0 if members.is_diagonal else p
     by_component = [(), (r + p,), (), (r, q), (q, q), (2, r - 1 + p - q)]
-    expected = [(chains,), (chains, shape.size), *((count, *rest) for rest in by_component)]
-    is_sound = chains and members.sizes.min() > 0 and all(np.isfinite(m).all() for m in members)
+    expected = [(chains,), (chains, shape.size), (chains, shape.size - 2)]
+    expected += [*((count, *rest) for rest in by_component)]
+    is_sound = (
+        chains
+        and min(members.sizes.min(), members.shares.min(), members.sigma.min()) > 0
+        and all(np.isfinite(m).all() for m in members)
+    )
     return bool(is_sound) and [part.shape for part in members] == expected

@@ -13,6 +13,7 @@ from ...project.section import Section
 from ...sampler.responses.kind import ResponseKind
 from ...threads import in_order
 from .blend import Blend, Blended, blended
+from .limits import Limits
 from .marks import Marks
 from .members import Answerer, Members
 
@@ -33,7 +34,7 @@ class Pool:
     parts: list[Part]
     members: list[Members]  # of each part
     marks: Marks
-    limits: Floats  # the common limits of the columns, without the marks
+    limits: Limits  # of the columns without the marks
     blend: Blend
 
     @cached_property
@@ -46,8 +47,8 @@ class Pool:
         pairs = zip(self.parts, self.members, strict=True)
         return [Answerer(members, self.limits_of(part), self.kind) for part, members in pairs]
 
-    def limits_of(self, part: Part) -> Floats:
-        return self.marks.padded(self.limits) if part.marks else self.limits
+    def limits_of(self, part: Part) -> Limits:
+        return self.limits.after(len(self.marks.loadings) * part.marks)
 
     def answers(self, lower: Floats, upper: Floats) -> Floats:
         """Of every chain, for the bounds of (w, x)."""

@@ -20,7 +20,7 @@ def verdicts(sound, **parts):
     model, X, y = sound
     model = replace(model, draws=model.draws._replace(**parts))
     names, series = Effects.of(model.design, model.draws).sampled()
-    to_predict = fit_to_predict(model.design, model.draws, model.record.tail, X, y, None)
+    to_predict = fit_to_predict(model.design, model.draws, X, y, None)
     return to_predict, fit_to_interpret(names, series, Mixing.of(series), False)
 
 

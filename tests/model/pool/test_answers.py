@@ -2,8 +2,9 @@
 
 import numpy as np
 import pytest
-from scipy.stats import norm
+from scipy.stats import norm, truncnorm
 
+from censreg.model.pool.limits import Limits
 from censreg.model.pool.members import PLACES, Answerer, Members
 from censreg.sampler.responses import KINDS
 from monte_carlo import LIMIT
@@ -16,7 +17,8 @@ def diagonal_chain(rng, count, columns):
     dropout, nothing = rng.random((1, columns + 2)) / 5, np.zeros((count, 0, 0))
     regression = rng.normal(size=(count, columns + 1)), rng.gamma(3, 0.2, count)
     shares = rng.dirichlet(np.ones(count))
-    return Members(np.array([count]), dropout, shares, *regression, nothing, nothing, normals)
+    by_chain = np.array([count]), dropout, (rng.random((1, columns)) < 0.8).astype(float)
+    return Members(*by_chain, shares, *regression, nothing, nothing, normals)
 
 
 def test_diagonal_answers_are_the_closed_form():
@@ -24,13 +26,15 @@ def test_diagonal_answers_are_the_closed_form():
     chains = [diagonal_chain(rng, count, columns) for count in (21, 3)]
     limits = np.tile([0.2, -0.4], (columns, 1))
     limits[0] = np.nan
-    values = rng.normal(size=(50, columns))
+    values = rng.normal(size=(20, columns))
     kinds = [(values, values), (-INF, 0.2), (-INF, -0.4), (-INF, values), (values, INF)]
     kinds += [(values, values + 0.5), (-INF, INF)]
     chosen = rng.integers(len(kinds), size=values.shape)
     lower, upper = (np.choose(chosen, side) for side in zip(*kinds, strict=True))
     ones = np.ones((len(values), 1))
-    answerer = Answerer(Members.joined(chains), limits, GAUSSIAN)
+    answerer = Answerer(
+        Members.joined(chains), Limits(limits, np.tile([1.0, -1.0], (columns, 1))), GAUSSIAN
+    )
     answers = answerer(np.hstack([ones, lower]), np.hstack([ones, upper]))
 
     low, high = lower[:, None], upper[:, None]
@@ -39,12 +43,20 @@ def test_diagonal_answers_are_the_closed_form():
         law, slopes = norm(means, sds), chain.coefficients[:, 1:]
         masses = np.where(low > means, law.sf(low) - law.sf(high), law.cdf(high) - law.cdf(low))
         masses += (low == -INF) * chain.dropout[0, 1:-1] * law.sf(high)
-        logs = np.log(np.where(low == high, law.pdf(low), masses.clip(1e-30))).sum(axis=2)
+        logs = np.log(np.where(low == high, law.pdf(low), masses.clip(1e-30))) @ chain.gating[0]
         logs += np.log(chain.shares)
         seen = np.fmax(means, limits[:, 0]).clip(low, high)
+        spreads = np.where(
+            np.isinf(low) == np.isinf(high), np.fmin(sds**2, (high - low) ** 2 / 12), 0
+        )
+        is_unfamiliar = (np.isinf(low) != np.isinf(high)) & (low < -1) & (high > 1)
+        with np.errstate(invalid="ignore"):
+            moments = truncnorm.stats((low - means) / sds, (high - means) / sds, means, sds)
+        floors = np.where(low == -INF, limits[:, 0], np.nan)
+        seen = np.where(is_unfamiliar, np.fmax(moments[0], floors), seen)
+        spreads = np.where(is_unfamiliar, 1.5 * moments[1], spreads)
         fitted = chain.coefficients[:, 0] + (seen * slopes).sum(axis=2)
-        blanks = (low == -INF) & (high == INF)
-        variances = chain.sigma**2 + (blanks * (slopes * sds) ** 2).sum(axis=2)
+        variances = chain.sigma**2 + (spreads * slopes**2).sum(axis=2)
         order = np.argsort(-logs, axis=1)[:, :PLACES]
         truths = logs - logs.max(axis=1, keepdims=True), fitted, variances
         for found, truth in zip(answers[:, :, place], truths, strict=True):
@@ -61,9 +73,9 @@ def test_full_answers_agree_with_plain_rejection(monkeypatch, rate):
     centres, slopes, sigma = rng.normal(size=(2, 1, 3)) / 2, rng.normal(size=(2, 4)), [0.3, 0.6]
     dropout = np.array([[0, rate, rate, 0, 0]])
     parts = np.array([0.4, 0.6]), slopes, np.array(sigma), centres, np.linalg.inv(cov)
-    chain = Members(np.array([2]), dropout, *parts, np.zeros((2, 2, 0)))
+    chain = Members(np.array([2]), dropout, np.ones((1, 3)), *parts, np.zeros((2, 2, 0)))
     lower, upper = np.array([[1, -INF, -INF, -INF]]), np.array([[1, -0.3, 0.1, INF]])
-    found = [Answerer(chain, np.zeros(0), GAUSSIAN, seed)(lower, upper) for seed in range(30)]
+    found = [Answerer(chain, None, GAUSSIAN, seed)(lower, upper) for seed in range(30)]
     found = np.array(found)[:, :, 0, 0, :2]
 
     truths = []

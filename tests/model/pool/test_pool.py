@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from censreg import Censored, CensoredClassifier, Prior
+from censreg import Censored, CensoredClassifier, CensregWarning, Prior
 from censreg.model.inference.pooling import chains
 from censreg.model.inference.pooling.verdict import judge
 from censreg.model.pool.members import Members
@@ -82,6 +82,8 @@ def test_wide_rows_are_predicted_and_imputed():
     model = pooled().fit(cells, place)
     assert np.sqrt(np.mean((model.predict(new) - truth) ** 2)) < truth.std() / 8
     assert model.posterior_["omega"].shape[-2:] == (150, 150)
+    with pytest.warns(CensregWarning, match="cells at their limits"):
+        assert not model.summary().attrs["fit_to_interpret"]
     copies = model.impute(new, truth, size=3)
     assert (copies >= new.lower).all() and (model.dropout_ or (copies <= new.upper).all())
     assert np.isfinite(copies).all() and (copies[0] != copies[1])[new.censored].all()
@@ -126,17 +128,58 @@ def test_every_role_and_the_exact_strategy_work_together():
     assert 0 < np.abs(quick_way.mean - exact.mean).mean() < 0.25 * exact.std.mean()
 
 
-def test_no_component_is_a_summary_of_few_rows(monkeypatch):
+@pytest.mark.parametrize("copies", [1, 6])
+def test_no_component_is_a_summary_of_few_distinct_rows(monkeypatch, copies):
     right, smallest = chains.run_chain, []
 
-    def watched(seed, problem, *rest):
-        members = right(seed, problem, *rest)
-        smallest.append(members.shares.min() * problem.labelled.sum())
+    def watched(seed, view, recipe):
+        members = right(seed, view, recipe)
+        smallest.append(members.shares.min() * view.problem.labelled.sum() / copies)
         return members
 
     monkeypatch.setattr("censreg.model.inference.pooling.growing.run_chain", watched)
-    pooled().fit(X[:150], Y[:150])
+    _, y, x = linear_rows(100)
+    pooled().fit(x.repeat(copies, axis=0), y.repeat(copies))
     assert 5 - 1e-4 <= min(smallest) < 6
+
+
+@pytest.mark.parametrize("groups", [None, np.arange(40).repeat(5).clip(20)])
+def test_copies_and_one_large_group_leave_the_intervals_honest(groups):
+    (_, y, x), (_, new_y, new_x) = linear_rows(40, noise=1), linear_rows(2000, 1, noise=1)
+    model = pooled().fit(x.repeat(5, axis=0), y.repeat(5), groups)
+    low, high = model.predict_dist(new_x).quantile([0.05, 0.95])
+    assert np.mean((low < new_y) & (new_y < high)) > 0.8
+
+
+@pytest.mark.parametrize("limit", [-0.5, 1.0])
+def test_limits_above_those_of_training_widen_the_intervals(limit):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(800, 110))
+    y = x[:, :3].sum(axis=1) + 0.3 * rng.normal(size=800)
+    model = pooled(draws=10).fit(below(x[:300], -1.5), y[:300])
+    low, high = model.predict_dist(below(x[300:], limit)).quantile([0.05, 0.95])
+    assert 0.8 < np.mean((low < y[300:]) & (y[300:] < high)) < 0.97
+
+
+@pytest.mark.parametrize("rate", [0.0, 0.3])
+def test_a_non_detect_is_imputed_above_its_limit_only_where_dropout_is_clear(rate):
+    rng, (_, _, x) = np.random.default_rng(1), linear_rows(600)
+    y = 2 * np.sin(2 * x[:, 0]) + x[:, 1] ** 2 + 0.3 * rng.normal(size=600)
+    hidden = (x < -0.3) | (rng.random(x.shape) < rate)
+    cells = Censored.below(np.where(hidden, -0.3, x), hidden)
+    model = pooled().fit(cells, y)
+    assert model.dropout_ == (model.impute(cells, y, size=3) > cells.upper).any() == (rate > 0)
+
+
+def test_a_rare_class_and_alternating_rows_are_fit_to_predict():
+    cells, y, x = linear_rows(400)
+    for seed in range(3):
+        rare = y[:200] >= np.sort(y[:200])[-4]
+        model = pooled(CensoredClassifier, random_state=seed).fit(cells[:200], rare)
+        assert model._model.record.predict.passed
+    is_odd, noise = np.arange(400) % 2, np.random.default_rng(1).normal(size=400)
+    model = pooled().fit(np.column_stack([x, is_odd]), x[:, 0] + np.where(is_odd, 0.1, 1.5) * noise)
+    assert model._model.record.predict.passed
 
 
 def test_too_few_rows_get_one_component():
@@ -160,7 +203,7 @@ def _verdict(model, change):
     members[heaviest] = own._replace(coefficients=own.coefficients.copy())
     members[heaviest].coefficients[:, 0] += change(chain_of)
     rows = fitted.design.row_bounds(X[:200], Censored(Y[:200], Y[:200]))
-    promised = max(fitted.record.candidates.values())
+    promised = np.full(200, max(fitted.record.candidates.values()))
     return judge(replace(pool, members=members), rows, promised)[0]
 
 

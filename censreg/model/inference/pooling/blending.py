@@ -105,9 +105,9 @@ def log_scores(made: Blended, lower: Floats, upper: Floats, grain: float) -> Flo
     return np.log(np.einsum("ij,ij->i", made.weights, heights) + _LEAST_DENSITY)
 
 
-def mean_score(held: HeldOut, blend: Blend) -> float:
+def held_out_scores(held: HeldOut, blend: Blend) -> Floats:
     made = blended(blend, held.recipes, held.answers)
-    return float(log_scores(made, held.lower, held.upper, held.grain).mean())
+    return log_scores(made, held.lower, held.upper, held.grain)
 
 
 def alone(blend: Blend, recipe: int) -> Blend:

@@ -1,6 +1,7 @@
 """One short chain of a pool, from its start to its posterior means."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,37 +13,58 @@ from ....sampler.chains.driver import Chain
 from ....sampler.chains.starts import Start, at_bounds
 from ....sampler.completion import Moves
 from ....sampler.problem import Problem
+from ...pool.limits import Limits
 from ...pool.members import Members
 from .recipes import Recipe
 
-# A saved component is a summary of this many labelled rows, at the least.
+# A saved component is a summary of this many distinct labelled rows, at the least.
 LEAST_ROWS = 5
+_ROWS_TO_START = 6  # for each component, in a chain that has left out a large group
 _LEAST_RELEVANCE = 0.1  # of the mean
 
 
-def run_chain(
-    seed: Seed, problem: Problem, recipe: Recipe, limits: Floats, relevance: Floats
-) -> Members:
-    """`relevance` weighs the columns after the leading 1, where a chain takes only some."""
+class View(NamedTuple):
+    """Rows, with or without their marks, and what all chains know of their columns."""
+
+    problem: Problem
+    limits: Limits
+    relevance: Floats  # weighs the columns after the leading 1, where a chain takes only some
+    worth: Floats  # a row's share of its copies, or 0 if it has no response
+
+    def of_rows(self, rows: Mask) -> "View":
+        problem = replace(
+            self.problem, lower=self.problem.lower[rows], upper=self.problem.upper[rows]
+        )
+        return self._replace(problem=problem, worth=self.worth[rows])
+
+
+def run_chain(seed: Seed, view: View, recipe: Recipe) -> Members:
+    problem, limits, relevance, worth = view
+    count = int(np.clip(worth.sum() // _ROWS_TO_START, 1, recipe.components))
     own_seed, chain_seed = seed.spawn(2)
     gating = _some_columns(np.random.default_rng(own_seed), relevance, recipe.columns)
     structure = problem.structure._replace(
-        components=recipe.components, dropout=recipe.dropout, diagonal=recipe.diagonal
+        components=count, dropout=recipe.dropout, diagonal=recipe.diagonal
     )
     # An inverse-Wishart prior that suits all the rows may be improper for one component's.
-    prior = problem.prior if recipe.components == 1 else replace(problem.prior, omega=None)
+    prior = problem.prior if count == 1 else replace(problem.prior, omega=None)
     problem = replace(problem, structure=structure, prior=prior)
     start = Start(response_weight=recipe.response_weight, steps=2 if recipe.diagonal else 8)
-    start = start._replace(limits=limits, gating=gating, ridge=recipe.ridge)
+    start = start._replace(limits=limits.common, gating=gating, ridge=recipe.ridge)
     chain = Chain(chain_seed, problem, tuning.first_moves(problem, Moves()), start)
     chain.warm_up(recipe.warmup)
-    sizes, *means = _diagonal_means(chain) if recipe.diagonal else _full_means(chain, recipe.draws)
-    kept = _large_enough(sizes)
-    dropout, *by_component = means
+    means = (
+        _diagonal_means(chain, worth)
+        if recipe.diagonal
+        else _full_means(chain, worth, recipe.draws)
+    )
+    (sizes, distinct), dropout, *by_component = means
+    kept = _large_enough(distinct)
     parts = [sizes / sizes[kept].sum(), *by_component]
     if recipe.diagonal:  # these are many, and a saved model then takes half the room
         parts = [part.astype(np.float32).astype(float) for part in parts]
-    return Members(np.array([kept.sum()]), dropout[None], *(part[kept] for part in parts))
+    by_chain = np.array([kept.sum()]), dropout[None], gating[None].astype(float)
+    return Members(*by_chain, *(part[kept] for part in parts))
 
 
 def relevance_of(problem: Problem, rows: Mask) -> Floats:
@@ -67,37 +89,36 @@ def _some_columns(rng: Rng, relevance: Floats, count: int | None) -> Mask:
     return ranks < (count or len(ranks))
 
 
-def _sizes(chain: Chain) -> Floats:
-    own = chain.state.rows.components
-    return np.bincount(own, chain.problem.labelled, len(chain.state.beta)).astype(float)
+def _sizes(chain: Chain, worth: Floats) -> Floats:
+    """Each component's labelled rows, and their worth in distinct rows."""
+    own, count = chain.state.rows.components, len(chain.state.beta)
+    return np.array([np.bincount(own, weights, count) for weights in (worth > 0, worth)], float)
 
 
 def _large_enough(sizes: Floats) -> Mask:
-    return (sizes >= LEAST_ROWS) | (np.arange(len(sizes)) == sizes.argmax())
+    return (sizes > LEAST_ROWS - 1e-6) | (np.arange(len(sizes)) == sizes.argmax())
 
 
-def _full_means(chain: Chain, draws: int) -> list[Floats]:
+def _full_means(chain: Chain, worth: Floats, draws: int) -> list[Floats]:
     state, totals = chain.state, [np.zeros(())] * 7
     for _ in range(draws):
         chain.advance(1)
         gamma, precision, _, _ = state.covariates
-        drawn = _sizes(chain), state.dropout, state.beta, state.sigma2, gamma, precision
+        drawn = _sizes(chain, worth), state.dropout, state.beta, state.sigma2, gamma, precision
         totals = [a + b / draws for a, b in zip(totals, (*drawn, state.w_normals), strict=True)]
     totals[3] = np.sqrt(totals[3])
     return totals
 
 
-def _diagonal_means(chain: Chain) -> list[Floats]:
+def _diagonal_means(chain: Chain, worth: Floats) -> list[Floats]:
     """Given the last partition, once the rows of components that are too small have left them."""
-    problem, state, sizes = chain.problem, chain.state, _sizes(chain)
-    assert state.diagonal
+    problem, state, sizes = chain.problem, chain.state, _sizes(chain, worth)[1]
     is_small = ~_large_enough(sizes)
     state.shares = np.where(is_small, 0.0, state.shares)
     diagonal.complete_rows(chain.rng, problem, state, is_small[state.rows.components])
     diagonal.draw_normals(None, problem, state)
     diagonal.follow_means(state)
     diagonal.draw_beta(None, problem, state)
-    state.w_normals[:, 1] *= state.diagonal.gating
     gamma, precision, _, _ = state.covariates
     regression = state.beta, np.sqrt(state.sigma2)
-    return [_sizes(chain), state.dropout, *regression, gamma, precision, state.w_normals]
+    return [_sizes(chain, worth), state.dropout, *regression, gamma, precision, state.w_normals]

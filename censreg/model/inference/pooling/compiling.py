@@ -8,11 +8,12 @@ import numpy as np
 
 from ....kernels.jit import awaits_compiling
 from ....kernels.updates.reassignment import reassign
-from ....sampler.chains.starts import Start, common_limits, started
+from ....sampler.chains.starts import Start, started
 from ....sampler.completion import Moves, complete_rows
 from ....sampler.problem import Problem, Shape, Structure
+from ...pool.limits import Limits
 from ...pool.members import Answerer, Members
-from .chains import run_chain
+from .chains import View, run_chain
 from .recipes import Recipe
 
 
@@ -37,10 +38,8 @@ def _row_kernels() -> None:
     state = started(rng, problem, Start())
     complete_rows(rng, problem, Moves(), state.forms(problem.rounding), state.rows)
     regression, (gamma, precision, _, _) = (state.beta, state.sigma2), state.covariates
-    members = Members(
-        np.array([2]), state.dropout[None], state.shares, *regression, gamma, precision,
-        state.w_normals,
-    )  # fmt: skip
+    by_chain = np.array([2]), state.dropout[None], np.ones((1, 2))
+    members = Members(*by_chain, state.shares, *regression, gamma, precision, state.w_normals)
     _ask(members, problem)
 
 
@@ -52,9 +51,10 @@ def _toy(limit: float = 0.0, components: int = 1) -> Problem:
 
 
 def _chain(recipe: Recipe, problem: Problem) -> Members:
-    return run_chain(np.random.SeedSequence(0), problem, recipe, common_limits(problem), np.ones(2))
+    view = View(problem, Limits.of(problem), np.ones(2), np.ones(len(problem.lower)))
+    return run_chain(np.random.SeedSequence(0), view, recipe)
 
 
 def _ask(members: Members, problem: Problem) -> None:
-    answerer = Answerer(members, common_limits(problem), problem.structure.kind)
+    answerer = Answerer(members, Limits.of(problem), problem.structure.kind)
     answerer(problem.lower[:, :-1].copy(), problem.upper[:, :-1].copy())

@@ -5,7 +5,6 @@ for every row. The first round runs a four of each recipe. The second spends its
 that the first found useful.
 """
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,23 +12,25 @@ import numpy as np
 from ....arrays import AnyArray, Floats, Ints, Mask, Rng, Seed
 from ....progress import progress_bar
 from ....sampler.chains.blas import one_blas_thread
-from ....sampler.chains.starts import common_limits
 from ....sampler.problem import Problem, Structure
 from ....threads import in_order
 from ...options import Options
 from ...pool.blend import Blend
+from ...pool.limits import Limits
 from ...pool.marks import Marks
 from ...pool.members import PLACES, Answerer, Members
 from ...pool.pool import Part, Pool
-from .blending import HeldOut, alone, learn_blend, mean_score
-from .chains import relevance_of, run_chain
+from .blending import HeldOut, alone, held_out_scores, learn_blend
+from .chains import View, relevance_of, run_chain
 from .compiling import share_compiling
+from .quarters import QUARTERS, copies_in, quarters_of, units_of
 from .recipes import WIDEST_MIXTURE, Recipe, recipes_for
 
-_QUARTERS = 4
 _MOST_ROWS_SCORED = 3000
 _WORK_PER_CHAIN = 4.0  # in the second round, for each of the user's `chains`: see `Recipe.cost`
 _CELLS_FOR_THREADS = 8000  # with fewer, threads mostly wait for one another
+# A mean rate above the prior's 0.1, in a mixture that has some weight.
+_CLEAR_DROPOUT, _WEIGHT_FOR_DROPOUT = 0.12, 0.15
 _LEAST_WEIGHT = 0.01  # a recipe with less would only slow the predictions
 
 
@@ -37,15 +38,23 @@ class Grown(NamedTuple):
     pool: Pool
     recipes: list[Recipe]  # of its parts
     scores: dict[str, float]  # the held-out log score of each recipe that was run
-    held_out_score: float  # the pool's
+    scored: Ints  # some rows, and the log scores that they had when held out
+    held_out_scores: Floats
 
     @property
     def structure(self) -> Structure:
-        """The size of the heaviest recipe's chains, and whether most of the weight has dropout."""
-        weights = self.pool.blend.weights
-        size = round(self.pool.members[np.argmax(weights)].sizes.mean())
-        dropout = np.dot(weights, [recipe.dropout for recipe in self.recipes]) > 0.5
-        return Structure(self.pool.kind, size, bool(dropout))
+        """The size of the heaviest recipe's chains, and whether the data show dropout.
+
+        Weight alone does not show it, since recipes with dropout differ in other ways too.
+        """
+        weights, members = self.pool.blend.weights, self.pool.members
+        size = round(members[np.argmax(weights)].sizes.mean())
+        shown = (
+            weight > _WEIGHT_FOR_DROPOUT and each.dropout[each.dropout > 0].mean() > _CLEAR_DROPOUT
+            for weight, each in zip(weights, members, strict=True)
+            if each.dropout.any() and not each.is_diagonal
+        )
+        return Structure(self.pool.kind, size, any(shown))
 
     @property
     def is_mostly_the_papers(self) -> bool:
@@ -59,57 +68,46 @@ class _Four(NamedTuple):
     answers: Floats  # for the scored rows, each from the chain that left it out
 
 
-class _View(NamedTuple):
-    """The rows with or without their marks."""
-
-    problem: Problem
-    limits: Floats
-    relevance: Floats
-
-
 class _Grower:
     def __init__(
         self, problem: Problem, options: Options, groups: AnyArray | None, seed: Seed
     ) -> None:
         self.problem, self.options, self.seed, labelled = problem, options, seed, problem.labelled
-        self.units = np.arange(labelled.sum())  # of the labelled rows
-        if groups is not None:
-            _, units, sizes = np.unique(groups[labelled], return_inverse=True, return_counts=True)
-            if len(sizes) >= _QUARTERS and sizes.max() <= len(units) / 2:
-                self.units = units
+        copies, worth = copies_in(problem), np.zeros(len(labelled))
+        self.units = units_of(None if groups is None else groups[labelled], copies)
+        worth[labelled] = 1 / np.bincount(copies)[copies]
         self.scored = _at_most(np.random.default_rng(seed), labelled, _MOST_ROWS_SCORED)
         cells = (side[self.scored, :-1] for side in (problem.lower, problem.upper))
-        self.marks, self.limits = Marks.learn(*cells), common_limits(problem)
-        self.recipes = recipes_for(problem, options, bool(len(self.marks.loadings)))
+        self.marks, self.limits = Marks.learn(*cells), Limits.of(problem)
+        self.recipes = recipes_for(problem, options, bool(len(self.marks.loadings)), worth.sum())
         self.fours: list[_Four] = []
-        self.views = {False: _View(problem, self.limits, relevance_of(problem, self.scored))}
+        self.views = {False: View(problem, self.limits, relevance_of(problem, self.scored), worth)}
         if len(self.marks.loadings):
             marked = self.marks.problem_with(problem)
-            limits = self.marks.padded(self.limits)
-            self.views[True] = _View(marked, limits, relevance_of(marked, self.scored))
+            limits = self.limits.after(len(self.marks.loadings))
+            self.views[True] = View(marked, limits, relevance_of(marked, self.scored), worth)
 
     def run(self, recipes: list[int], title: str) -> None:
         # A four's seed does not depend on what else is run, so like data give like pools.
         earlier = [four.recipe for four in self.fours]
         tasks = [(r, (earlier + recipes[:k]).count(r)) for k, r in enumerate(recipes)]
         n_jobs = self.options.n_jobs if self.problem.lower.size > _CELLS_FOR_THREADS else 1
-        with one_blas_thread(), progress_bar(title, _QUARTERS * len(tasks)) as bar:
+        with one_blas_thread(), progress_bar(title, QUARTERS * len(tasks)) as bar:
             for four in in_order(one_blas_thread()(self._four), tasks, n_jobs):
                 self.fours.append(four)
-                bar.update(_QUARTERS)
+                bar.update(QUARTERS)
 
     def _four(self, task: tuple[int, int]) -> _Four:
         seed = np.random.SeedSequence(self.seed.entropy, spawn_key=(*self.seed.spawn_key, *task))
         rng, recipe, labelled = np.random.default_rng(seed), self.recipes[task[0]], self.labelled
-        problem, limits, relevance = self.views[recipe.marks]
+        problem, limits, _, _ = view = self.views[recipe.marks]
         quarters = np.full(len(labelled), -1)
-        quarters[labelled] = _quarters(rng, self.units)
+        quarters[labelled] = quarters_of(rng, self.units)
         answers, members = np.empty((3, self.scored.sum(), 1, PLACES)), []
-        for quarter, chain_seed in enumerate(seed.spawn(_QUARTERS)):
+        for quarter, chain_seed in enumerate(seed.spawn(QUARTERS)):
             rows = _at_most(rng, labelled & (quarters != quarter), recipe.most_rows)
             rows |= _at_most(rng, ~labelled, rows.sum() * recipe.takes_unlabelled)
-            own = replace(problem, lower=problem.lower[rows], upper=problem.upper[rows])
-            members.append(run_chain(chain_seed, own, recipe, limits, relevance))
+            members.append(run_chain(chain_seed, view.of_rows(rows), recipe))
             left_out = self.scored & (quarters == quarter)
             bounds = (side[left_out, :-1].copy() for side in (problem.lower, problem.upper))
             answerer = Answerer(members[-1], limits, problem.structure.kind, task[1] + quarter)
@@ -150,11 +148,12 @@ def grow(problem: Problem, options: Options, groups: AnyArray | None, seed: Seed
         useful = every[(weights >= _LEAST_WEIGHT) | np.isin(every, more)]
         blend = learn_blend(held := grower.held_out(useful))
         scores = {
-            recipe.name: mean_score(grower.held_out(every[[k]]), alone(first, k))
+            recipe.name: float(held_out_scores(grower.held_out(every[[k]]), alone(first, k)).mean())
             for k, recipe in enumerate(grower.recipes)
         }
     recipes = [grower.recipes[k] for k in useful]
-    return Grown(grower.pool(useful, blend), recipes, scores, mean_score(held, blend))
+    by_row = np.flatnonzero(grower.scored), held_out_scores(held, blend)
+    return Grown(grower.pool(useful, blend), recipes, scores, *by_row)
 
 
 def _allotted(weights: Floats, costs: Floats, work: float) -> list[int]:
@@ -165,18 +164,6 @@ def _allotted(weights: Floats, costs: Floats, work: float) -> list[int]:
         counts[best] += 1
         work -= costs[best]
     return chosen
-
-
-def _quarters(rng: Rng, units: Ints) -> Ints:
-    """Each row's quarter. Groups go in a random order, each to the quarter with the fewest rows."""
-    sizes = np.bincount(units)
-    if sizes.max() == 1:
-        return rng.permutation(len(units)) % _QUARTERS
-    totals, quarter_of = [0] * _QUARTERS, np.empty(len(sizes), int)
-    for unit in rng.permutation(len(sizes)):
-        quarter_of[unit] = emptiest = totals.index(min(totals))
-        totals[emptiest] += sizes[unit]
-    return quarter_of[units]
 
 
 def _at_most(rng: Rng, rows: Mask, count: int) -> Mask:

@@ -12,7 +12,7 @@ from ...options import Options
 WIDEST_SINGLE, WIDEST_MIXTURE, _WIDEST_SECOND_MIXTURE = 100, 64, 24
 _FEWEST_LABELLED = 20
 _MOST_DIAGONAL, _MOST_FULL, _ROWS_PER_FULL = 256, 16, 8
-KEPT_SHARE = 0.75  # of the groups, in each chain
+_KEPT_SHARE = 0.75  # of the groups, in each chain
 
 
 class Recipe(NamedTuple):
@@ -48,11 +48,15 @@ def is_pooled(options: Options, shape: Shape, labelled: int) -> bool:
     return options.n_components == "auto" and labelled >= _FEWEST_LABELLED and shape.modelled > 0
 
 
-def recipes_for(problem: Problem, options: Options, has_marks: bool) -> list[Recipe]:
-    """Small components start from rows that are alike in the response too. Larger ones must not,
-    or their slopes would be fitted to a sliver of its range.
+def recipes_for(
+    problem: Problem, options: Options, has_marks: bool, distinct: float
+) -> list[Recipe]:
+    """For this many distinct labelled rows.
+
+    Small components start from rows that are alike in the response too. Larger ones must not, or
+    their slopes would be fitted to a sliver of its range.
     """
-    rows, width = KEPT_SHARE * problem.labelled.sum(), problem.shape.modelled
+    rows, width = _KEPT_SHARE * distinct, problem.shape.modelled
     columns = problem.shape.size - 2
 
     def diagonal(size: int, weight: float, ridge: float, **more: int | bool) -> Recipe:
@@ -88,5 +92,5 @@ def recipes_for(problem: Problem, options: Options, has_marks: bool) -> list[Rec
         )
 
     # One component is the same whatever its start.
-    distinct = {r.name if r.components == 1 else r: r for r in map(as_allowed, recipes)}
-    return [r for r in distinct.values() if r.components > 1 or not r.columns]
+    unique = {r.name if r.components == 1 else r: r for r in map(as_allowed, recipes)}
+    return [r for r in unique.values() if r.components > 1 or not r.columns]

@@ -21,6 +21,7 @@ LEAST_PREDICTION_ESS = 16
 # A chain strays if on most rows it is further from its recipe's median than this many of its own
 # sd, and than this many times as far as is usual in that recipe.
 _STRAY_SD, _STRAY_RATIO = 2.0, 5.0
+_SD_OF_CHANCE = 0.2
 _MOST_SHORTFALL = 0.1  # nats a row, beyond three standard errors
 _CURE = "Look for wild values in the data, then try another `random_state`."
 
@@ -32,7 +33,7 @@ class Precision(NamedTuple):
     ess: float  # as many independent draws of the response would give the mean as precisely
 
 
-def judge(pool: Pool, rows: Pair, held_out_score: float = -np.inf) -> tuple[Verdict, Precision]:
+def judge(pool: Pool, rows: Pair, held_out: Floats | None = None) -> tuple[Verdict, Precision]:
     """On the standardised bounds of labelled rows (w, x, y).
 
     Training rows must score no worse than they did when they were held out.
@@ -50,9 +51,10 @@ def judge(pool: Pool, rows: Pair, held_out_score: float = -np.inf) -> tuple[Verd
         f"which is a Monte Carlo error of {precision.ess**-0.5:.2f} sd"
     )
     fault = _stray(pool, made, answers)
-    score = mean_of(log_scores(made, rows[0][:, -1], rows[1][:, -1], 0.0))
-    if not fault and (shortfall := held_out_score - score.value) > _MOST_SHORTFALL + 3 * score.se:
-        fault = f"its own rows score {shortfall:.2f} less than they did when held out. {_CURE}"
+    if not fault and held_out is not None:
+        loss = mean_of(held_out - log_scores(made, rows[0][:, -1], rows[1][:, -1], 0.0))
+        if loss.value > _MOST_SHORTFALL + 3 * loss.se:
+            fault = f"its own rows score {loss.value:.2f} less than when held out. {_CURE}"
     if not fault and precision.ess < LEAST_PREDICTION_ESS:
         fault = f"{figures} (the standard is an ESS of {LEAST_PREDICTION_ESS}). Raise `chains`."
     text = f"Not fit to predict: {fault}" if fault else f"Fit to predict: {figures}."
@@ -81,11 +83,14 @@ def _pulls(pool: Pool, made: Blended) -> Pair:
 
 
 def _stray(pool: Pool, made: Blended, answers: Floats) -> str:
-    means = (made.chances * answers[1]).sum(axis=2)
+    values, sds = answers[1], np.sqrt(made.spreads)
+    if pool.kind.is_binary:  # latent values of -4 and -8 say the same
+        values, sds = ndtr(values / np.sqrt(answers[2])), np.full(sds.shape, _SD_OF_CHANCE)
+    means = (made.chances * values).sum(axis=2)
     for recipe, part in enumerate(pool.parts):
         chains = np.flatnonzero(pool.recipes == recipe)
         gaps = np.abs(means[:, chains] - np.median(means[:, chains], axis=1, keepdims=True))
-        far = np.median(gaps / np.sqrt(made.spreads[:, chains]), axis=0)
+        far = np.median(gaps / sds[:, chains], axis=0)
         if far.max() > max(_STRAY_SD, _STRAY_RATIO * np.median(far)):
             return (
                 f"chain {chains[far.argmax()]} ({part.name}) predicts {far.max():.1f} sd away from "
