@@ -1,4 +1,4 @@
-"""Mixtures, and binary and censored responses, through the flows."""
+"""Mixtures, pools, and binary and censored responses, through the flows."""
 
 import numpy as np
 import pandas as pd
@@ -31,6 +31,20 @@ def test_a_mixture_scores_a_censored_response_by_its_interval(new_lab):
     scores = new_lab.score(made_rows(20, 1000).assign(y="<1"))
     assert np.exp(scores["log_score"]).tolist() == pytest.approx(1 - scores["p_above_1"], abs=1e-9)
     assert np.abs(scores["p_above_1"] - norm.sf(1, scores["mean"], scores["sd"])).max() < 0.1
+
+
+def test_a_pool_is_logged_with_its_precision_and_alarms_nobody(new_lab):
+    new_lab.write("rows/first.csv", made_rows(150))
+    printed = new_lab.invoke("train", "--set", "model.n_components=auto").stdout
+    assert "Fitted a pool of" in printed and "Fit to predict" in printed
+    assert "Not fit" not in printed and "R-hat" not in printed
+    (run,) = new_lab.store.runs("tags.command = 'train'")
+    metrics = run.data.metrics
+    assert metrics["prediction_ess"] > 16 and 0 < metrics["prediction_mcse"] < metrics["rmse"] / 4
+    assert metrics["ess_min"] > 0
+    files = {each.path for each in new_lab.store.client.list_artifacts(run.info.run_id)}
+    assert {"posterior.nc", "pool.csv", "candidates.json"} <= files
+    assert np.isfinite(new_lab.score(made_rows(20, 1000))["log_score"]).all()
 
 
 def test_imputations_come_in_the_layout_that_mice_reads(lab):

@@ -30,11 +30,14 @@ def test_a_loaded_model_answers_alike_and_holds_no_rows(saved):
         loaded.predict_dist(rows, "exact")
 
 
-@pytest.mark.parametrize("name", ["plain", "mixture", "logit"])
-def test_format_1_opens_whole_and_scores_alike(name):
-    """The fixtures were written by format 1, and must never be written again."""
-    model, rows = censreg.load(FIXTURES / f"{name}-1.npz"), pd.read_csv(FIXTURES / "rows-1.csv")
-    recorded = json.loads((FIXTURES / "answers-1.json").read_text())[name]
+@pytest.mark.parametrize(
+    ("name", "version"), [("plain", 1), ("mixture", 1), ("logit", 1), ("pool", 2)]
+)
+def test_each_format_opens_whole_and_scores_alike(name, version):
+    """The fixtures were written by their formats, and must never be written again."""
+    model = censreg.load(FIXTURES / f"{name}-{version}.npz")
+    rows = pd.read_csv(FIXTURES / "rows-1.csv")
+    recorded = json.loads((FIXTURES / f"answers-{version}.json").read_text())[name]
     assert model.posterior_["beta"].mean(["chain", "draw"]).data == pytest.approx(recorded["beta"])
     # Monte Carlo error is allowed, since a later release may draw a row's cells otherwise.
     if name == "logit":
@@ -75,3 +78,36 @@ def test_a_newer_or_damaged_file_gets_a_clear_error(saved, damage, message):
     damage(saved[1])
     with pytest.raises(InputError, match=message):
         censreg.load(saved[1])
+
+
+def test_a_loaded_pool_answers_alike_and_other_models_keep_format_1(saved, tmp_path):
+    _, y, x = linear_rows(60)
+    model = quick(n_components="auto", draws=20).fit(as_text(x), y)
+    model.save(path := tmp_path / "pool")
+    assert censreg.load(path).predict(as_text(x)).tolist() == model.predict(as_text(x)).tolist()
+    headers = (json.loads(zipfile.ZipFile(each).read("model.json")) for each in (saved[1], path))
+    plain, pooled = headers
+    assert (plain["format_version"], pooled["format_version"]) == (1, 2)
+    released = json.loads(zipfile.ZipFile(FIXTURES / "plain-1.npz").read("model.json"))
+    assert plain["record"].keys() == released["record"].keys()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda members, _: members.update({"pool/0/sigma.npy": members["pool/1/sigma.npy"]}),
+        lambda members, _: members.update({"pool/limits.npy": members["pool/marks.npy"]}),
+        lambda _, header: header.pop("pool"),
+        lambda _, header: header["pool"]["blend"].update(own=-5.0),
+        lambda _, header: header["pool"]["blend"]["weights"].pop(),
+    ],
+)
+def test_a_damaged_pool_gets_a_clear_error(tmp_path, change):
+    def changed(members):
+        change(members, header := json.loads(members["model.json"]))
+        members["model.json"] = json.dumps(header)
+
+    (path := tmp_path / "pool").write_bytes((FIXTURES / "pool-2.npz").read_bytes())
+    rewritten(path, changed)
+    with pytest.raises(InputError, match="damaged"):
+        censreg.load(path)

@@ -29,8 +29,7 @@ from .recipes import WIDEST_MIXTURE, Recipe, recipes_for
 _MOST_ROWS_SCORED = 3000
 _WORK_PER_CHAIN = 4.0  # in the second round, for each of the user's `chains`: see `Recipe.cost`
 _CELLS_FOR_THREADS = 8000  # with fewer, threads mostly wait for one another
-# A mean rate above the prior's 0.1, in a mixture that has some weight.
-_CLEAR_DROPOUT, _WEIGHT_FOR_DROPOUT = 0.12, 0.15
+_CLEAR_DROPOUT = 0.12  # a mean rate that the data have raised above the prior's 0.1
 _LEAST_WEIGHT = 0.01  # a recipe with less would only slow the predictions
 
 
@@ -45,16 +44,12 @@ class Grown(NamedTuple):
     def structure(self) -> Structure:
         """The size of the heaviest recipe's chains, and whether the data show dropout.
 
-        Weight alone does not show it, since recipes with dropout differ in other ways too.
+        Weight does not show it, since recipes with dropout differ in other ways too.
         """
         weights, members = self.pool.blend.weights, self.pool.members
         size = round(members[np.argmax(weights)].sizes.mean())
-        shown = (
-            weight > _WEIGHT_FOR_DROPOUT and each.dropout[each.dropout > 0].mean() > _CLEAR_DROPOUT
-            for weight, each in zip(weights, members, strict=True)
-            if each.dropout.any() and not each.is_diagonal
-        )
-        return Structure(self.pool.kind, size, any(shown))
+        rates = [m.dropout[m.dropout > 0] for m in members if m.dropout.any() and not m.is_diagonal]
+        return Structure(self.pool.kind, size, any(r.mean() > _CLEAR_DROPOUT for r in rates))
 
     @property
     def is_mostly_the_papers(self) -> bool:
