@@ -15,12 +15,14 @@ from ....sampler.completion import Moves
 from ....sampler.problem import Problem
 from ...pool.limits import Limits
 from ...pool.members import Members
+from .quarters import at_most
 from .recipes import Recipe
 
 # A saved component is a summary of this many distinct labelled rows, at the least.
 LEAST_ROWS = 5
 _ROWS_TO_START = 6  # for each component, in a chain that has left out a large group
 _LEAST_RELEVANCE = 0.1  # of the mean
+_ROWS_FOR_RELEVANCE = 3000
 
 
 class View(NamedTuple):
@@ -28,7 +30,6 @@ class View(NamedTuple):
 
     problem: Problem
     limits: Limits
-    relevance: Floats  # weighs the columns after the leading 1, where a chain takes only some
     worth: Floats  # a row's share of its copies, or 0 if it has no response
 
     def of_rows(self, rows: Mask) -> "View":
@@ -39,10 +40,10 @@ class View(NamedTuple):
 
 
 def run_chain(seed: Seed, view: View, recipe: Recipe) -> Members:
-    problem, limits, relevance, worth = view
+    problem, limits, worth = view
     count = int(np.clip(worth.sum() // _ROWS_TO_START, 1, recipe.components))
     own_seed, chain_seed = seed.spawn(2)
-    gating = _some_columns(np.random.default_rng(own_seed), relevance, recipe.columns)
+    gating = _some_columns(np.random.default_rng(own_seed), problem, recipe.columns)
     structure = problem.structure._replace(
         components=count, dropout=recipe.dropout, diagonal=recipe.diagonal
     )
@@ -67,7 +68,7 @@ def run_chain(seed: Seed, view: View, recipe: Recipe) -> Members:
     return Members(*by_chain, *(part[kept] for part in parts))
 
 
-def relevance_of(problem: Problem, rows: Mask) -> Floats:
+def _relevance(problem: Problem, rows: Mask) -> Floats:
     """What each column after the leading 1 explains of the response, by its value or its size."""
     lower, upper = problem.lower[rows], problem.upper[rows]
     cells = at_bounds(lower[:, 1:-1], upper[:, 1:-1])
@@ -84,9 +85,12 @@ def relevance_of(problem: Problem, rows: Mask) -> Floats:
     return explained / (explained.mean() + 1e-12) + _LEAST_RELEVANCE
 
 
-def _some_columns(rng: Rng, relevance: Floats, count: int | None) -> Mask:
-    ranks = np.argsort(-np.log(relevance) - rng.gumbel(size=len(relevance))).argsort()
-    return ranks < (count or len(ranks))
+def _some_columns(rng: Rng, problem: Problem, count: int | None) -> Mask:
+    """Drawn by their relevance in the chain's own rows, so that its held-out scores stay honest."""
+    if count is None:
+        return np.ones(problem.shape.size - 2, bool)
+    relevance = _relevance(problem, at_most(rng, problem.labelled, _ROWS_FOR_RELEVANCE))
+    return np.argsort(-np.log(relevance) - rng.gumbel(size=len(relevance))).argsort() < count
 
 
 def _sizes(chain: Chain, worth: Floats) -> Floats:

@@ -51,7 +51,7 @@ def _toy(limit: float = 0.0, components: int = 1) -> Problem:
 
 
 def _chain(recipe: Recipe, problem: Problem) -> Members:
-    view = View(problem, Limits.of(problem), np.ones(2), np.ones(len(problem.lower)))
+    view = View(problem, Limits.of(problem), np.ones(len(problem.lower)))
     return run_chain(np.random.SeedSequence(0), view, recipe)
 
 

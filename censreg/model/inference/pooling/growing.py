@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....arrays import AnyArray, Floats, Ints, Mask, Rng, Seed
+from ....arrays import AnyArray, Floats, Ints, Mask, Seed
 from ....progress import progress_bar
 from ....sampler.chains.blas import one_blas_thread
 from ....sampler.problem import Problem, Structure
@@ -21,9 +21,9 @@ from ...pool.marks import Marks
 from ...pool.members import PLACES, Answerer, Members
 from ...pool.pool import Part, Pool
 from .blending import HeldOut, alone, held_out_scores, learn_blend
-from .chains import View, relevance_of, run_chain
+from .chains import View, run_chain
 from .compiling import share_compiling
-from .quarters import QUARTERS, copies_in, quarters_of, units_of
+from .quarters import QUARTERS, at_most, copies_in, quarters_of, units_of
 from .recipes import WIDEST_MIXTURE, Recipe, recipes_for
 
 _MOST_ROWS_SCORED = 3000
@@ -71,16 +71,16 @@ class _Grower:
         copies, worth = copies_in(problem), np.zeros(len(labelled))
         self.units = units_of(None if groups is None else groups[labelled], copies)
         worth[labelled] = 1 / np.bincount(copies)[copies]
-        self.scored = _at_most(np.random.default_rng(seed), labelled, _MOST_ROWS_SCORED)
+        self.scored = at_most(np.random.default_rng(seed), labelled, _MOST_ROWS_SCORED)
         cells = (side[self.scored, :-1] for side in (problem.lower, problem.upper))
         self.marks, self.limits = Marks.learn(*cells), Limits.of(problem)
         self.recipes = recipes_for(problem, options, bool(len(self.marks.loadings)), worth.sum())
         self.fours: list[_Four] = []
-        self.views = {False: View(problem, self.limits, relevance_of(problem, self.scored), worth)}
+        self.views = {False: View(problem, self.limits, worth)}
         if len(self.marks.loadings):
             marked = self.marks.problem_with(problem)
             limits = self.limits.after(len(self.marks.loadings))
-            self.views[True] = View(marked, limits, relevance_of(marked, self.scored), worth)
+            self.views[True] = View(marked, limits, worth)
 
     def run(self, recipes: list[int], title: str) -> None:
         # A four's seed does not depend on what else is run, so like data give like pools.
@@ -95,13 +95,13 @@ class _Grower:
     def _four(self, task: tuple[int, int]) -> _Four:
         seed = np.random.SeedSequence(self.seed.entropy, spawn_key=(*self.seed.spawn_key, *task))
         rng, recipe, labelled = np.random.default_rng(seed), self.recipes[task[0]], self.labelled
-        problem, limits, _, _ = view = self.views[recipe.marks]
+        problem, limits, _ = view = self.views[recipe.marks]
         quarters = np.full(len(labelled), -1)
         quarters[labelled] = quarters_of(rng, self.units)
         answers, members = np.empty((3, self.scored.sum(), 1, PLACES)), []
         for quarter, chain_seed in enumerate(seed.spawn(QUARTERS)):
-            rows = _at_most(rng, labelled & (quarters != quarter), recipe.most_rows)
-            rows |= _at_most(rng, ~labelled, rows.sum() * recipe.takes_unlabelled)
+            rows = at_most(rng, labelled & (quarters != quarter), recipe.most_rows)
+            rows |= at_most(rng, ~labelled, rows.sum() * recipe.takes_unlabelled)
             members.append(run_chain(chain_seed, view.of_rows(rows), recipe))
             left_out = self.scored & (quarters == quarter)
             bounds = (side[left_out, :-1].copy() for side in (problem.lower, problem.upper))
@@ -158,12 +158,4 @@ def _allotted(weights: Floats, costs: Floats, work: float) -> list[int]:
         chosen.append(best := int(np.argmax(weights**2 / (counts * (counts + 1) * costs))))
         counts[best] += 1
         work -= costs[best]
-    return chosen
-
-
-def _at_most(rng: Rng, rows: Mask, count: int) -> Mask:
-    if rows.sum() <= count:
-        return rows.copy()
-    chosen = np.zeros(len(rows), bool)
-    chosen[rng.choice(np.flatnonzero(rows), count, replace=False)] = True
     return chosen

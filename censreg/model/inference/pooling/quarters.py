@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ....arrays import AnyArray, Ints, Rng
+from ....arrays import AnyArray, Ints, Mask, Rng
 from ....sampler.problem import Problem
 
 QUARTERS = 4
@@ -43,3 +43,11 @@ def quarters_of(rng: Rng, units: Ints) -> Ints:
         quarter_of[unit] = emptiest = totals.index(min(totals))
         totals[emptiest] += sizes[unit]
     return quarter_of[units]
+
+
+def at_most(rng: Rng, rows: Mask, count: int) -> Mask:
+    if rows.sum() <= count:
+        return rows.copy()
+    chosen = np.zeros(len(rows), bool)
+    chosen[rng.choice(np.flatnonzero(rows), count, replace=False)] = True
+    return chosen
