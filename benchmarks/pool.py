@@ -15,7 +15,7 @@ from threadpoolctl import threadpool_limits
 
 from censreg import Censored, CensoredRegressor
 from censreg.paper.simulation import paper_problem
-from problems import real_rows
+from problems import WIFI, real_rows
 
 _FIRST_FITS = """
 import time, censreg, arviz_stats
@@ -57,13 +57,7 @@ def paper() -> None:
 
 def rows() -> None:
     """The two take turns, so that the machine's moods fall on both."""
-    for name in (
-        "ntu_carriers",
-        "kola_gold",
-        "rome_nbiot",
-        "uji_library_wifi",
-        "ujiindoorloc_wide",
-    ):
+    for name in ("ntu_carriers", "kola_gold", "rome_nbiot", *WIFI, "ujiindoorloc_wide"):
         data = real_rows(name)
         new, train = np.split(np.random.default_rng(0).permutation(len(data))[:2200], [200])
         model, plain = auto(), np.nan_to_num(data.X.upper, posinf=np.nan)

@@ -10,14 +10,14 @@ from ....arrays import Floats, Ints
 from ...pool.blend import Blend, Blended, blended
 
 # Each setting's prior mean and sd, on the scale on which `_blend_of` reads it.
-_WEIGHT, _POWER = (0.0, 2.5), (0.0, 1.0)
+_WEIGHT, _POWER = (0.0, 1.5), (0.0, 1.0)
 _SHAPE = {
     "shift": (0.0, 0.05),
     "slope": (1.0, 0.1),
-    "contraction": (1.0, 1.0),
-    "own": (-0.5, 1.0),
-    "between": (-1.5, 1.0),
-    "within": (-2.0, 1.0),
+    "contraction": (1.0, 0.3),
+    "own": (-0.5, 0.5),
+    "between": (-1.5, 0.5),
+    "within": (-2.0, 0.5),
     "near share": (-2.0, 1.0),
     "far share": (-5.0, 1.0),
     "near width": (0.3, 0.7),
