@@ -30,7 +30,7 @@ _MOST_ROWS_SCORED = 3000
 _WORK_PER_CHAIN = 4.0  # in the second round, for each of the user's `chains`: see `Recipe.cost`
 _CELLS_FOR_THREADS = 8000  # with fewer, threads mostly wait for one another
 _CLEAR_DROPOUT = 0.12  # a mean rate that the data have raised above the prior's 0.1
-_LEAST_WEIGHT = 0.01  # a recipe with less would only slow the predictions
+_LEAST_WEIGHT = 0.02  # a recipe with less would only slow the predictions
 
 
 class Grown(NamedTuple):
