@@ -2,6 +2,7 @@
 
 import difflib
 import inspect
+import traceback
 import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -65,14 +66,14 @@ def _shown(value: str) -> str:
 
 
 def warn(message: str) -> None:
-    """Issue a CensregWarning that points at the first caller outside this package."""
+    """Issue a CensregWarning that points at the line that called into this package."""
     if (heard := _LISTENER.get()) is not None:
         heard += [message] * (message not in heard)
         return
-    package = str(Path(__file__).parent)
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
+    package, level = str(Path(__file__).parent), 1
+    for depth, (frame, _) in enumerate(traceback.walk_stack(inspect.currentframe()), 1):
+        if frame.f_code.co_filename.startswith(package):
+            level = depth + 1
     warnings.warn(message, CensregWarning, stacklevel=level)
 
 

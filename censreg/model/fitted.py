@@ -8,6 +8,7 @@ import numpy as np
 
 from ..arrays import AnyArray, Floats, Ints, Rng
 from ..censored import Censored
+from ..errors import warn
 from ..kernels.prediction.mixtures import Normals
 from ..progress import progress_bar
 from ..project.section import Section
@@ -147,6 +148,11 @@ class Fitted:
         no_grain = np.zeros(lower.shape[1])
         structure = Structure(self.design.kind, self.record.components, self.record.dropout)
         problem = Problem(self.design.shape, structure, lower, upper, no_grain)
+        if self.pool and self.record.dropout and not rough:
+            warn(
+                "This pool has dropout, so an imputed non-detect may exceed its limit. If every "
+                "non-detect is truly below its limit, refit with dropout = false."
+            )
         if self.pool:
             copies = imputed_by(rng, problem, self.pool, self.draws, size, rough)
         else:

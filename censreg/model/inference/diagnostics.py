@@ -9,6 +9,7 @@ from ...arrays import Floats
 from ...censored import Censored
 from ...errors import quoted
 from ...sampler.chains.draws import Draws
+from ...sampler.problem import Structure
 from ..design.standardise import Design
 from ..fitted import Verdict
 from ..posterior import Effects
@@ -71,9 +72,9 @@ def fit_to_interpret(names: list[str], series: Floats, mixing: Mixing, is_mixtur
     return Verdict(passed=False, text=f"Not fit to interpret: {figures} ({standards}). {cure}")
 
 
-def beside_pool(verdict: Verdict, is_diagonal: bool) -> Verdict:
+def beside_pool(verdict: Verdict, structure: Structure) -> Verdict:
     """The verdict on the effects of the one component that runs beside a pool."""
-    if is_diagonal:
+    if structure.diagonal:
         text = (
             "Not fit to interpret: with so many columns, these are the effects of cells at their "
             "limits, and Omega is taken as diagonal. For effects to report, set n_components = 1."
@@ -81,6 +82,7 @@ def beside_pool(verdict: Verdict, is_diagonal: bool) -> Verdict:
         return Verdict(passed=False, text=text)
     text = verdict.text.partition(" Estimates and intervals")[0]
     text += " These effects are from a short run of one component, and the pool does not use them."
+    text += " They allow for dropout." * structure.dropout
     cure = " For effects to report, set n_components = 1." * (not verdict.passed)
     return Verdict(passed=verdict.passed, text=text + cure)
 

@@ -3,6 +3,7 @@
 import math
 import secrets
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -54,6 +55,8 @@ def fit(
     labelled, grown = np.flatnonzero(problem.labelled), None
     if is_pooled(options, design.shape, len(labelled)):
         grown = grow(problem, options, groups, pool_seed)
+        if grown.shows_dropout:  # effects that took lost values for low ones would be biased
+            problem = replace(problem, structure=problem.structure._replace(dropout=True))
 
     starts = None
     if earlier and not grown and layout.models_alike(earlier.design.layout):
@@ -73,8 +76,8 @@ def fit(
     interpret = fit_to_interpret(names, series, mixing, structure.components > 1)
     if grown:
         pool, some = grown.pool, slice(None, None, math.ceil(len(grown.scored) / _ROWS_FOR_POOL))
-        interpret = beside_pool(interpret, structure.diagonal)
-        structure = grown.structure._replace(dropout=structure.dropout or grown.structure.dropout)
+        interpret = beside_pool(interpret, structure)
+        structure = structure._replace(components=grown.components)
         rows = problem.lower[grown.scored[some]], problem.upper[grown.scored[some]]
         predict, precision = judge(pool, rows, grown.held_out_scores[some])
         figures = np.array([precision.ess, precision.mcse * design.response.scale])

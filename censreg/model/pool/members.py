@@ -65,11 +65,12 @@ class Answerer:
         sizes, self.chains = members.sizes, len(members.sizes)
         self.is_diagonal, self.added_variance = members.is_diagonal, kind.latent_variance - 1
         if self.is_diagonal:
+            self.limits = limits
             self.starts, rates = np.r_[0, sizes.cumsum()], members.dropout[:, 1:-1].repeat(sizes, 0)
             self.table = table_of(
                 np.log(members.shares), members.w_normals, rates, members.coefficients,
                 members.sigma**2, members.stand_ins(limits), members.gating.repeat(sizes, 0) > 0,
-                *limits,
+                limits.common, limits.reach,
             )  # fmt: skip
             return
         # Eight components at a time share their dropout rates, so chains that have some stay apart.
@@ -88,6 +89,7 @@ class Answerer:
         """As `kernels.members` has them, for the bounds of (w, x)."""
         answers = np.empty((3, len(lower), self.chains, PLACES))
         if self.is_diagonal:
+            lower, upper = self.limits.coarsened(lower, upper)
             kernels.of_diagonal(self.table, self.starts, lower, upper, answers)
         else:
             given = self.stack, self.rates, self.starts, self.stream, *self.effort

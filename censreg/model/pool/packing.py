@@ -15,7 +15,7 @@ from .members import Members
 from .pool import Part, Pool
 
 # The stored name of each field of `Limits` and `Marks`, and of `Members`.
-_SHARED = ("limits", "reach", "mark_limits", "marks")
+_SHARED = ("limits", "reach", "span", "mark_limits", "marks")
 _FIELDS = (
     "sizes", "dropout", "gating", "shares", "coefficients", "sigma", "gamma", "precision",
     "normals",
@@ -38,14 +38,14 @@ def unpacked(header: dict[str, Any], array: Callable[[str], AnyArray], design: D
     parts, blend = [Part(**part) for part in header["parts"]], Blend(**header["blend"])
     members = [Members(*(array(f"pool/{k}/{name}") for name in _FIELDS)) for k in range(len(parts))]
     shared = [array(f"pool/{name}") for name in _SHARED]
-    limits, marks = Limits(*shared[:2]), Marks(*shared[2:])
+    limits, marks = Limits(*shared[:3]), Marks(*shared[3:])
     size, added = design.shape.size, len(marks.loadings)
     marked = design.shape._replace(controls=design.shape.controls + added)
     fits = [
         len(blend.weights) == len(blend.powers) == len(parts) > 0,
         len(blend.tail_shares) == len(blend.tail_widths) == 2,
         limits.common.ndim == 2 and len(limits.common) == size - 2 and limits.common.size,
-        limits.reach.shape == (size - 2, 2),
+        limits.reach.shape == limits.span.shape == (size - 2, 2),
         marks.limits.shape == (size - 1,) and marks.loadings.shape == (added, 2 * size - 1),
         *(
             _fit(m, marked if p.marks else design.shape)

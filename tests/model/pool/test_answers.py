@@ -32,9 +32,8 @@ def test_diagonal_answers_are_the_closed_form():
     chosen = rng.integers(len(kinds), size=values.shape)
     lower, upper = (np.choose(chosen, side) for side in zip(*kinds, strict=True))
     ones = np.ones((len(values), 1))
-    answerer = Answerer(
-        Members.joined(chains), Limits(limits, np.tile([1.0, -1.0], (columns, 1))), GAUSSIAN
-    )
+    reach, span = np.tile([1.0, -1.0], (columns, 1)), np.full((columns, 2), np.nan)
+    answerer = Answerer(Members.joined(chains), Limits(limits, reach, span), GAUSSIAN)
     answers = answerer(np.hstack([ones, lower]), np.hstack([ones, upper]))
 
     low, high = lower[:, None], upper[:, None]

@@ -1,5 +1,6 @@
 """What `n_components="auto"` does for a user."""
 
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from censreg.model.inference.pooling import chains
 from censreg.model.inference.pooling.verdict import judge
 from censreg.model.pool.members import Members
 from censreg.paper.simulation import paper_problem
-from model_rows import below, linear_rows, quick, two_lines
+from model_rows import BETA, below, linear_rows, quick, two_lines
 
 X, Y = two_lines(700)
 
@@ -168,7 +169,45 @@ def test_a_non_detect_is_imputed_above_its_limit_only_where_dropout_is_clear(rat
     hidden = (x < -0.3) | (rng.random(x.shape) < rate)
     cells = Censored.below(np.where(hidden, -0.3, x), hidden)
     model = pooled().fit(cells, y)
-    assert model.dropout_ == (model.impute(cells, y, size=3) > cells.upper).any() == (rate > 0)
+    with pytest.warns(CensregWarning, match="may exceed") if rate else nullcontext():
+        copies = model.impute(cells, y, size=3)
+    assert model.dropout_ == (copies > cells.upper).any() == (rate > 0)
+
+
+def test_a_second_mode_under_the_limit_is_not_dropout():
+    rng = np.random.default_rng(1)
+    x = rng.normal(size=(400, 5)) + 4 * (rng.random((400, 5)) < 0.5)
+    assert not pooled().fit(below(x, 2.0), x[:, 0] - x[:, 1] + rng.normal(size=400)).dropout_
+
+
+def test_the_effects_beside_a_pool_allow_for_the_dropout_that_it_found():
+    rng, (_, y, x) = np.random.default_rng(1), linear_rows(600)
+    hidden = (x < -1) | (rng.random(x.shape) < 0.3)
+    model = pooled().fit(Censored.below(np.where(hidden, -1, x), hidden), y)
+    beta = model.posterior_["beta"].stack(draws=["chain", "draw"])
+    assert (abs(beta.mean("draws") - BETA) < 4 * beta.std("draws")).all()
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_more_sensitive_instrument_does_not_bias_wide_predictions(sign):
+    rng = np.random.default_rng(0)
+    x = 0.9 * rng.normal(size=(500, 1)) + 0.45 * rng.normal(size=(500, 110))
+    y = x[:, :20].mean(axis=1) + x[:, :3] @ [1, -0.7, 0.5] + 0.5 * rng.normal(size=500)
+
+    def measured(rows, limit):
+        cells = below(x[rows], limit)
+        return cells if sign > 0 else Censored(-cells.upper, -cells.lower)
+
+    model, new = pooled(draws=10).fit(measured(slice(300), 0.8), y[:300]), slice(300, None)
+    misses = model.predict(measured(new, -2.0)) - y[new]
+    assert abs(misses.mean()) < 4 * misses.std() / np.sqrt(200)
+
+
+def test_a_group_that_is_most_of_the_rows_is_split_with_a_warning():
+    (cells, y, _), (new, new_y, _) = linear_rows(300), linear_rows(1000, 1)
+    with pytest.warns(CensregWarning, match="One group has 285 of the 300 rows"):
+        model = pooled().fit(cells, y, np.arange(300).clip(max=15))
+    assert score(model, new, new_y) > score(quick().fit(cells, y), new, new_y) - 0.03
 
 
 def test_a_rare_class_and_alternating_rows_are_fit_to_predict():
@@ -232,3 +271,9 @@ def test_a_pool_that_hangs_on_a_few_noisy_chains_is_not_fit_to_predict():
     blend = pool.blend.model_copy(update={"weights": [1.0], "powers": [1.0]})
     verdict, precision = judge(replace(pool, parts=[part], members=[pair], blend=blend), rows)
     assert precision.ess < 16 and "Raise `chains`" in verdict.text
+
+
+def test_a_warning_points_at_the_callers_line(model):
+    with pytest.warns(CensregWarning) as heard:
+        model.predict_dist(np.array([[30.0, 0.0]]))
+    assert heard[0].filename == __file__

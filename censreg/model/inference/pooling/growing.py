@@ -12,7 +12,7 @@ import numpy as np
 from ....arrays import AnyArray, Floats, Ints, Mask, Seed
 from ....progress import progress_bar
 from ....sampler.chains.blas import one_blas_thread
-from ....sampler.problem import Problem, Structure
+from ....sampler.problem import Problem
 from ....threads import in_order
 from ...options import Options
 from ...pool.blend import Blend
@@ -39,17 +39,12 @@ class Grown(NamedTuple):
     scores: dict[str, float]  # the held-out log score of each recipe that was run
     scored: Ints  # some rows, and the log scores that they had when held out
     held_out_scores: Floats
+    shows_dropout: bool
 
     @property
-    def structure(self) -> Structure:
-        """The size of the heaviest recipe's chains, and whether the data show dropout.
-
-        Weight does not show it, since recipes with dropout differ in other ways too.
-        """
-        weights, members = self.pool.blend.weights, self.pool.members
-        size = round(members[np.argmax(weights)].sizes.mean())
-        rates = [m.dropout[m.dropout > 0] for m in members if m.dropout.any() and not m.is_diagonal]
-        return Structure(self.pool.kind, size, any(r.mean() > _CLEAR_DROPOUT for r in rates))
+    def components(self) -> int:
+        """In a chain of the heaviest recipe."""
+        return round(self.pool.members[np.argmax(self.pool.blend.weights)].sizes.mean())
 
     @property
     def is_mostly_the_papers(self) -> bool:
@@ -120,6 +115,17 @@ class _Grower:
         lower, upper = (side[self.scored, -1] for side in (self.problem.lower, self.problem.upper))
         return HeldOut(places, answers, lower, upper, self.problem.grain[-1])
 
+    def shows_dropout(self, scores: Floats) -> bool:
+        """A high rate is not enough: a second mode far under the limit gives one too.
+
+        So the chains that have the rate must also predict better than one plain component.
+        """
+        full = [four for four in self.fours if not four.members.is_diagonal]
+        plain = [scores[f.recipe] for f in full if self.recipes[f.recipe].components == 1]
+        better = [f.members.dropout for f in full if scores[f.recipe] > max(plain)]
+        rates = np.concatenate([[], *(each[each > 0] for each in better)])
+        return bool(rates.size and rates.mean() > _CLEAR_DROPOUT)
+
     def pool(self, recipes: Ints, blend: Blend) -> Pool:
         parts = [Part(name=self.recipes[r].name, marks=self.recipes[r].marks) for r in recipes]
         members = [
@@ -142,13 +148,14 @@ def grow(problem: Problem, options: Options, groups: AnyArray | None, seed: Seed
 
         useful = every[(weights >= _LEAST_WEIGHT) | np.isin(every, more)]
         blend = learn_blend(held := grower.held_out(useful))
-        scores = {
-            recipe.name: float(held_out_scores(grower.held_out(every[[k]]), alone(first, k)).mean())
-            for k, recipe in enumerate(grower.recipes)
-        }
+        singly = (held_out_scores(grower.held_out(every[[k]]), alone(first, int(k))) for k in every)
+        scores = np.mean([*singly], axis=1)
     recipes = [grower.recipes[k] for k in useful]
+    by_name = {r.name: score for r, score in zip(grower.recipes, scores.tolist(), strict=True)}
     by_row = np.flatnonzero(grower.scored), held_out_scores(held, blend)
-    return Grown(grower.pool(useful, blend), recipes, scores, *by_row)
+    return Grown(
+        grower.pool(useful, blend), recipes, by_name, *by_row, grower.shows_dropout(scores)
+    )
 
 
 def _allotted(weights: Floats, costs: Floats, work: float) -> list[int]:

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 
 from ....arrays import AnyArray, Ints, Mask, Rng
+from ....errors import warn
 from ....sampler.problem import Problem
 
 QUARTERS = 4
-_FEWEST_OTHER_ROWS = 10
+# A chain that left out more than this would be too weak to stand for the others.
+_LARGEST_SHARE, _FEWEST_OTHER_ROWS = 0.75, 10
 
 
 def copies_in(problem: Problem) -> Ints:
@@ -28,8 +30,15 @@ def units_of(groups: AnyArray | None, copies: Ints) -> Ints:
     units = copies if groups is None else pd.factorize(groups)[0]
     for finer in (copies, np.arange(len(copies))):
         is_largest = units == np.bincount(units).argmax()
-        if (~is_largest).sum() < _FEWEST_OTHER_ROWS:
-            units = pd.factorize(np.where(is_largest, -1 - finer, units))[0]
+        if is_largest.mean() <= _LARGEST_SHARE and (~is_largest).sum() >= _FEWEST_OTHER_ROWS:
+            break
+        if groups is not None and finer is copies:
+            warn(
+                f"One group has {is_largest.sum():,} of the {len(units):,} rows with a response, "
+                "so it cannot be held out whole. Intervals may be too narrow for a new group. "
+                "Name finer groups if there are any."
+            )
+        units = pd.factorize(np.where(is_largest, -1 - finer, units))[0]
     return units
 
 
