@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from ...arrays import Floats, Ints, Mask
+from ...arrays import Floats, Mask
 from .. import simd
-from ..jit import inlined, lean
+from ..jit import lean
 from ..normals.normal_lanes import exp, log, sides
 from ..simd import WIDTH, Lanes, least, load, most, store, where
 
@@ -30,10 +30,10 @@ NEVER = -1e300
 
 
 class Table(NamedTuple):
-    """Components in groups of eight, along the last axis."""
+    """The components, padded to a multiple of eight, are along the last axis."""
 
-    cells: Floats  # (group, column, field, lane). After the usual log mass come the other limits'
-    totals: Floats  # (group, 3, lane): the usual row's log weight and y's mean, and sigma^2
+    cells: Floats  # (column, field, component). After the usual log mass come the other limits'
+    totals: Floats  # (4, component): the usual row's log weight and y's mean, sigma^2, and 1
     limits: Floats  # (column, place): the common limits, the usual one first, and then NaN
     reach: Floats  # (column, 2): a non-detect's highest familiar limit, and a ceiling's lowest
 
@@ -66,94 +66,83 @@ def table_of(
     parts = (means, roots, peaks, slopes, stand_ins, dropout, precisions**-0.5)
     for field, values in enumerate(parts):
         own[..., field] = values
-    totals = np.tile([NEVER, 0.0, 1.0], (len(fields), 1))
+    totals = np.tile([NEVER, 0.0, 1.0, 1.0], (len(fields), 1))
     totals[:count, 0] = log_shares + own[..., _USUAL_MASS].sum(axis=1)
     totals[:count, 1] = beta[:, 0] + (slopes * np.nan_to_num(limits[:, 0])).sum(axis=1)
     totals[:count, 2] = sigma2
-    by_lane = (np.moveaxis(a.reshape(-1, WIDTH, *a.shape[1:]), 1, -1) for a in (fields, totals))
-    cells, totals = map(np.ascontiguousarray, by_lane)
-    return Table(cells, totals, limits, reach)
+    return Table(np.moveaxis(fields, 0, -1).copy(), totals.T.copy(), limits, reach)
 
 
 @lean
-def evaluate(table: Table, lower: Floats, upper: Floats, work: Ints, out: Floats) -> None:
-    """Fill the three rows of `out`: each component's log weight, and y's mean and variance.
+def evaluate(table: Table, lower: Floats, upper: Floats, out: Floats) -> None:
+    """Fill `out`, shaped as the totals, with each component's log weight and y's mean and variance.
 
-    The variance counts what blank and unfamiliar cells add. `work` has four rows, of an entry for
-    each column.
+    The variance counts what blank and unfamiliar cells add. A column at a time, since a large table
+    is read several times faster in the order in which it is stored.
     """
     cells, limits = table.cells, table.limits
-    groups, columns, fields, _ = cells.shape
-    seen = tabled = others = 0
+    (columns, fields, count), waiting = cells.shape, 0
+    for k in range(0, 4 * count, WIDTH):
+        store(out, k, load(table.totals, k))
     for j in range(columns):
-        if lower[j + 1] == upper[j + 1]:
-            work[0, seen] = j
-            seen += 1
+        first, low, high = j * fields * count, lower[j + 1], upper[j + 1]
+        usual, place = 0.0 if np.isnan(limits[j, 0]) else limits[j, 0], -1
+        if low == high:
+            for k in range(0, count, WIDTH):
+                at = first + k
+                gap = (low - load(cells, at + _MEAN * count)) * load(cells, at + _ROOT * count)
+                _add(out, k, load(cells, at + _PEAK * count) - 0.5 * gap * gap)
+                _add(out, count + k, load(cells, at + _SLOPE * count) * (low - usual))
             continue
-        place = -1
         for candidate in range(limits.shape[1]):
-            if upper[j + 1] == limits[j, candidate] and lower[j + 1] == -np.inf:
+            if high == limits[j, candidate] and low == -np.inf:
                 place = candidate
-        if place > 0:
-            work[1, tabled], work[2, tabled] = j, place
-            tabled += 1
-        elif place < 0:
-            work[3, others] = j
-            others += 1
-
-    for group in range(groups):
-        first = group * 3 * WIDTH
-        weight, mean = load(table.totals, first), load(table.totals, first + WIDTH)
-        variance, masses = load(table.totals, first + 2 * WIDTH), simd.spread(1.0)
-        for a in range(seen):
-            j = work[0, a]
-            at, value = (group * columns + j) * fields * WIDTH, lower[j + 1]
-            gap = (value - _field(cells, at, _MEAN)) * _field(cells, at, _ROOT)
-            weight += _field(cells, at, _PEAK) - 0.5 * gap * gap
-            mean += _field(cells, at, _SLOPE) * (value - _usual(limits, j))
-        for a in range(tabled):
-            j = work[1, a]
-            at = (group * columns + j) * fields * WIDTH
-            weight += _field(cells, at, _USUAL_MASS + work[2, a]) - _field(cells, at, _USUAL_MASS)
-            value_of = least(_field(cells, at, _STAND_IN), upper[j + 1])
-            mean += _field(cells, at, _SLOPE) * (value_of - limits[j, 0])
-        for a in range(others):
-            j = work[3, a]
-            at, low, high = (group * columns + j) * fields * WIDTH, lower[j + 1], upper[j + 1]
-            weight -= _field(cells, at, _USUAL_MASS)
-            centre, root = _field(cells, at, _MEAN), _field(cells, at, _ROOT)
-            slope, sd = _field(cells, at, _SLOPE), _field(cells, at, _SD)
-            value_of = most(least(_field(cells, at, _STAND_IN), high), low)
+        for k in range(0, count if place else 0, WIDTH):
+            at = first + k
+            slope = load(cells, at + _SLOPE * count)
+            value = most(least(load(cells, at + _STAND_IN * count), high), low)
+            _add(out, k, 0.0 - load(cells, at + _USUAL_MASS * count))
+            if place > 0:
+                _add(out, k, load(cells, at + (_USUAL_MASS + place) * count))
+                _add(out, count + k, slope * (value - usual))
+                continue
+            centre, root = load(cells, at + _MEAN * count), load(cells, at + _ROOT * count)
+            sd = load(cells, at + _SD * count)
             is_blank, spread = low == -np.inf and high == np.inf, simd.spread(0.0)
             if is_blank:
                 spread = sd * sd
             elif high - low < np.inf:
                 spread = least(sd * sd, (high - low) ** 2 / 12)
             elif high > table.reach[j, 0] if low == -np.inf else low < table.reach[j, 1]:
-                value_of, spread = _moments(low, high, centre, sd)
+                value, spread = _moments(low, high, centre, sd)
                 spread *= _UNFAMILIAR_DOUBT
                 if low == -np.inf and limits[j, 0] < high:  # training saw nothing lower
-                    value_of = most(value_of, limits[j, 0])
-            mean += slope * (value_of - _usual(limits, j))
-            variance += slope * slope * spread
+                    value = most(value, limits[j, 0])
+            _add(out, count + k, slope * (value - usual))
+            _add(out, 2 * count + k, slope * slope * spread)
             if not is_blank and simd.total(root) > 0.0:
-                mass = mass_between(low, high, centre, root, _field(cells, at, _DROPOUT))
-                masses *= where(root > 0.0, mass, 1.0)
-            if a % _MASSES_PER_LOG == _MASSES_PER_LOG - 1 or a == others - 1:
-                weight, masses = weight + log(masses), simd.spread(1.0)
-        store(out, group * WIDTH, weight)
-        store(out, (groups + group) * WIDTH, mean)
-        store(out, (2 * groups + group) * WIDTH, variance)
+                mass = mass_between(low, high, centre, root, load(cells, at + _DROPOUT * count))
+                store(out, 3 * count + k, load(out, 3 * count + k) * where(root > 0.0, mass, 1.0))
+        waiting += place < 0
+        if waiting == _MASSES_PER_LOG:
+            waiting = 0
+            _take_in_masses(out)
+    if waiting:
+        _take_in_masses(out)
 
 
-@inlined
-def _field(cells: Floats, at: int, field: int) -> Lanes:
-    return load(cells, at + field * WIDTH)
+@lean
+def _take_in_masses(out: Floats) -> None:
+    """The last row of `out` is a product of masses that the log weights still lack."""
+    count = out.shape[1]
+    for k in range(0, count, WIDTH):
+        _add(out, k, log(load(out, 3 * count + k)))
+        store(out, 3 * count + k, simd.spread(1.0))
 
 
-@inlined
-def _usual(limits: Floats, column: int) -> float:
-    return 0.0 if np.isnan(limits[column, 0]) else limits[column, 0]
+@lean
+def _add(sums: Floats, at: int, terms: Lanes) -> None:
+    store(sums, at, load(sums, at) + terms)
 
 
 @lean

@@ -17,29 +17,28 @@ from .densities import Table, evaluate, mass_between
 @compiled
 def reassign(uniforms: Floats, rows: Rows, bounds: Bounds, active: Mask, table: Table) -> None:
     """Draw each active row's component, with all its open cells integrated out."""
-    groups, columns = table.cells.shape[:2]
-    work, out = np.empty((4, columns), np.int64), np.empty((3, groups * WIDTH))
+    (columns, _, count), out = table.cells.shape, np.empty(table.totals.shape)
     for i in range(len(active)):
         if not active[i]:
             continue
-        evaluate(table, bounds.lower[i], bounds.upper[i], work, out)
+        evaluate(table, bounds.lower[i], bounds.upper[i], out)
         lower, upper = bounds.lower[i, columns + 1], bounds.upper[i, columns + 1]
-        for at in range(0, groups * WIDTH if rows.weights[i] else 0, WIDTH):
-            mean = load(out, groups * WIDTH + at)
-            root = simd.sqrt(rows.weights[i] / load(table.totals, 3 * at + 2 * WIDTH))
+        for at in range(0, count if rows.weights[i] else 0, WIDTH):
+            mean = load(out, count + at)
+            root = simd.sqrt(rows.weights[i] / load(table.totals, 2 * count + at))
             gap = (rows.values[i, columns + 1] - mean) * root
             if lower < upper:
                 root, gap = mass_between(lower, upper, mean, root, simd.spread(0.0)), gap * 0.0
             store(out, at, load(out, at) + log(root) - 0.5 * gap * gap)
         peak, sums = -np.inf, simd.spread(0.0)
-        for k in range(groups * WIDTH):
+        for k in range(count):
             peak = max(peak, out[0, k])
-        for at in range(0, groups * WIDTH, WIDTH):
+        for at in range(0, count, WIDTH):
             gap = load(out, at) - peak
             store(out, at, simd.where(gap > -100.0, exp(simd.most(gap, -100.0)), 0.0))
             sums += load(out, at)
         ahead = uniforms[i] * simd.total(sums)
-        for k in range(groups * WIDTH):
+        for k in range(count):
             ahead -= out[0, k]
             if ahead < 0.0:
                 rows.components[i] = k

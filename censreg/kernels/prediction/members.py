@@ -22,10 +22,9 @@ EMPTY = -1e9
 @compiled
 def of_diagonal(table: Table, starts: Ints, lower: Floats, upper: Floats, answers: Floats) -> None:
     """The components of chain c are starts[c]:starts[c + 1]."""
-    groups, columns = table.cells.shape[:2]
-    work, found = np.empty((4, columns), np.int64), np.empty((3, groups * WIDTH))
+    found = np.empty(table.totals.shape)
     for i in range(len(lower)):
-        evaluate(table, lower[i], upper[i], work, found)
+        evaluate(table, lower[i], upper[i], found)
         _keep_likeliest(found, starts, answers, i)
 
 
