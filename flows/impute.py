@@ -42,6 +42,7 @@ def impute(
         tables = [t for path in paths for t in read_tables(path, loaded.settings, layout) if len(t)]
         if not tables:
             raise InputError(f"{paths[0]} has a header but no rows.")
+        served.model.warn_of_found_dropout(served.options)
         frame = step(long_layout)(served.model, tables, size)
     write_table(frame, Path(out))
     rows, warnings = sum(map(len, tables)), warnings + passed_over(Path(file))

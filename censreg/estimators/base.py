@@ -84,6 +84,7 @@ class CensoredModel(BaseEstimator):
         rng = np.random.default_rng([model.record.seed, 1])
         work = f"Imputing {size:,} copies of {count_of(len(cells), 'row')}"
         require_memory(int(size) * cells.lower.nbytes, work, "Lower `size`, or pass fewer rows.")
+        model.warn_of_found_dropout(self._options)
         copies = np.empty((size, *cells.shape))
         for place, (copy, _) in enumerate(model.imputations(rng, cells, response, size)):
             copies[place] = copy

@@ -21,6 +21,7 @@ from ..tables.marking.cells import Cells, Marker, cells_of
 from ..tables.marking.rules import mark
 from ..tables.raw.table import Table
 from .design.standardise import Design
+from .options import Options
 from .pool.imputation import imputed_by
 from .pool.pool import Pool
 from .prediction.binary import distribution_of
@@ -140,6 +141,13 @@ class Fitted:
             return columns
         return {f"{name}_id" if name in columns else name: table.column(name).to_numpy(), **columns}
 
+    def warn_of_found_dropout(self, options: Options) -> None:
+        if self.pool and self.record.dropout and options.dropout == "auto":
+            warn(
+                "This pool found dropout, so an imputed non-detect may exceed its limit. If every "
+                "non-detect is truly below its limit, refit with dropout = false."
+            )
+
     def imputations(
         self, rng: Rng, X: Censored, y: Censored, size: int, rough: bool = False
     ) -> Iterator[tuple[Floats, Ints]]:
@@ -148,11 +156,6 @@ class Fitted:
         no_grain = np.zeros(lower.shape[1])
         structure = Structure(self.design.kind, self.record.components, self.record.dropout)
         problem = Problem(self.design.shape, structure, lower, upper, no_grain)
-        if self.pool and self.record.dropout and not rough:
-            warn(
-                "This pool has dropout, so an imputed non-detect may exceed its limit. If every "
-                "non-detect is truly below its limit, refit with dropout = false."
-            )
         if self.pool:
             copies = imputed_by(rng, problem, self.pool, self.draws, size, rough)
         else:

@@ -74,17 +74,18 @@ def fit_to_interpret(names: list[str], series: Floats, mixing: Mixing, is_mixtur
 
 def beside_pool(verdict: Verdict, structure: Structure) -> Verdict:
     """The verdict on the effects of the one component that runs beside a pool."""
+    settings = "n_components = 1" + " and dropout = true" * structure.dropout
+    cure = f" For effects to report, set {settings}."
     if structure.diagonal:
         text = (
             "Not fit to interpret: with so many columns, these are the effects of cells at their "
-            "limits, and Omega is taken as diagonal. For effects to report, set n_components = 1."
+            "limits, and Omega is taken as diagonal."
         )
-        return Verdict(passed=False, text=text)
+        return Verdict(passed=False, text=text + cure)
     text = verdict.text.partition(" Estimates and intervals")[0]
     text += " These effects are from a short run of one component, and the pool does not use them."
     text += " They allow for dropout." * structure.dropout
-    cure = " For effects to report, set n_components = 1." * (not verdict.passed)
-    return Verdict(passed=verdict.passed, text=text + cure)
+    return Verdict(passed=verdict.passed, text=text + cure * (not verdict.passed))
 
 
 def fit_to_predict(

@@ -186,6 +186,15 @@ def test_the_effects_beside_a_pool_allow_for_the_dropout_that_it_found():
     model = pooled().fit(Censored.below(np.where(hidden, -1, x), hidden), y)
     beta = model.posterior_["beta"].stack(draws=["chain", "draw"])
     assert (abs(beta.mean("draws") - BETA) < 4 * beta.std("draws")).all()
+    with pytest.warns(CensregWarning, match="set n_components = 1 and dropout = true"):
+        model.summary()
+
+
+@pytest.mark.filterwarnings("error:.*may exceed")
+def test_dropout_that_the_user_asked_for_is_imputed_without_a_warning():
+    _, y, x = linear_rows(100)
+    model = pooled(dropout=True, draws=10).fit(cells := below(x, 0.0), y)
+    assert (model.impute(cells, y) > cells.upper).any()
 
 
 @pytest.mark.parametrize("sign", [1, -1])
