@@ -8,6 +8,7 @@ from contextlib import suppress
 from censreg.errors import InputError, heard_warnings, warn
 from censreg.evaluation.drift import Drift
 from censreg.evaluation.trial import Contender, Trial, approximation_gaps, run_trial
+from censreg.model.inference.diagnostics import way_to_effects
 from censreg.model.options import Options
 from censreg.project.file import Project
 from censreg.tables.dataset import Dataset
@@ -79,7 +80,7 @@ class Training:
         result |= {"seed": record.seed, "metrics": metrics, "warnings": warnings}
         verdicts = [trial.verdict.text, record.interpret.text]
         if challenger.model.pool:  # `summary` judges the effects, which the pool does not use
-            verdicts[1] = "A pool is made to predict. For effects to report, set n_components = 1."
+            verdicts[1] = f"A pool is made to predict. {way_to_effects(record.dropout)}"
         return plain(result | {"verdicts": verdicts, "home": self.store.home.path})
 
     def skip(self, rows: Dataset, judged: Decision) -> Result:

@@ -47,6 +47,15 @@ def test_a_pool_is_logged_with_its_precision_and_alarms_nobody(new_lab):
     assert np.isfinite(new_lab.score(made_rows(20, 1000))["log_score"]).all()
 
 
+def test_the_advice_on_effects_keeps_the_dropout_that_a_pool_found(new_lab):
+    rows, rng = made_rows(300), np.random.default_rng(1)
+    for name in ("x1", "x2", "x3"):
+        rows.loc[rng.random(300) < 0.3, name] = "<-0.85"
+    new_lab.write("rows/first.csv", rows)
+    verdicts = new_lab.train("model.n_components=auto")["verdicts"]
+    assert verdicts[1].endswith("set n_components = 1 and dropout = true.")
+
+
 def test_imputations_come_in_the_layout_that_mice_reads(lab):
     rows, out = made_rows(30, 1000), lab.folder / "imputed.csv"
     impute(lab.project, lab.write("new.csv", rows), out, lab.home.path, size=3)

@@ -72,10 +72,13 @@ def fit_to_interpret(names: list[str], series: Floats, mixing: Mixing, is_mixtur
     return Verdict(passed=False, text=f"Not fit to interpret: {figures} ({standards}). {cure}")
 
 
+def way_to_effects(dropout: bool) -> str:
+    return f"For effects to report, set n_components = 1{' and dropout = true' * dropout}."
+
+
 def beside_pool(verdict: Verdict, structure: Structure) -> Verdict:
     """The verdict on the effects of the one component that runs beside a pool."""
-    settings = "n_components = 1" + " and dropout = true" * structure.dropout
-    cure = f" For effects to report, set {settings}."
+    cure = f" {way_to_effects(structure.dropout)}"
     if structure.diagonal:
         text = (
             "Not fit to interpret: with so many columns, these are the effects of cells at their "

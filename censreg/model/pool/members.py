@@ -73,15 +73,17 @@ class Answerer:
                 limits.common, limits.reach,
             )  # fmt: skip
             return
-        # Eight components at a time share their dropout rates, so chains that have some stay apart.
+        # Eight components at a time share their dropout rates, so mixtures that have some stay
+        # apart. Chains of one component hardly differ, and take their mean.
         forms = [members.of_chain(chain).forms() for chain in range(self.chains)]
-        lanes = np.array([padded(size) for size in sizes]) if members.dropout.any() else sizes
-        if not members.dropout.any():
+        lanes, rates = np.array([padded(size) for size in sizes]), members.dropout
+        if sizes.max() == 1 or not rates.any():
+            lanes, rates = sizes, np.broadcast_to(rates.mean(axis=0), rates.shape)
             forms = [Forms._make(map(np.concatenate, zip(*forms, strict=True)))]
         stacks = (sequential.stacked(*each[:3]) for each in forms)
         self.stack = sequential.Stack(*map(np.concatenate, zip(*stacks, strict=True)))
         self.starts = np.r_[0, lanes.cumsum()]
-        self.rates = members.dropout.repeat(lanes, axis=0)[::WIDTH].copy()
+        self.rates = rates.repeat(lanes, axis=0)[::WIDTH].copy()
         self.stream = np.random.SeedSequence(seed).generate_state(4 * WIDTH, np.uint64)
         self.effort = (_TRIES, True) if sizes.max() > 1 else (_TRIES_ALONE, False)
 

@@ -190,6 +190,19 @@ def test_the_effects_beside_a_pool_allow_for_the_dropout_that_it_found():
         model.summary()
 
 
+@pytest.mark.parametrize("columns", [4, 66])
+def test_dropout_under_a_linear_response_is_found_and_imputed_as_the_true_model_does(columns):
+    rng = np.random.default_rng(0)
+    x = 0.6 * rng.normal(size=(400, 1)) + 0.8 * rng.normal(size=(400, columns))
+    y = x[:, :3] @ [1, -0.7, 0.5] + 0.5 * rng.normal(size=400)
+    hidden = (x < -1) | (rng.random(x.shape) < 0.3)
+    model = pooled().fit(cells := Censored.below(np.where(hidden, -1, x), hidden), y)
+    with pytest.warns(CensregWarning, match="may exceed"):
+        lost = (model.impute(cells, y, size=5)[:, hidden] > -1).mean()
+    copies = quick(dropout=True, draws=60).fit(cells, y).impute(cells, y, size=5)
+    assert lost == pytest.approx((copies[:, hidden] > -1).mean(), abs=0.05)
+
+
 @pytest.mark.filterwarnings("error:.*may exceed")
 def test_dropout_that_the_user_asked_for_is_imputed_without_a_warning():
     _, y, x = linear_rows(100)

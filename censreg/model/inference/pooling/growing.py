@@ -29,7 +29,7 @@ from .recipes import WIDEST_MIXTURE, Recipe, recipes_for
 _MOST_ROWS_SCORED = 3000
 _WORK_PER_CHAIN = 4.0  # in the second round, for each of the user's `chains`: see `Recipe.cost`
 _CELLS_FOR_THREADS = 8000  # with fewer, threads mostly wait for one another
-_CLEAR_DROPOUT = 0.12  # a mean rate that the data have raised above the prior's 0.1
+_CLEAR_DROPOUT = 0.15  # a mean rate above the prior's 0.1, and above what skew alone gives
 _LEAST_WEIGHT = 0.02  # a recipe with less would only slow the predictions
 
 
@@ -118,12 +118,14 @@ class _Grower:
     def shows_dropout(self, scores: Floats) -> bool:
         """A high rate is not enough: a second mode far under the limit gives one too.
 
-        So the chains that have the rate must also predict better than one plain component.
+        So the chains that have the rate must also predict best, of those with full covariances
+        and dropout, and the paper's model.
         """
-        full = [four for four in self.fours if not four.members.is_diagonal]
-        plain = [scores[f.recipe] for f in full if self.recipes[f.recipe].components == 1]
-        better = [f.members.dropout for f in full if scores[f.recipe] > max(plain)]
-        rates = np.concatenate([[], *(each[each > 0] for each in better)])
+        full = [(k, r) for k, r in enumerate(self.recipes) if not r.diagonal]
+        rivals = [k for k, recipe in full if recipe.dropout or recipe.components == 1]
+        best = max(rivals, key=lambda k: scores[k], default=None)
+        learnt = [four.members.dropout for four in self.fours if four.recipe == best]
+        rates = np.concatenate([[], *(each[each > 0] for each in learnt)])
         return bool(rates.size and rates.mean() > _CLEAR_DROPOUT)
 
     def pool(self, recipes: Ints, blend: Blend) -> Pool:

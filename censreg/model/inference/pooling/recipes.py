@@ -81,6 +81,8 @@ def recipes_for(
         recipes.append(Recipe(count, dropout=True, marks=True, most_rows=4000))
     if count > 1 and width <= _WIDEST_SECOND_MIXTURE:
         recipes.append(Recipe(count, response_weight=1.0, most_rows=8000))
+    if width <= WIDEST_SINGLE:
+        recipes.append(Recipe(1, dropout=True, warmup=40))
 
     def as_allowed(recipe: Recipe) -> Recipe:
         dropout = recipe.dropout if options.dropout == "auto" else options.dropout
