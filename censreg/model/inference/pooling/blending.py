@@ -110,8 +110,10 @@ def held_out_scores(held: HeldOut, blend: Blend) -> Floats:
     return log_scores(made, held.lower, held.upper, held.grain)
 
 
-def alone(blend: Blend, recipe: int) -> Blend:
-    return blend.model_copy(update={"weights": [1.0], "powers": [blend.powers[recipe]]})
+def of_recipes(blend: Blend, recipes: Ints) -> Blend:
+    weights, powers = np.array([blend.weights, blend.powers])[:, recipes]
+    shares = weights / weights.sum()
+    return blend.model_copy(update={"weights": shares.tolist(), "powers": powers.tolist()})
 
 
 def score_and_gradient(settings: Floats, held: HeldOut) -> tuple[float, Floats]:

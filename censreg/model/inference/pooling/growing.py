@@ -20,7 +20,7 @@ from ...pool.limits import Limits
 from ...pool.marks import Marks
 from ...pool.members import PLACES, Answerer, Members
 from ...pool.pool import Part, Pool
-from .blending import HeldOut, alone, held_out_scores, learn_blend
+from .blending import HeldOut, held_out_scores, learn_blend, of_recipes
 from .chains import View, run_chain
 from .compiling import share_compiling
 from .quarters import QUARTERS, at_most, copies_in, quarters_of, units_of
@@ -149,12 +149,14 @@ def grow(problem: Problem, options: Options, groups: AnyArray | None, seed: Seed
         grower.run(sorted(more, key=lambda recipe: -costs[recipe]), "Growing the pool")
 
         useful = every[(weights >= _LEAST_WEIGHT) | np.isin(every, more)]
-        blend = learn_blend(held := grower.held_out(useful))
-        singly = (held_out_scores(grower.held_out(every[[k]]), alone(first, int(k))) for k in every)
+        blend = learn_blend(grower.held_out(useful))
+        kept = np.flatnonzero(np.array(blend.weights) >= _LEAST_WEIGHT)
+        useful, blend = useful[kept], of_recipes(blend, kept)
+        singly = (held_out_scores(grower.held_out(k), of_recipes(first, k)) for k in every[:, None])
         scores = np.mean([*singly], axis=1)
     recipes = [grower.recipes[k] for k in useful]
     by_name = {r.name: score for r, score in zip(grower.recipes, scores.tolist(), strict=True)}
-    by_row = np.flatnonzero(grower.scored), held_out_scores(held, blend)
+    by_row = np.flatnonzero(grower.scored), held_out_scores(grower.held_out(useful), blend)
     return Grown(
         grower.pool(useful, blend), recipes, by_name, *by_row, grower.shows_dropout(scores)
     )
