@@ -97,38 +97,48 @@ def evaluate(table: Table, lower: Floats, upper: Floats, out: Floats) -> None:
         for candidate in range(limits.shape[1]):
             if high == limits[j, candidate] and low == -np.inf:
                 place = candidate
-        for k in range(0, count if place else 0, WIDTH):
+        if place < 0:
+            _add_untabled(table, j, low, high, usual, out)
+        for k in range(0, count if place > 0 else 0, WIDTH):
             at = first + k
-            slope = load(cells, at + _SLOPE * count)
             value = most(least(load(cells, at + _STAND_IN * count), high), low)
             _add(out, k, 0.0 - load(cells, at + _USUAL_MASS * count))
-            if place > 0:
-                _add(out, k, load(cells, at + (_USUAL_MASS + place) * count))
-                _add(out, count + k, slope * (value - usual))
-                continue
-            centre, root = load(cells, at + _MEAN * count), load(cells, at + _ROOT * count)
-            sd = load(cells, at + _SD * count)
-            is_blank, spread = low == -np.inf and high == np.inf, simd.spread(0.0)
-            if is_blank:
-                spread = sd * sd
-            elif high - low < np.inf:
-                spread = least(sd * sd, (high - low) ** 2 / 12)
-            elif high > table.reach[j, 0] if low == -np.inf else low < table.reach[j, 1]:
-                value, spread = _moments(low, high, centre, sd)
-                spread *= _UNFAMILIAR_DOUBT
-                if low == -np.inf and limits[j, 0] < high:  # training saw nothing lower
-                    value = most(value, limits[j, 0])
-            _add(out, count + k, slope * (value - usual))
-            _add(out, 2 * count + k, slope * slope * spread)
-            if not is_blank and simd.total(root) > 0.0:
-                mass = mass_between(low, high, centre, root, load(cells, at + _DROPOUT * count))
-                store(out, 3 * count + k, load(out, 3 * count + k) * where(root > 0.0, mass, 1.0))
+            _add(out, k, load(cells, at + (_USUAL_MASS + place) * count))
+            _add(out, count + k, load(cells, at + _SLOPE * count) * (value - usual))
         waiting += place < 0
         if waiting == _MASSES_PER_LOG:
             waiting = 0
             _take_in_masses(out)
     if waiting:
         _take_in_masses(out)
+
+
+@lean
+def _add_untabled(table: Table, j: int, low: float, high: float, usual: float, out: Floats) -> None:
+    """An open cell of column j that is not under one of its common limits."""
+    cells, count, usual_limit = table.cells, out.shape[1], table.limits[j, 0]
+    is_blank = low == -np.inf and high == np.inf
+    for k in range(0, count, WIDTH):
+        at = j * cells.shape[1] * count + k
+        centre, root = load(cells, at + _MEAN * count), load(cells, at + _ROOT * count)
+        slope, sd = load(cells, at + _SLOPE * count), load(cells, at + _SD * count)
+        value = most(least(load(cells, at + _STAND_IN * count), high), low)
+        spread = simd.spread(0.0)
+        if is_blank:
+            spread = sd * sd
+        elif high - low < np.inf:
+            spread = least(sd * sd, (high - low) ** 2 / 12)
+        elif high > table.reach[j, 0] if low == -np.inf else low < table.reach[j, 1]:
+            value, spread = _moments(low, high, centre, sd)
+            spread *= _UNFAMILIAR_DOUBT
+            if low == -np.inf and usual_limit < high:  # training saw nothing lower
+                value = most(value, usual_limit)
+        _add(out, k, 0.0 - load(cells, at + _USUAL_MASS * count))
+        _add(out, count + k, slope * (value - usual))
+        _add(out, 2 * count + k, slope * slope * spread)
+        if not is_blank and simd.total(root) > 0.0:
+            mass = mass_between(low, high, centre, root, load(cells, at + _DROPOUT * count))
+            store(out, 3 * count + k, load(out, 3 * count + k) * where(root > 0.0, mass, 1.0))
 
 
 @lean

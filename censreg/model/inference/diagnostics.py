@@ -63,7 +63,7 @@ def fit_to_interpret(names: list[str], series: Floats, mixing: Mixing, is_mixtur
         return Verdict(passed=True, text=f"Fit to interpret: {figures}.")
     worst = [names[k] for k in np.argsort(mixing.ess) if not mixing.good[k]]
     cure = (
-        "A mixture's chains settle in different modes. For effects to report, set n_components = 1."
+        f"A mixture's chains settle in different modes. {way_to_effects(dropout=False)}"
         if is_mixture
         else f"Estimates and intervals of {quoted(worst, 4)} are unreliable. Raise `draws` and "
         "`warmup`, or drop covariates that are nearly all censored or nearly copies of others."

@@ -24,10 +24,11 @@ _ROUNDS = 4  # a logit's weights and a row's component depend on each other
 def imputed_by(
     rng: Rng, problem: Problem, pool: Pool, posterior: Draws, count: int, rough: bool
 ) -> Iterator[Rows]:
-    """By the heaviest recipe with full covariances, whose cells heed each other and the response.
+    """By the heaviest mixture with full covariances, whose cells heed each other and the response.
 
-    The problem says whether a cell may be a dropout, and a recipe that agrees comes first. If it
-    has one component, the `posterior` stands in for it.
+    The problem says whether a cell may be a dropout, and a recipe that agrees comes first. Where
+    the pool has no such mixture, or one component outweighs it, the `posterior` imputes. Only
+    where that is diagonal too are the pool's diagonal components used.
     """
     ranks = [
         (not members.is_diagonal, members.dropout.any() == problem.structure.dropout, weight)
@@ -35,7 +36,9 @@ def imputed_by(
     ]
     best = ranks.index(max(ranks))
     part, members = pool.parts[best], pool.members[best]
-    if not members.is_diagonal and members.sizes.max() == 1 and posterior.precision.size:
+    lacks_dropout = problem.structure.dropout and not members.dropout.any()
+    is_full_mixture = not members.is_diagonal and members.sizes.max() > 1
+    if posterior.precision.size and (lacks_dropout or not is_full_mixture):
         alone = replace(problem, structure=problem.structure._replace(components=1))
         yield from imputed_rows(rng, alone, posterior, count, rough)
         return

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 
 from censreg import Censored, CensoredClassifier, CensregWarning, Prior
-from censreg.model.inference.pooling import chains
+from censreg.model.inference.pooling import chains, growing
+from censreg.model.inference.pooling.recipes import Recipe
 from censreg.model.inference.pooling.verdict import judge
 from censreg.model.pool.members import Members
 from censreg.paper.simulation import paper_problem
@@ -88,6 +89,17 @@ def test_wide_rows_are_predicted_and_imputed():
     copies = model.impute(new, truth, size=3)
     assert (copies >= new.lower).all() and (model.dropout_ or (copies <= new.upper).all())
     assert np.isfinite(copies).all() and (copies[0] != copies[1])[new.censored].all()
+
+
+@pytest.mark.parametrize(("kept", "rate"), [(Recipe(1, diagonal=True), 0.0), (Recipe(2), 0.3)])
+def test_imputed_cells_stay_correlated_whichever_recipe_earned_weight(monkeypatch, kept, rate):
+    monkeypatch.setattr(growing, "recipes_for", lambda *_: [kept])
+    rng = np.random.default_rng(0)
+    x, y = 0.9 * rng.normal(size=(400, 1)) + 0.45 * rng.normal(size=(400, 3)), rng.normal(size=400)
+    hidden = (x < 0) | (rng.random(x.shape) < rate)
+    cells = Censored.below(np.where(hidden, 0, x), hidden)
+    copies = pooled(dropout=rate > 0).fit(cells, y).impute(cells, y, size=5)
+    assert np.corrcoef(np.concatenate(copies).T) == pytest.approx(np.corrcoef(x.T), abs=0.08)
 
 
 @pytest.mark.parametrize("link", ["probit", "logit"])

@@ -29,7 +29,7 @@ from .recipes import WIDEST_MIXTURE, Recipe, recipes_for
 _MOST_ROWS_SCORED = 3000
 _WORK_PER_CHAIN = 4.0  # in the second round, for each of the user's `chains`: see `Recipe.cost`
 _CELLS_FOR_THREADS = 8000  # with fewer, threads mostly wait for one another
-_CLEAR_DROPOUT = 0.15  # a mean rate above the prior's 0.1, and above what skew alone gives
+_CLEAR_DROPOUT = 0.15  # a mean rate above the prior's 0.1, and above what skew usually gives
 _LEAST_WEIGHT = 0.02  # a recipe with less would only slow the predictions
 
 
