@@ -43,7 +43,7 @@ def imputed_by(
         yield from imputed_rows(rng, alone, posterior, count, rough)
         return
     added = len(pool.marks.loadings) * part.marks
-    problem = pool.marks.problem_with(problem) if added else problem
+    problem = pool.marks.without_blanks().problem_with(problem) if added else problem
     members = members._replace(dropout=members.dropout * problem.structure.dropout)
     for chain in islice(cycle(map(members.of_chain, range(len(members.sizes)))), count):
         own = replace(problem, structure=problem.structure._replace(components=len(chain.sigma)))

@@ -43,6 +43,12 @@ class Marks(NamedTuple):
         loadings[:, 0] = -loadings @ centre
         return cls(limits, loadings)
 
+    def without_blanks(self) -> "Marks":
+        """As if no cell were blank, to impute: no chain saw a value beside its blank's mark."""
+        loadings = self.loadings.copy()
+        loadings[:, 1 : 1 + len(self.limits)] = 0.0
+        return self._replace(loadings=loadings)
+
     def added_to(self, lower: Floats, upper: Floats) -> Pair:
         """The rows, which may end in a response, with the marks after their leading 1."""
         cells = slice(len(self.limits))

@@ -102,6 +102,22 @@ def test_imputed_cells_stay_correlated_whichever_recipe_earned_weight(monkeypatc
     assert np.corrcoef(np.concatenate(copies).T) == pytest.approx(np.corrcoef(x.T), abs=0.08)
 
 
+def test_a_recipe_with_marks_imputes_blanks_from_the_other_cells(monkeypatch):
+    monkeypatch.setattr(growing, "recipes_for", lambda *_: [Recipe(16, marks=True)])
+    rng = np.random.default_rng(0)
+    x, y = 0.9 * rng.normal(size=(400, 1)) + 0.45 * rng.normal(size=(400, 3)), rng.normal(size=400)
+    cells = np.where(blank := rng.random(x.shape) < 0.08, np.nan, x)
+    copies = pooled(draws=10).fit(cells, y).impute(cells, y, size=20)
+    true_sd = (0.45**2 + 1 / (0.9**-2 + 2 / 0.45**2)) ** 0.5  # of a cell, given the other two
+    assert np.sqrt(np.mean((copies - x)[:, blank] ** 2) / 2) == pytest.approx(true_sd, rel=0.15)
+
+
+def test_recipes_of_one_size_and_kind_each_keep_their_score(monkeypatch):
+    monkeypatch.setattr(growing, "recipes_for", lambda *_: [Recipe(2), Recipe(2, ridge=2.0)])
+    scores = pooled(draws=10).fit(X[:60], Y[:60])._model.record.candidates
+    assert list(scores) == ["2 components", "2 components (2)"]
+
+
 @pytest.mark.parametrize("link", ["probit", "logit"])
 def test_a_binary_response_gets_a_pool_too(link):
     auto, one = (

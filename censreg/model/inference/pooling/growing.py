@@ -24,7 +24,7 @@ from .blending import HeldOut, held_out_scores, learn_blend, of_recipes
 from .chains import View, run_chain
 from .compiling import share_compiling
 from .quarters import QUARTERS, at_most, copies_in, quarters_of, units_of
-from .recipes import WIDEST_MIXTURE, Recipe, recipes_for
+from .recipes import WIDEST_MIXTURE, Recipe, distinct_names, recipes_for
 
 _MOST_ROWS_SCORED = 3000
 _WORK_PER_CHAIN = 4.0  # in the second round, for each of the user's `chains`: see `Recipe.cost`
@@ -70,6 +70,7 @@ class _Grower:
         cells = (side[self.scored, :-1] for side in (problem.lower, problem.upper))
         self.marks, self.limits = Marks.learn(*cells), Limits.of(problem)
         self.recipes = recipes_for(problem, options, bool(len(self.marks.loadings)), worth.sum())
+        self.names = distinct_names(self.recipes)
         self.fours: list[_Four] = []
         self.views = {False: View(problem, self.limits, worth)}
         if len(self.marks.loadings):
@@ -129,7 +130,7 @@ class _Grower:
         return bool(rates.size and rates.mean() > _CLEAR_DROPOUT)
 
     def pool(self, recipes: Ints, blend: Blend) -> Pool:
-        parts = [Part(name=self.recipes[r].name, marks=self.recipes[r].marks) for r in recipes]
+        parts = [Part(name=self.names[r], marks=self.recipes[r].marks) for r in recipes]
         members = [
             Members.joined([f.members for f in self.fours if f.recipe == r]) for r in recipes
         ]
@@ -155,7 +156,7 @@ def grow(problem: Problem, options: Options, groups: AnyArray | None, seed: Seed
         singly = (held_out_scores(grower.held_out(k), of_recipes(first, k)) for k in every[:, None])
         scores = np.mean([*singly], axis=1)
     recipes = [grower.recipes[k] for k in useful]
-    by_name = {r.name: score for r, score in zip(grower.recipes, scores.tolist(), strict=True)}
+    by_name = dict(zip(grower.names, scores.tolist(), strict=True))
     by_row = np.flatnonzero(grower.scored), held_out_scores(grower.held_out(useful), blend)
     return Grown(
         grower.pool(useful, blend), recipes, by_name, *by_row, grower.shows_dropout(scores)

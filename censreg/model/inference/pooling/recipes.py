@@ -43,6 +43,13 @@ class Recipe(NamedTuple):
         return 6.0 if self.components > 1 else 1.5
 
 
+def distinct_names(recipes: list[Recipe]) -> list[str]:
+    """Recipes that differ only in their starts or their priors are numbered."""
+    names = [recipe.name for recipe in recipes]
+    places = [names[: k + 1].count(name) for k, name in enumerate(names)]
+    return [name + f" ({place})" * (place > 1) for name, place in zip(names, places, strict=True)]
+
+
 def is_pooled(options: Options, shape: Shape, labelled: int) -> bool:
     """Under "auto", unless there are too few rows to leave any out."""
     return options.n_components == "auto" and labelled >= _FEWEST_LABELLED and shape.modelled > 0
