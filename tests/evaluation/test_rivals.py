@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scipy import stats
+from threadpoolctl import threadpool_limits
 
 from censreg import Censored
 from censreg.evaluation.rivals.calibrated import forest, gaussian_process, student_normals
@@ -33,6 +34,14 @@ def test_a_calibrated_rival_beats_a_line_and_covers(rival):
     train, test = dataset(300, _curved, group=["site"]), dataset(1000, _curved, seed=1)
     own, line = (score_rows(each(train, test, QUICK), test.y).means for each in (rival, substitute))
     assert own["log_score"] > line["log_score"] + 0.3 and 0.86 < own["coverage"] < 0.94
+
+
+def test_the_process_answers_alike_on_any_number_of_threads():
+    train, test, means = dataset(300, _curved), dataset(20, seed=1), []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            means.append(gaussian_process(train, test, QUICK).mean.tolist())
+    assert means[0] == means[1]
 
 
 @pytest.mark.parametrize("df", [2.1, 6, 100])

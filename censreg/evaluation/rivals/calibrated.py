@@ -18,6 +18,7 @@ from ...kernels.prediction.mixtures import Normals
 from ...model.design.terms import on_model_scale
 from ...model.options import Options
 from ...model.prediction.distribution import Predictive
+from ...sampler.chains.blas import one_blas_thread
 from ...sampler.responses import KINDS
 from ...tables.dataset import Dataset
 from ..splits import folds
@@ -78,6 +79,7 @@ def _at_most(count: int, rows: Floats, target: Floats) -> Pair:
     return rows[chosen], target[chosen]
 
 
+@one_blas_thread()
 def _calibrated(
     train: Dataset, test: Dataset, options: Options, tuned: Callable[[Floats, Floats], Learner]
 ) -> Predictive:
