@@ -7,7 +7,8 @@ PACKAGE := .[dev,dask]
 install = @$(1) -m pip install --quiet $(2) >> .venv/install.log 2>&1 \
 	|| { tail -n 30 .venv/install.log; exit 1; }
 
-.PHONY: setup demo test lint calibrate test-docs test-cluster test-install speed accuracy pool
+.PHONY: setup demo test lint calibrate speed accuracy pool
+.PHONY: test-processes test-docs test-cluster test-install
 
 setup: $(READY)
 
@@ -24,7 +25,10 @@ demo: setup
 	@head -n 4 mlruns/scores.csv
 
 test: setup
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not processes"
+
+test-processes: setup
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m processes tests/flows
 
 lint: setup
 	$(BIN)/ruff check .

@@ -57,6 +57,7 @@ def files_limited_to(size):
         resource.setrlimit(resource.RLIMIT_FSIZE, before)
 
 
+@pytest.mark.processes
 def test_kill_9_in_training_and_in_promotion(lab):
     kill_at(lab, "INSERT INTO metrics", 1, "train", "project.toml")
     assert_serves(lab, 1)
@@ -71,6 +72,7 @@ def test_kill_9_in_training_and_in_promotion(lab):
     assert promotion.rollback(lab.store).champion == 2
 
 
+@pytest.mark.processes
 def test_two_trainings_at_once_on_a_new_home_take_turns(new_lab):
     words = ("train", "project.toml", "--json")
     with (
@@ -85,6 +87,7 @@ def test_two_trainings_at_once_on_a_new_home_take_turns(new_lab):
 
 
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.processes
 def test_a_stopped_fit_leaves_no_process_and_no_traceback(lab, stop):
     endless = ("retrain", "project.toml", "--set", "model.warmup=1000000000")
     own_server = {"PREFECT_API_URL": ""} if stop == signal.SIGKILL else {}

@@ -23,6 +23,7 @@ def family(up):
     return psutil.Process(up.pid).children(recursive=True)
 
 
+@pytest.mark.processes
 def test_a_week_on_real_services(lab):
     words = ("up", "project.toml", "--json", "--set", "schedule.every=10s")
     # Like the default, it is below the ports that outgoing connections may take at any moment.
