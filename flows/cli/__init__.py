@@ -13,6 +13,7 @@ from censreg.errors import CensregError, CensregWarning, InputError
 from ..home.folder import Home
 from ..runtime.disk import disk_fault
 from ..runtime.environment import GC_THRESHOLD, be_quiet
+from ..runtime.interrupts import repeat_dropped_interrupts
 from . import champion, fitting, journal, services, studies, tables
 from .common import app
 from .printing import report_error
@@ -28,6 +29,7 @@ def main() -> None:
         warnings.simplefilter("ignore")
         warnings.simplefilter("default", CensregWarning)
     gc.set_threshold(GC_THRESHOLD)
+    repeat_dropped_interrupts()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")

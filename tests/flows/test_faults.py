@@ -103,6 +103,21 @@ def test_a_stopped_fit_leaves_no_process_and_no_traceback(lab, stop):
     assert lab.status()["alarms"] == []
 
 
+def test_a_ctrl_c_that_lands_in_a_finaliser_still_stops_the_command():
+    script = """
+import signal, time, weakref
+from censreg.flows.cli import app, main
+@app.command()
+def wait():
+    weakref.finalize(set(), signal.raise_signal, signal.SIGINT)
+    time.sleep(20)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+main()
+"""
+    ended = subprocess.run([sys.executable, "-P", "-c", script, "wait"], capture_output=True)
+    assert (ended.returncode, ended.stderr) == (130, b"")
+
+
 def test_a_full_disk_fails_a_training_cleanly(lab):
     def limit():
         resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000))
