@@ -7,7 +7,7 @@ PACKAGE := .[dev,dask]
 install = @$(1) -m pip install --quiet $(2) >> .venv/install.log 2>&1 \
 	|| { tail -n 30 .venv/install.log; exit 1; }
 
-.PHONY: setup demo test lint calibrate speed accuracy pool
+.PHONY: setup demo test lint calibrate replay speed accuracy pool retraining
 .PHONY: test-processes test-docs test-cluster test-install
 
 setup: $(READY)
@@ -39,6 +39,9 @@ lint: setup
 calibrate: setup
 	CALIBRATION_STARTS=10000 $(BIN)/pytest --numprocesses 2 --dist worksteal tests/sampler
 
+replay: setup
+	$(BIN)/pytest --numprocesses 2 -rP --show-capture=stdout tests/slow/replay
+
 test-docs: setup
 	$(BIN)/pytest tests/slow/docs
 
@@ -61,3 +64,6 @@ accuracy: setup
 
 pool: setup
 	$(BIN)/python benchmarks/pool.py $(PARTS)
+
+retraining: setup
+	$(BIN)/python benchmarks/retraining.py $(PARTS)

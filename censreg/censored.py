@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import AnyArray, Floats, Mask
+from .arrays import AnyArray, Floats, Mask, Pair
 from .errors import InputError, quoted
 
 STATUSES = ("observed", "left", "right", "interval", "missing")
@@ -129,6 +129,15 @@ class Censored:
                 f"The cell at {list(place)}{name} with bounds {self.lower[place]} and "
                 f"{self.upper[place]} {fault}.{others}"
             )
+
+
+def on_model_scale(cells: Censored, logged: bool | np.ndarray) -> Pair:
+    """A bound at zero or below, where the log scale cannot reach, becomes -inf."""
+    if not np.any(logged):
+        return cells.lower, cells.upper
+    with np.errstate(divide="ignore"):
+        lower, upper = (np.log(np.maximum(side, 0.0)) for side in (cells.lower, cells.upper))
+    return np.where(logged, lower, cells.lower), np.where(logged, upper, cells.upper)
 
 
 def _numbers(name: str, values: Any) -> Floats:

@@ -8,6 +8,7 @@ import pandas as pd
 from .arrays import AnyArray, Floats
 
 _FEW_CLUSTERS = 8
+_FEWEST_TO_TRIM = 5
 
 
 class Mean(NamedTuple):
@@ -16,6 +17,14 @@ class Mean(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.value:+.3f} a row (standard error {self.se:.3f})"
+
+
+def winsorised(values: Floats) -> Floats:
+    """The most extreme value at each end, and one more for every 200, is set to the next."""
+    if len(values) < _FEWEST_TO_TRIM:
+        return values
+    ordered, count = np.sort(values), 1 + len(values) // 200
+    return values.clip(ordered[count], ordered[-1 - count])
 
 
 def mean_of(values: Floats, groups: AnyArray | None = None) -> Mean:

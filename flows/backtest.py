@@ -45,9 +45,10 @@ def backtest(
         results = _on_dask(dask, jobs)
     else:
         results, replay = [], bool(retrain_every)
+        silent = loaded.settings.columns.silent == "missing"
         with progress_bar("Folds", len(jobs)) as bar:
             for index in range(len(jobs)):
-                results.append(step(method.run_fold)(rows, made, index, options, replay))
+                results.append(step(method.run_fold)(rows, made, index, options, replay, silent))
                 bar.update()
 
     comparison = method.compare(rows, results)
@@ -65,9 +66,9 @@ def backtest(
 
 
 def _plan(project: Project, folds: int, retrain_every: str | None) -> tuple[Dataset, list[Fold]]:
-    rows, window = load_dataset(project, skip_bad_files=True), project.settings.training.window
+    rows, window = load_dataset(project, skip_bad_files=True), project.settings.training.span
     period = duration(retrain_every) if retrain_every else None
-    return rows, method.plan(rows, folds, period, duration(window) if window else None)
+    return rows, method.plan(rows, folds, period, window)
 
 
 def score_fold_from_files(
@@ -75,7 +76,8 @@ def score_fold_from_files(
 ) -> FoldResult:
     loaded = load_project(project, data, overrides)
     rows, made = _plan(loaded, folds, retrain_every)
-    return method.run_fold(rows, made, index, Options.of(loaded), bool(retrain_every))
+    silent = loaded.settings.columns.silent == "missing"
+    return method.run_fold(rows, made, index, Options.of(loaded), bool(retrain_every), silent)
 
 
 def _on_dask(address: str, jobs: list[tuple[Any, ...]]) -> list[FoldResult]:

@@ -43,7 +43,7 @@ def retrain(
         heard_warnings() as heard,
     ):
         training = Training(loaded, place, journal, "retrain")
-        rows = step(training_rows.with_journal)(loaded, journal, training.found.known_rows)
+        rows = step(training.gather_rows)()
         step(training.measure_drift)()
         if judged := promotion.is_judged(training.store, training.fingerprint(rows)):
             return _with_warnings(training.skip(rows, judged), heard) | {"skipped": True}

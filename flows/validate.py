@@ -14,6 +14,7 @@ from censreg.project.file import load_project
 from censreg.tables.dataset import Dataset
 from censreg.tables.files import files_of
 from censreg.tables.loading import load_dataset
+from censreg.tables.outliers import naming_wild_rows
 from censreg.tables.overview import overview
 from censreg.tables.writing import check_output, write_table
 
@@ -38,7 +39,8 @@ def validate(
     if cells:
         step(write_cells)(rows, Path(cells))
     training = chosen_from(rows, loaded)
-    step(rehearse)(training, holdout(training), options)
+    with naming_wild_rows(rows):
+        step(rehearse)(training.for_fitting(), holdout(training), options)
     return overview(rows)
 
 

@@ -12,6 +12,7 @@ from ..model.inference.fitting import fit
 from ..model.options import Options
 from ..standard_errors import mean_of
 from ..tables.dataset import Dataset
+from ..tables.silence import unheard_as_missing
 from .rivals import RIVALS
 from .scores import RowScores, grid_step, score_rows
 from .splits import Fold, folds, periods
@@ -46,10 +47,18 @@ def plan(data: Dataset, count: int, period: float | None, window: float | None) 
 
 
 def run_fold(
-    data: Dataset, made: list[Fold], index: int, options: Options, replay: bool
+    data: Dataset,
+    made: list[Fold],
+    index: int,
+    options: Options,
+    replay: bool,
+    silent: bool = False,
 ) -> FoldResult:
+    """With `silent`, the silences that the training rows show are missing for every method."""
     train, test_rows = data[made[index].train], made[index].test
+    train = train.with_silences().for_fitting() if silent else train
     test, step = data[test_rows], grid_step(data.y)
+    test = replace(test, X=unheard_as_missing(test.X, data.layout, train.silent))
     with heard_warnings():
         model = fit(train.X, train.y, data.layout, options, None, train.groups, to_interpret=False)
 

@@ -7,8 +7,9 @@ import numpy as np
 from ..arrays import Mask
 from ..errors import count_of, quoted
 from ..model.fitted import Fitted
-from ..standard_errors import Mean, mean_of
+from ..standard_errors import Mean, mean_of, winsorised
 from ..tables.dataset import Dataset
+from ..tables.silence import SILENT_KEY, silences, silent_now
 from .splits import Familiar
 
 _FEWEST_ROWS = 30
@@ -17,10 +18,6 @@ _SHARE_CHANGE = 0.2
 _OVERALL_SHARE_CHANGE = 0.1
 _SHARE_Z = 5.0
 _SCORE_DROP = 0.1
-# A silence counts once this many detections were due in it, and it clearly outlasts the
-# earlier ones: a survey that takes the same walk each time ends on a gap that it has had before.
-_DETECTIONS_MISSED = 20
-_LONGER_THAN_EARLIER_GAPS = 1.5
 
 
 @dataclass
@@ -39,9 +36,18 @@ class Drift:
 
 
 def measure(
-    model: Fitted, data: Dataset, familiar: Familiar, held_out: Mean, scored_rows: int
+    model: Fitted,
+    data: Dataset,
+    familiar: Familiar,
+    held_out: Mean,
+    scored_rows: int,
+    left_out: int = 0,
+    silent: str = "censored",
 ) -> Drift:
-    """`data` is marked by the model's layout. `scored_rows` counts those since it was fitted."""
+    """`data` is marked by the model's layout.
+
+    `scored_rows` counts those since it was fitted, of which no retraining would take `left_out`.
+    """
     order = np.arange(len(data)) if data.times is None else np.argsort(data.times, kind="stable")
     new = ~familiar.present
     newly_labelled = data.labelled & ~familiar.learnt & ~familiar.held_out
@@ -52,13 +58,13 @@ def measure(
         training_rows=model.record.labelled + model.record.unlabelled,
         held_out_log_score=held_out.value,
     )
-    if drift.scored_rows > drift.training_rows:
+    if scored_rows - left_out > drift.training_rows:
         drift.alarms.append(
             f"{scored_rows:,} rows were scored since a fit to {drift.training_rows:,}, so the "
             "approximate strategy is past where it can be trusted. Retrain."
         )
-    _compare_shares(drift, model, data[_recent(new, order)])
-    _find_silences(drift, data, order, new)
+    _compare_shares(drift, model, data[_recent(new, order)], silent == "missing")
+    _find_silences(drift, model, data, new, silent == "missing")
     _compare_scores(drift, model, data[_recent(newly_labelled, order)], held_out)
     return drift
 
@@ -69,16 +75,20 @@ def _recent(rows: Mask, order: np.ndarray) -> Mask:
     return recent
 
 
-def _compare_shares(drift: Drift, model: Fitted, recent: Dataset) -> None:
-    terms = [t for t in model.design.having("covariate", "helper") if t.level is None]
+def _compare_shares(drift: Drift, model: Fitted, recent: Dataset, heeded: bool) -> None:
+    terms = model.design.having("covariate", "helper")
+    terms = [term for term in terms if term.level is None and term.column not in model.silent]
     if not terms:
         return
     before = np.array([term.share_censored for term in terms])
     drift.training_censored_share = float(before.mean())
     if not len(recent):
         return
-    censored = recent.X.censored[:, [recent.layout.columns.index(term.column) for term in terms]]
-    now = censored.mean(axis=0)
+    places = [recent.layout.columns.index(term.column) for term in terms]
+    now = (censored := recent.X.censored[:, places]).mean(axis=0)
+    if heeded:  # a silence that has ended was blank in training, and is no change now
+        given = np.array([max(1 - term.share_missing, 1e-9) for term in terms])
+        before *= (~recent.X.missing[:, places]).mean(axis=0) / given
     drift.censored_share = float(now.mean())
     if len(recent) < _FEWEST_ROWS:
         return
@@ -98,37 +108,36 @@ def _compare_shares(drift: Drift, model: Fitted, recent: Dataset) -> None:
         )
 
 
-def _find_silences(drift: Drift, data: Dataset, order: np.ndarray, new: Mask) -> None:
+def _find_silences(drift: Drift, model: Fitted, data: Dataset, new: Mask, heeded: bool) -> None:
     """A silence that the model was already fitted to is listed, but raises no alarm."""
-    heard = (np.isfinite(data.X.lower) | data.X.observed)[order]
-    names = data.layout.columns
-    drift.silent_columns = [name for j, name in enumerate(names) if _is_silent(heard[:, j])]
-    fresh = [n for n in drift.silent_columns if not _is_silent(heard[~new[order], names.index(n)])]
+    lasting = silent_now(silences(data.X, data.layout, data.times))
+    fresh = [name for name in lasting if name not in model.silent]
+    if fresh and not heeded:
+        earlier = silent_now(silences(data.X[~new], data.layout, data[~new].times))
+        fresh = [name for name in fresh if name not in earlier]
+    heard = np.compress(np.isfinite(data.X.lower[new]).any(axis=0), data.layout.columns)
+    still = set(model.silent) - set(heard)
+    drift.silent_columns = [name for name in data.layout.columns if name in {*lasting, *still}]
     if fresh:
-        drift.alarms.append(f"{count_of(len(fresh), 'column')} went silent: {quoted(fresh, 30)}.")
-
-
-def _is_silent(heard: Mask) -> bool:
-    places = np.flatnonzero(heard)
-    if len(places) < 2:
-        return False
-    silence = len(heard) - 1 - places[-1]
-    due = silence * len(places) / (places[-1] - places[0] + 1)
-    # One old outage, such as a lost month, must not hide a new one.
-    gaps = np.sort(np.diff(places))
-    usual = gaps[max(len(gaps) - 2, 0)]
-    return bool(due >= _DETECTIONS_MISSED and silence > _LONGER_THAN_EARLIER_GAPS * usual)
+        cure = (
+            'As silent = "missing" says, the next retraining takes such a column as missing.'
+            if heeded
+            else f"If the source is gone, and not just below its limit, add {SILENT_KEY}."
+        )
+        names = quoted(fresh, 30)
+        drift.alarms.append(f"{count_of(len(fresh), 'column')} went silent: {names}. {cure}")
 
 
 def _compare_scores(drift: Drift, model: Fitted, recent: Dataset, held_out: Mean) -> None:
     if not len(recent):
         return
-    now = mean_of(model.predictive(recent.X, forgiving=True).logpdf(recent.y), recent.groups)
-    drift.log_score = now.value
+    scores = model.predictive(recent.X, forgiving=True).logpdf(recent.y)
+    # One wild row would raise the standard error enough to hide any fall.
+    drift.log_score, now = mean_of(scores).value, mean_of(winsorised(scores), recent.groups)
     noise = 3 * np.hypot(now.se, held_out.se)
     can_tell = len(recent) >= _FEWEST_ROWS and not np.isnan(held_out.value)
     if can_tell and not held_out.value - now.value <= max(_SCORE_DROP, noise):
         drift.alarms.append(
-            f"The log score on {count_of(len(recent), 'newly labelled row')} is {now.value:.3f}, "
-            f"against {held_out.value:.3f} on the holdout."
+            f"The log score on {count_of(len(recent), 'newly labelled row')} is "
+            f"{drift.log_score:.3f}, against {held_out.value:.3f} on the holdout."
         )

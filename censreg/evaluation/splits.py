@@ -51,6 +51,11 @@ def holdout(data: Dataset, familiar: Familiar | None = None) -> Mask:
     return chosen
 
 
+def thinned(rows: Mask, most: int) -> Mask:
+    """No more than `most` of them, evenly spaced."""
+    return rows & (np.cumsum(rows) % max(-(-rows.sum() // most), 1) == 0)
+
+
 def _is_usable(chosen: Mask, labelled: Mask) -> bool:
     share = chosen.sum() / labelled.sum()
     return chosen.sum() >= 2 and _USABLE_SHARES[0] <= share <= _USABLE_SHARES[1]

@@ -1,142 +1,194 @@
 """A version's trial: its twin is fitted without the holdout, and scored on it beside others."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.stats import rankdata
 
-from ..arrays import AnyArray, Floats, Mask
-from ..errors import InputError, heard_warnings
+from ..arrays import Floats, Mask
+from ..errors import heard_warnings
 from ..model.fitted import Fitted, Verdict
 from ..model.inference.fitting import fit, verdict_on
 from ..model.options import Options
+from ..model.prediction.distribution import Predictive
 from ..standard_errors import Mean, mean_of
 from ..tables.dataset import Dataset
-from ..tables.marking.layout import Layout
+from .contenders import Contender, Reference, RowKeys, as_seen_by
+from .coverage import Coverage
+from .gains import Gain
 from .rehearsal import rehearse
 from .rivals.substitution import no_covariates, substitute
 from .scores import RowScores, score_rows
-from .splits import Familiar, holdout
+from .splits import Familiar, holdout, thinned
 
 _ROWS_FOR_VERDICT = 400
-_ROWS_FOR_APPROXIMATION = 500
+_ROWS_FOR_APPROXIMATION = _ROWS_FOR_CHECKS = 500
 _MOST_ROWS_SCORED = 20_000
-
-
-class RowKeys(NamedTuple):
-    """Hashes of a version's rows, from which no cell can be read."""
-
-    unlabelled: AnyArray
-    learnt: AnyArray
-    held_out: AnyArray
-
-    @classmethod
-    def empty(cls) -> "RowKeys":
-        return cls(*np.zeros((3, 0), np.uint64))
-
-    def find(self, data: Dataset) -> Familiar:
-        """`data` must be marked by the version's own layout."""
-        keys = data.keys()
-        unlabelled, learnt, held_out = (np.isin(keys, part) for part in self)
-        return Familiar(unlabelled | learnt | held_out, learnt, held_out)
-
-
-@dataclass(frozen=True)
-class Contender:
-    """A model, its twin, and which rows each saw."""
-
-    model: Fitted
-    twin: Fitted | None  # None if its file is lost
-    options: Options
-    rows: RowKeys
+_FEWEST_TO_COMPARE = 5
 
 
 @dataclass(frozen=True)
 class Trial:
+    """Gains are the twin's on the holdout, unless they say otherwise."""
+
     held_out: Mask
     scores: RowScores
     verdict: Verdict
     log_score: Mean
+    coverage: Coverage | None
     limit_log_score: float
-    over_limit: Mean
-    over_nothing: Mean
-    over_champion: Mean | None
+    over_limit: Gain
+    over_nothing: Gain
+    model_over_twin: Gain
+    over_champion: Gain | None = None
+    over_reference: Gain | None = None
+    on_older_rows: Gain | None = None  # the model's over the champion, on rows that both learnt
+    shows_drift: bool = False
 
 
-def incomparable(theirs: Layout, ours: Layout) -> str:
-    """Why the champion's scores, under its layout, cannot be set against ours, if so."""
-    if theirs.response != ours.response:
-        return f"it predicts {ours.response!r}, and the champion predicts {theirs.response!r}"
-    if theirs.classes != ours.classes:
-        return "its response is of another kind, or has other classes, than the champion's"
-    if (theirs.response in theirs.log) != (ours.response in ours.log):
-        return "it models the response on another scale than the champion does (see data.log)"
-    return ""
+@dataclass(frozen=True)
+class _Bench:
+    """Today's rows, on which every model is judged alike."""
+
+    data: Dataset
+    n_jobs: int | None
+
+    def predictive(self, model: Fitted, rows: Mask) -> Predictive:
+        own = self.data[rows].for_judging(model.design.layout)
+        return model.predictive(own.X, self.n_jobs, forgiving=True)
+
+    def scores(self, model: Fitted, rows: Mask) -> Floats:
+        return self.spread(self.predictive(model, rows).logpdf(self.data.y[rows]), rows)
+
+    def spread(self, values: Floats, rows: Mask) -> Floats:
+        whole = np.full(len(rows), np.nan)
+        whole[rows] = values
+        return whole
+
+    def gain(self, ours: Floats, theirs: Floats, rows: Mask) -> Gain:
+        return Gain.of(ours[rows], theirs[rows], self.data[rows].groups)
+
+    def correlation(self, model: Fitted, rows: Mask) -> float:
+        """Of its predictions with the labels that are not censored. NaN if nearly all are."""
+        rows = thinned(rows & self.data.y.observed, _ROWS_FOR_CHECKS)
+        if rows.sum() < _FEWEST_TO_COMPARE:
+            return np.nan
+        with np.errstate(invalid="ignore", divide="ignore"):
+            pairs = self.predictive(model, rows).mean, self.data.y.lower[rows]
+            return float(np.nan_to_num(np.corrcoef(*map(rankdata, pairs))[0, 1]))
 
 
 def run_trial(
-    data: Dataset, options: Options, champion: Contender | None, warm: bool
+    data: Dataset,
+    options: Options,
+    champion: Contender | None,
+    warm: bool,
+    reference: Reference | None = None,
 ) -> tuple[Contender, Trial]:
     """With `warm`, the model starts from the champion, and the twin from the champion's twin."""
-    theirs = as_champion_sees(data, champion)
+    theirs = as_seen_by(champion.model if champion else None, data)
     familiar = champion.rows.find(theirs) if champion and theirs else None
-    held_out = holdout(data, familiar)
-    rehearse(data, held_out, options)
-    train, scored = data[~held_out], _thinned(held_out, _MOST_ROWS_SCORED)
-    test = data[scored]
+    held_out, fitted = holdout(data, familiar), data.for_fitting()
+    rehearse(fitted, held_out, options)
+    train, scored = fitted[~held_out], thinned(held_out, _MOST_ROWS_SCORED)
 
     start = champion if warm else None
     clean_start = start and familiar and not (familiar.learnt & held_out).any()
     twin = _twin(train, options, start.twin if start and clean_start else None)
     options = options.changed(random_state=twin.record.seed)
     earlier = start.model if start else None
-    model = fit(data.X, data.y, data.layout, options, earlier, data.groups)
-    scores = score_rows(twin.predictive(test.X, options.n_jobs, forgiving=True), test.y)
-
-    def gain_over(others: Floats, rows: Mask | slice = slice(None)) -> Mean:
-        groups = None if test.groups is None else test.groups[rows]
-        with np.errstate(invalid="ignore"):
-            return mean_of(scores.log_score[rows] - others, groups)
-
-    over_champion = None
-    if champion and theirs and familiar:
-        rival, fair = _fair_twin(champion, theirs, familiar, held_out)
-        their_test = theirs[scored & fair]
-        predictive = rival.predictive(their_test.X, options.n_jobs, forgiving=True)
-        over_champion = gain_over(predictive.logpdf(test.y[fair[scored]]), fair[scored])
-    limit = substitute(train, test, options).logpdf(test.y)
-    probe = data[_thinned(held_out, _ROWS_FOR_VERDICT)]
-    verdict = verdict_on(twin, probe.X, probe.y, options.n_jobs)
+    model = fit(fitted.X, data.y, data.layout, options, earlier, data.groups)
     keys = data.keys()
     rows = RowKeys(keys[~data.labelled], keys[data.labelled & ~held_out], keys[held_out])
-    return Contender(model, twin, options, rows), Trial(
+    challenger, bench = Contender(model, twin, options, rows), _Bench(data, options.n_jobs)
+
+    trial = _alone(bench, model, twin, options, held_out)
+    ours = bench.spread(trial.scores.log_score, scored)
+    if champion and theirs and familiar:
+        rival, fair = _fair_twin(champion, theirs, familiar, held_out)
+        against = bench.scores(rival, fair := fair & scored)
+        older = familiar.learnt | familiar.held_out
+        # New labels drift if the twin does better on them, and not if they are merely noise.
+        shows_drift = (
+            (new := fair & ~older).sum() >= _FEWEST_TO_COMPARE
+            and bench.gain(ours, against, new).is_win
+            and not bench.correlation(twin, new) <= np.fmax(bench.correlation(rival, older) / 2, 0)
+        )
+        trial = replace(
+            trial,
+            over_champion=bench.gain(ours, against, fair),
+            on_older_rows=_on_older_rows(bench, model, champion, familiar),
+            shows_drift=bool(shows_drift),
+        )
+    if reference and (theirs := as_seen_by(reference.twin, data)):
+        fair = scored & ~reference.rows.find(theirs).learnt
+        if fair.sum() > scored.sum() / 2:
+            gain = bench.gain(ours, bench.scores(reference.twin, fair), fair)
+            trial = replace(trial, over_reference=gain)
+    return challenger, trial
+
+
+def _alone(bench: _Bench, model: Fitted, twin: Fitted, options: Options, held_out: Mask) -> Trial:
+    """All of a trial that needs no champion."""
+    data, scored = bench.data, thinned(held_out, _MOST_ROWS_SCORED)
+    train = data.for_fitting()[~held_out]
+    test = data[scored].for_judging(data.layout)
+    scores = score_rows(bench.predictive(twin, scored), test.y)
+    ours, some = bench.spread(scores.log_score, scored), thinned(scored, _ROWS_FOR_CHECKS)
+    limit = substitute(train, test, options).logpdf(test.y)
+    nothing = no_covariates(train, test, options).logpdf(test.y)
+    probe = data[thinned(held_out, _ROWS_FOR_VERDICT)].for_judging(twin.design.layout)
+    verdict = verdict_on(twin, probe.X, probe.y, options.n_jobs)
+    return Trial(
         held_out=held_out,
         scores=scores,
         verdict=verdict if model.record.predict.passed else model.record.predict,
         log_score=mean_of(scores.log_score, test.groups),
+        coverage=None if scores.is_binary else Coverage.of(scores.covered, test.groups),
         limit_log_score=float(limit.mean()),
-        over_limit=gain_over(limit),
-        over_nothing=gain_over(no_covariates(train, test, options).logpdf(test.y)),
-        over_champion=over_champion,
+        over_limit=Gain.of(scores.log_score, limit, test.groups),
+        over_nothing=Gain.of(scores.log_score, nothing, test.groups),
+        model_over_twin=bench.gain(bench.scores(model, some), ours, some),
     )
 
 
-def as_champion_sees(data: Dataset, champion: Contender | None) -> Dataset | None:
-    """None if there is no champion to compare with, or if it cannot read today's rows."""
-    if champion is None or incomparable(champion.model.design.layout, data.layout):
+def with_new_silences(
+    data: Dataset, champion: Contender, options: Options
+) -> tuple[Contender, Trial] | None:
+    """The champion's own fit with today's silent columns, if those are not its own."""
+    theirs, model, twin = as_seen_by(champion.model, data), champion.model, champion.twin
+    silent = tuple(name for name in data.silent if name in model.design.layout.columns)
+    if theirs is None or twin is None or set(silent) == set(model.silent):
         return None
-    try:
-        return data.remarked(champion.model.design.layout)
-    except InputError:
+    familiar = champion.rows.find(theirs)
+    held_out = holdout(data, familiar) & ~familiar.learnt
+    if held_out.sum() < _FEWEST_TO_COMPARE:
         return None
+    model, twin = replace(model, silent=silent), replace(twin, silent=silent)
+    trial = _alone(_Bench(data, options.n_jobs), model, twin, options, held_out)
+    return replace(champion, model=model, twin=twin), trial
+
+
+def _on_older_rows(
+    bench: _Bench, model: Fitted, champion: Contender, familiar: Familiar
+) -> Gain | None:
+    """A model flatters the rows that it learnt, so the champion is docked by as much as it did."""
+    labelled = bench.data.labelled
+    older = thinned(labelled & (familiar.learnt | familiar.held_out), _ROWS_FOR_CHECKS)
+    its_holdout = thinned(labelled & familiar.held_out, _ROWS_FOR_CHECKS)
+    if champion.twin is None or its_holdout.sum() < _FEWEST_TO_COMPARE:
+        return None
+    seen, unseen = (bench.scores(each, its_holdout) for each in (champion.model, champion.twin))
+    flattery = max(bench.gain(seen, unseen, its_holdout).core.value, 0)
+    theirs = bench.scores(champion.model, older) - flattery
+    return bench.gain(bench.scores(model, older), theirs, older)
 
 
 def approximation_gaps(
     data: Dataset, challenger: Contender, champion: Contender | None
 ) -> dict[str, float | None]:
     """How far the champion's answers for new rows were from today's exact ones."""
-    theirs = as_champion_sees(data, champion)
-    if champion is None or theirs is None:
+    if champion is None or (theirs := as_seen_by(champion.model, data)) is None:
         return {}
     new = ~champion.rows.find(theirs).present & ~data.labelled
     new &= np.cumsum(new[::-1])[::-1] <= _ROWS_FOR_APPROXIMATION
@@ -171,7 +223,3 @@ def _fair_twin(
     if (rows & theirs.labelled).sum() < held_out.sum():
         rows = ~held_out
     return _twin(theirs[rows], champion.options, None), held_out
-
-
-def _thinned(rows: Mask, most: int) -> Mask:
-    return rows & (np.cumsum(rows) % -(-rows.sum() // most) == 0)

@@ -29,6 +29,7 @@ class Part:
 class Draft:
     data: Part = field(default_factory=Part)
     long: Part = field(default_factory=Part)
+    columns: Part = field(default_factory=Part)
     model: Part = field(default_factory=Part)
     rules: list[tuple[str, Keys]] = field(default_factory=list)  # each with its reason
     remarks: list[str] = field(default_factory=list)
@@ -50,7 +51,8 @@ class Draft:
 
     def guesses(self) -> list[str]:
         texts = [*self.data.reasons.values(), *self.long.reasons.values()]
-        texts += [*self.model.reasons.values(), *(why for why, _ in self.rules), *self.remarks]
+        texts += [*self.model.reasons.values(), *(why for why, _ in self.rules)]
+        texts += [*self.columns.reasons.values(), *self.remarks]
         return list(dict.fromkeys(filter(None, texts)))
 
     def text(self, name: str) -> str:
@@ -58,6 +60,7 @@ class Draft:
         texts += [_entry("name", name), _section("data", self.data)]
         texts += [_section("data.long", self.long)]
         texts += [f"\n{_comment(reason)}{_rule(rule)}" for reason, rule in self.rules]
+        texts += [_section("columns", self.columns)]
         texts += [_section("model", self.model), *(f"\n{_comment(r)}" for r in self.remarks)]
         return "".join(texts)
 

@@ -20,6 +20,7 @@ from ..sampler.responses import KINDS
 from ..tables.marking.cells import Cells, Marker, cells_of
 from ..tables.marking.rules import mark
 from ..tables.raw.table import Table
+from ..tables.silence import unheard_as_missing
 from .design.standardise import Design
 from .options import Options
 from .pool.imputation import imputed_by
@@ -29,6 +30,7 @@ from .prediction.distribution import Predictive, joined
 from .prediction.monte_carlo import Predictor
 from .prediction.tails import Tail
 
+FAR_COLUMN = "far_outside"
 _ROWS_WITHOUT_A_BAR = 1000
 
 Answers = dict[str, AnyArray]
@@ -77,6 +79,7 @@ class Fitted:
     record: Record
     output: Output  # that of the project whose cells it was fitted to
     pool: Pool | None = None  # then it predicts
+    silent: tuple[str, ...] = ()  # columns whose non-detects it takes as missing
 
     @cached_property
     def predictor(self) -> Predictor:
@@ -89,10 +92,13 @@ class Fitted:
         for method in (predictive.quantile, predictive.cdf, predictive.logpdf):
             method(0.5)
 
+    def as_heard(self, X: Censored) -> Censored:
+        return unheard_as_missing(X, self.design.layout, self.silent)
+
     def predictive(
         self, X: Censored, n_jobs: int | None = None, forgiving: bool = False, effort: float = 1.0
     ) -> Predictive:
-        bounds = self.design.bounds(X, forgiving=forgiving)
+        bounds = self.design.bounds(self.as_heard(X), forgiving=forgiving)
         return joined(self._predictives(*bounds, n_jobs, effort))
 
     def _predictives(
@@ -114,7 +120,7 @@ class Fitted:
         self, X: Censored, n_jobs: int | None = None, source: Table | None = None
     ) -> Iterator[Predictive]:
         """As `predictive`, a piece at a time, so that memory does not grow with the rows."""
-        parts = self._predictives(*self.design.bounds(X, source), n_jobs)
+        parts = self._predictives(*self.design.bounds(self.as_heard(X), source), n_jobs)
         if len(X) <= _ROWS_WITHOUT_A_BAR:  # a bar would add a tenth to one row's time
             yield from parts
             return
@@ -137,6 +143,7 @@ class Fitted:
                 parts[-1]["log_score"] = predictive.logpdf(cells.y[done : done + len(predictive)])
             done += len(predictive)
         columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        columns[FAR_COLUMN] = self.design.far_outside(self.as_heard(cells.X)).astype(int)
         if not ((name := cells.layout.id) and table.has(name)):
             return columns
         return {f"{name}_id" if name in columns else name: table.column(name).to_numpy(), **columns}

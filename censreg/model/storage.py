@@ -21,7 +21,7 @@ from .fitted import Fitted, Record
 from .options import Options
 from .pool.packing import packed, unpacked
 
-FORMAT_VERSION = 2  # which adds pools. A model without one is written as version 1
+FORMAT_VERSION = 2  # which adds pools and silent columns. A model with neither is version 1
 _HEADER = "model.json"
 # The stored name of each field of `Draws`.
 _ARRAYS = ("coefficients", "sigma", "shares", "gamma", "precision", "gates", "dropout", "kept")
@@ -37,11 +37,12 @@ def write(path: str | Path, fitted: Fitted, options: Options) -> None:
     design["layout"] |= fitted.output.model_dump()
     header = {
         "format": "censreg model",
-        "format_version": FORMAT_VERSION if fitted.pool else 1,
+        "format_version": FORMAT_VERSION if fitted.pool or fitted.silent else 1,
         "options": options.model_dump(),
         "design": design,
         "record": fitted.record.model_dump(exclude=set() if fitted.pool else _OF_POOLS),
     }
+    header |= {"silent": fitted.silent} if fitted.silent else {}
     arrays = dict(zip(_ARRAYS, fitted.draws, strict=True))
     if fitted.pool:
         header["pool"], of_pool = packed(fitted.pool)
@@ -67,9 +68,9 @@ def read(path: str | Path, content: bytes | None = None) -> tuple[Fitted, Option
             record, stored = Record(**header["record"]), header["design"]
             output = Output(thresholds=stored["layout"].pop("thresholds"))
             design, pool = Design(**stored, link=KINDS[record.link].link), None
-            if version > 1:
+            if "pool" in header or (version > 1 and "silent" not in header):
                 pool = unpacked(header["pool"], partial(_array, archive), design)
-        fitted = Fitted(design, draws, record, output, pool)
+        fitted = Fitted(design, draws, record, output, pool, tuple(header.get("silent", ())))
         _check_shapes(fitted)
         return fitted, Options(**header["options"])
     except InputError:

@@ -56,6 +56,10 @@ class Model(Sampling):
         return self.kind != "regression"
 
 
+class Columns(Section):
+    silent: Literal["censored", "missing"] = "censored"
+
+
 class Output(Section):
     thresholds: list[float] = []
 
@@ -102,6 +106,10 @@ class Training(Section):
             duration(self.window)
         return self
 
+    @property
+    def span(self) -> float | None:
+        return duration(self.window) if self.window else None
+
 
 class Retention(Section):
     unlabelled_days: PositiveFloat = 90
@@ -118,6 +126,7 @@ class Settings(Section):
     name: str
     data: Data
     censoring: list[Rule] = []
+    columns: Columns = Columns()
     model: Model = Model()
     output: Output = Output()
     schedule: Schedule = Schedule()

@@ -12,11 +12,13 @@ from ..errors import CellError, CellProblem, InputError, heard_warnings
 from .marking.categories import decode
 from .marking.cells import cells_of, stacked
 from .marking.layout import Layout
+from .marking.provenance import remembering
 from .marking.schema import validated
 from .raw.table import Table
 from .raw.times import times_of
+from .silence import blanked, silences, silent_now
 
-_BY_ROW = ("X", "y", "ids", "groups", "times", "positions")
+_BY_ROW = ("X", "y", "ids", "groups", "times", "positions", "silenced")
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,10 @@ class Dataset:
     tables: list[Table]  # the raw rows
     positions: Ints  # where each row stands in the tables, laid end to end
     warnings: list[str]
+    # Under silent = "missing": the cells that lie in a silence, and the columns whose own lasts.
+    # X keeps those cells as they were marked, so that a silence changes no row's key.
+    silenced: Mask | None = None
+    silent: Sequence[str] = ()
 
     def __len__(self) -> int:
         return len(self.y)
@@ -45,6 +51,27 @@ class Dataset:
     @property
     def has_ids(self) -> bool:
         return bool((self.ids != "").all())
+
+    def with_silences(self) -> "Dataset":
+        found, cells = silences(self.X, self.layout, self.times), np.zeros(self.X.shape, bool)
+        for column, rows, _ in found:
+            cells[rows, self.layout.columns.index(column)] = True
+        return replace(self, silenced=cells & np.isinf(self.X.lower), silent=silent_now(found))
+
+    def for_fitting(self) -> "Dataset":
+        """With its silences as missing cells. A model that is fitted to it keeps `silent`."""
+        if self.silenced is None:
+            return self
+        return replace(self, X=remembering(blanked(self.X, self.silenced), silent=self.silent))
+
+    def for_judging(self, layout: Layout) -> "Dataset":
+        """Marked by a model's layout, with its silences and all of the silent columns blank."""
+        other = self.remarked(layout)
+        if self.silenced is None:
+            return other
+        places = pd.Index(self.layout.columns).get_indexer(layout.columns)
+        cells = (self.silenced[:, places] & (places >= 0)) | np.isin(layout.columns, self.silent)
+        return replace(other, X=blanked(other.X, cells))
 
     def remarked(self, layout: Layout) -> "Dataset":
         """The same rows, marked by another layout. Their groups and times stay as they are."""

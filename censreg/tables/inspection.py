@@ -10,6 +10,7 @@ from ..errors import count_of, quoted
 from .marking import categories
 from .marking.layout import Layout
 from .raw.notation import number_text, tidy
+from .silence import SILENT_KEY, silences, silent_now
 
 _SENTINELS = {
     100, -100, -105, -110, -120, -127, -128, -200, 127, 255, 32767, -32768, 65535, -1, -9, 99, -99,
@@ -57,19 +58,11 @@ def pile(values: Floats) -> tuple[float, int] | None:
 
 def lapsed(X: Censored, times: Floats | None, layout: Layout) -> list[str]:
     """Columns that used to be detected and no longer are, as when a transmitter is removed."""
-    if times is None or np.isnan(times).all():
-        return []
-    recent = times >= np.nanquantile(times, 0.9)
-    seen, measured = X.observed, ~X.missing
-    earlier = seen[~recent].sum(axis=0) / np.maximum(measured[~recent].sum(axis=0), 1)
-    gone = ~seen[recent].any(axis=0) & (earlier * measured[recent].sum(axis=0) > 30)
-    if not gone.any():
-        return []
+    gone = [] if times is None else silent_now(silences(X, layout, times))
     return [
-        f"In {quoted(layout.columns[place] for place in np.flatnonzero(gone))}, nothing is "
-        "detected in the latest tenth of the rows, though much was before. If the source is gone, "
-        "leave these columns out, or set a window under [training]."
-    ]
+        f"In {quoted(gone)}, nothing is detected in the latest rows, though much was before. If "
+        f"the source is gone, add {SILENT_KEY}."
+    ] * bool(gone)
 
 
 def warnings_about(X: Censored, y: Censored, layout: Layout) -> list[str]:

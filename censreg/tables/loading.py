@@ -1,6 +1,6 @@
 """Reading, selecting and marking the rows of a project's files."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
@@ -22,6 +22,7 @@ from .marking.delta import with_estimated_deltas
 from .marking.layout import Layout
 from .marking.matching import layout_of
 from .marking.provenance import remembering
+from .outliers import wild_row_warnings
 from .raw.conditions import rows_where
 from .raw.notation import tidy
 from .raw.table import Table
@@ -33,8 +34,13 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def load_dataset(project: Project, skip_bad_files: bool = False) -> Dataset:
-    """With `skip_bad_files`, a bad file among good ones is a warning and not an error."""
+def load_dataset(
+    project: Project, skip_bad_files: bool = False, only: Sequence[str] = ()
+) -> Dataset:
+    """With `skip_bad_files`, a bad file among good ones is a warning and not an error.
+
+    Given `only`, patterns match no columns but those.
+    """
     errors: list[InputError] = []
 
     def each(items: Iterable[Item], work: Callable[[Item], Result]) -> list[Result]:
@@ -50,7 +56,7 @@ def load_dataset(project: Project, skip_bad_files: bool = False) -> Dataset:
 
     files = each(files_at(project.data_path), lambda path: read_tables(path, project.settings))
     tables = [table for file in files for table in file if len(table)]
-    layout, warnings = layout_of(project, (table.names for table in tables))
+    layout, warnings = layout_of(project, (table.names for table in tables), only)
     warnings += passed_over(project.data_path)
     if section := project.settings.data.long:
         unheard = {name for rule in layout.rules if rule.absent for name in rule.columns}
@@ -72,7 +78,10 @@ def load_dataset(project: Project, skip_bad_files: bool = False) -> Dataset:
         raise _together(errors)
     dataset = joined(parts)
     skipped = [f"{SKIPPED_FILE} {error}" for error in errors]
-    signs = warnings_about(dataset.X, dataset.y, layout) + lapsed(dataset.X, dataset.times, layout)
+    signs = warnings_about(dataset.X, dataset.y, layout)
+    signs += wild_row_warnings(dataset, project.settings.training.span)
+    if project.settings.columns.silent == "censored":
+        signs += lapsed(dataset.X, dataset.times, layout)
     signs += serial_doubts(layout.time, dataset.times)
     X = remembering(dataset.X, output=project.settings.output)
     return replace(dataset, X=X, warnings=[*skipped, *warnings, *doubts, *dataset.warnings, *signs])
@@ -123,7 +132,9 @@ def read(project: str | Path) -> tuple[Censored, AnyArray | Censored]:
     without a response, or a Censored if any response is censored. A binary response keeps its
     labels.
     """
-    dataset = load_dataset(load_project(project))
+    dataset = load_dataset(loaded := load_project(project))
+    if loaded.settings.columns.silent == "missing":
+        dataset = dataset.with_silences().for_fitting()
     for message in dataset.warnings:
         warn(message)
     return dataset.X, as_written(dataset.y, dataset.layout)

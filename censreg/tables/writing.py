@@ -3,7 +3,7 @@
 import gzip
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import chain
@@ -46,11 +46,12 @@ def write_table(frame: pd.DataFrame, path: Path) -> None:
 
 
 @contextmanager
-def table_writer(path: Path) -> Iterator[Callable[[pd.DataFrame], None]]:
+def table_writer(path: Path, last: Sequence[str] = ()) -> Iterator[Callable[[pd.DataFrame], None]]:
     """Yields a function that takes the rows in pieces. The name's ending picks the format.
 
-    The file has the columns of all the pieces, in the order of their first appearance, and is
-    blank where a piece lacks one. Nothing is written unless the block ends without an error.
+    The file has the columns of all the pieces, in the order of their first appearance but for
+    those in `last`, and is blank where a piece lacks one. Nothing is written unless the block ends
+    without an error.
     """
     plain, save = _format_for(path)
 
@@ -66,6 +67,7 @@ def table_writer(path: Path) -> Iterator[Callable[[pd.DataFrame], None]]:
     ):
         spool = Spool(file)
         yield write
+        spool.columns = spool.columns[np.argsort(spool.columns.isin(last), kind="stable")]
         save(spool, draft)
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from censreg.errors import count_of
+from censreg.errors import count_of, quoted
 
 from .common import Job, JsonOption, command, project_command
 from .printing import Result, columns, finish, nearby, number, typed
@@ -39,6 +39,8 @@ def _training(result: Result, job: Job) -> Iterator[str]:
         f"Read {count_of(result['labelled'], 'row')} with a response{unlabelled}. "
         f"{count_of(result['covariates'], 'covariate')}, {result['censored_share']:.0%} censored."
     )
+    if result["silent_columns"]:
+        yield f"Taken as missing since they went silent: {quoted(result['silent_columns'], 30)}."
     if result.get("skipped"):
         yield f"Skipped. {result['reason']}"
         return
@@ -59,6 +61,11 @@ def _training(result: Result, job: Job) -> Iterator[str]:
     )
     if "auc" in metrics:
         yield f"Brier score {number(metrics['brier'])}, AUC {number(metrics['auc'])}."
+    else:
+        yield (
+            f"RMSE {number(metrics['rmse'], '.4g')}{' on the log scale' * result['log_response']}. "
+            f"The 90% intervals covered {number(metrics['coverage_90'], '.0%')}."
+        )
     outcome = "is the champion" if result["promoted"] else "was not promoted"
     yield f"Version {version} {outcome}. {result['reason']}"
     place, ui = nearby(result["home"]), typed("ui", home=job.home)

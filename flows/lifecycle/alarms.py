@@ -12,6 +12,7 @@ from ..home.journal import Journal, JournalError, exclusion
 from ..runtime.results import Result, timestamp
 from ..tracking.decisions import Decision
 from ..tracking.registry import Version
+from .quarantine import held_out_text
 
 _REFUSALS_FOR_ALARM = 3
 _GRACE_SECONDS = (60, 3600)
@@ -54,13 +55,11 @@ def of_inbox(inbox: Inbox) -> list[str]:
     return alarms
 
 
-def of_journal(journal: Journal) -> list[str]:
+def of_journal(journal: Journal, mark: int) -> tuple[list[str], list[str]]:
+    """Alarms and warnings. A quarantine is an alarm until a later training has made a version."""
     try:
-        doubts = exclusion.reasons(journal, exclusion.SCREENING)
+        doubts = exclusion.doubts(journal, mark)
     except JournalError as error:
-        return [str(error)]
-    return [
-        f"{count_of(count, 'row')} held out of training. {reason} See `censreg journal PROJECT "
-        "--excluded`, and score such a row again, readmit it or exclude it."
-        for reason, count in doubts.items()
-    ]
+        return [str(error)], []
+    texts = [(d.is_cut or d.is_new, held_out_text(d.rows, d.reason)) for d in doubts]
+    return [text for urgent, text in texts if urgent], [t for urgent, t in texts if not urgent]

@@ -2,15 +2,18 @@
 
 from contextlib import nullcontext
 from dataclasses import dataclass, field
+from typing import Any
 
 from censreg.errors import quoted, warn
-from censreg.evaluation.trial import Contender, RowKeys
+from censreg.evaluation.contenders import Contender, RowKeys
+from censreg.project.file import Project
 
-from ..tracking import artifacts, decisions, registry, serving
+from ..tracking import artifacts, decisions, registry, runs, serving
 from ..tracking.artifacts import Loaded, Unreadable
 from ..tracking.decisions import Decision
 from ..tracking.registry import Version
 from ..tracking.store import Store
+from .quarantine import Past
 
 _WITHOUT = {
     artifacts.TWIN: "The gate fits another twin in its place.",
@@ -28,6 +31,24 @@ class Checkup:
     known_rows: RowKeys | None = None
     is_gone: bool = False  # the champion's model was deleted, and not merely damaged
     faults: list[str] = field(default_factory=list)  # they last until someone acts
+    settings: dict[str, Any] = field(default_factory=dict)  # of the one that serves
+    latest_mark: int = 0
+
+    def past(self, project: Project) -> Past:
+        """Patterns keep to the champion's columns, until the project's patterns change."""
+        if not (self.serving and self.contender):
+            return Past(latest_mark=self.latest_mark)
+        model, marks = self.contender.model, (self.serving.journal_mark, self.latest_mark)
+        is_same = _patterns(self.settings) == _patterns(runs.flat_settings(project))
+        columns = model.design.layout.raw_columns if is_same or not self.settings else []
+        return Past(model, self.known_rows, *marks, columns)
+
+
+def _patterns(settings: dict[str, Any]) -> list[Any]:
+    roles = [settings.get(f"data.{role}") for role in ("covariates", "auxiliary", "controls")]
+    return roles + [
+        rule.get("columns") for k, rule in settings.items() if k.startswith("censoring")
+    ]
 
 
 def check_up(store: Store, repair: bool = False) -> Checkup:
@@ -38,7 +59,9 @@ def check_up(store: Store, repair: bool = False) -> Checkup:
     store.find_experiment()  # restores a deleted one, with its runs
     with store.home.lock(f"{store.name}.gate") if repair else nullcontext():
         found = Checkup(decisions.history(store, repair), registry.champion(store))
-    _warn_of_borrowers(store, found.history)
+    versions = registry.versions(store)
+    found.latest_mark = max((version.journal_mark for version in versions), default=0)
+    _warn_of_borrowers(store, found.history, versions)
     champion, copied = found.champion, serving.copied_version(store.home, store.name)
     if champion is None:
         removals = [d for d in found.history if d.action == "removed"]
@@ -61,8 +84,7 @@ def check_up(store: Store, repair: bool = False) -> Checkup:
     return found
 
 
-def _warn_of_borrowers(store: Store, history: list[Decision]) -> None:
-    versions = registry.versions(store)
+def _warn_of_borrowers(store: Store, history: list[Decision], versions: list[Version]) -> None:
     ours = {v.run_id for v in versions if not v.pruned} | {d.champion_run_id for d in history}
     users = registry.runs_in_use(store, but_by={version.number for version in versions})
     if names := sorted({name for run_id, name in users.items() if run_id and run_id in ours}):
@@ -95,4 +117,5 @@ def _open(store: Store, version: Version, found: Checkup) -> None:
     if rows is None and model.design.layout.time:
         twin = None  # such a holdout moves, and nothing tells which of its rows the twin has seen
     found.serving, found.known_rows = version, rows
+    found.settings = values.get(artifacts.SETTINGS, {})
     found.contender = Contender(model, twin, options, rows or RowKeys.empty())

@@ -11,7 +11,7 @@ import pandas as pd
 
 from censreg.errors import CellError, CellProblem, InputError, count_of, warn
 from censreg.model import scoring
-from censreg.model.fitted import Fitted
+from censreg.model.fitted import FAR_COLUMN, Fitted
 from censreg.model.inference.fitting import refit_with
 from censreg.project.file import Project
 from censreg.tables.dataset import joined, marked
@@ -28,6 +28,8 @@ from ..home.journal.spool import spool_for
 from ..runtime.results import Result, plain
 from ..tracking.serving import Served
 from . import training_rows
+from .journal_rows import are_scored
+from .quarantine import Past
 
 _CELLS_KEPT = 500_000  # larger inputs are read a second time
 _MOST_PROBLEMS = 10_000
@@ -64,7 +66,7 @@ def score_files(
         if exact:
             pieces = list(pieces)
             model = _exact_model(project, journal, served, [piece.table for piece in pieces])
-        write = stack.enter_context(table_writer(out))
+        write = stack.enter_context(table_writer(out, [FAR_COLUMN, scoring.CAUSE_COLUMN]))
         for path, sheet, table in pieces:
             done = scoring.scored(
                 model, table, skip_bad_rows, validated, settings.output, settings.model.n_jobs
@@ -134,16 +136,18 @@ def _exact_model(project: Project, journal: Journal, served: Served, tables: lis
     tables = [t[~np.isin(t.numbers, list(scoring.bad_rows(model, t, validated)))] for t in tables]
     if not (tables := [table for table in tables if len(table)]):
         return model
-    rows = training_rows.with_journal(project, journal, None).remarked(layout)
+    past = Past(model, None, served.journal_mark, served.journal_mark, layout.raw_columns)
+    rows = training_rows.with_journal(project, journal, past).data.remarked(layout)
     # A row's own response must not shape its prediction, nor may the row count twice.
     asked = joined([marked(table, layout.changed(group=[], time=None)) for table in tables])
     alike = np.isin(rows.contents(with_response=False), asked.contents(with_response=False))
-    repeated = alike & training_rows.are_scored(rows)
+    repeated = alike & are_scored(rows)
     others = ~np.where(rows.ids == "", repeated, np.isin(rows.ids, asked.ids))
     if (others & rows.labelled).sum() < rows.labelled.sum() / 2:
         raise InputError(
             f"Most training rows have an id ({layout.id!r}) that is also in the file to score, so "
             "--exact would fit to the responses that it predicts. Give new rows new ids."
         )
-    rows = rows[others]
+    is_silent_missing = project.settings.columns.silent == "missing"
+    rows = (rows.with_silences().for_fitting() if is_silent_missing else rows)[others]
     return refit_with(model, rows.X, rows.y, rows.groups, asked.X, served.options)

@@ -1,16 +1,16 @@
 """Whether a challenger may take the champion's place. Each rule gives a reason to refuse, or ""."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from censreg.evaluation.trial import Trial, incomparable
+from censreg.errors import count_of
+from censreg.evaluation.contenders import incomparable
+from censreg.evaluation.trial import Trial
 from censreg.model.fitted import Fitted
-from censreg.standard_errors import Mean
 
-# In nats per row. A fit to predict may carry this much Monte Carlo error, which a standard error
-# over rows does not show.
-_MONTE_CARLO_MARGIN = 0.02
 _LEAST_GAIN_OVER_NOTHING = 0.01
+_WILD = "Look for wild rows."
 
 
 class Case(NamedTuple):
@@ -18,11 +18,15 @@ class Case(NamedTuple):
     trial: Trial
     version: int | None  # the champion's, if there is one
     champion: Fitted | None  # None too if its files cannot be read
+    reference: int | None = None  # its version, unless that is the champion
+    forgotten: int = 0  # rows of the journal that the champion learnt from, and `train` did not
+    questions: Sequence[str] = ()  # of screening
 
 
 class Ruling(NamedTuple):
     passed: bool
     reason: str
+    asks: bool = False  # the gate cannot tell, so the version is held for a person to judge
 
 
 def _comparable(case: Case) -> str:
@@ -38,33 +42,72 @@ def _comparable(case: Case) -> str:
     return why and f"It cannot replace version {case.version}: {why}. {by_hand}"
 
 
+def _forgets_nothing(case: Case) -> str:
+    return (
+        f"Version {case.version} has learnt from {count_of(case.forgotten, 'row')} of the journal, "
+        "which `train` leaves out. `censreg retrain` fits the same settings to all rows."
+    ) * bool(case.forgotten)
+
+
 def _fit_to_predict(case: Case) -> str:
     return "" if case.trial.verdict.passed else case.trial.verdict.text
 
 
 def _finite_score(case: Case) -> str:
-    if math.isfinite(case.trial.log_score.value):
-        return ""
-    return "Its held-out log score is not finite. Look for wild responses."
+    is_finite = math.isfinite(case.trial.log_score.value)
+    return "" if is_finite else f"Its held-out log score is not finite. {_WILD}"
 
 
 def _beats_nothing(case: Case) -> str:
+    """Soon after a shift both miss the new level, and the wider intervals score better."""
     gain = case.trial.over_nothing
-    if gain.value > max(gain.se, _LEAST_GAIN_OVER_NOTHING):
+    if gain.core.value > max(gain.core.se, _LEAST_GAIN_OVER_NOTHING) or case.trial.shows_drift:
         return ""
     return f"It is no better than using no covariates: {gain}."
 
 
+def _agrees_with_twin(case: Case) -> str:
+    if (gain := case.trial.model_over_twin).is_loss:
+        return f"It is worse on its holdout than its twin, which never saw it: {gain}. {_WILD}"
+    return ""
+
+
 def _no_worse(case: Case) -> str:
-    if (gain := case.trial.over_champion) and gain.value < -_noise(gain):
+    if (gain := case.trial.over_champion) and gain.is_loss:
         return f"It is worse than version {case.version} beyond noise: {gain}."
     return ""
 
 
-RULES = (_comparable, _fit_to_predict, _finite_score, _beats_nothing, _no_worse)
+def _no_worse_than_reference(case: Case) -> str:
+    if (gain := case.trial.over_reference) and gain.is_loss:
+        return f"It is worse than version {case.reference}, the reference, beyond noise: {gain}."
+    return ""
+
+
+def _keeps_skill(case: Case) -> str:
+    if (gain := case.trial.on_older_rows) and gain.is_loss and not case.trial.shows_drift:
+        return (
+            f"It is worse than version {case.version} on the rows that both have learnt: {gain}. "
+            f"The new labels show no drift that would explain it. {_WILD}"
+        )
+    return ""
+
+
+RULES = (
+    _comparable, _forgets_nothing, _fit_to_predict, _finite_score, _beats_nothing,
+    _agrees_with_twin, _no_worse, _no_worse_than_reference, _keeps_skill,
+)  # fmt: skip
 
 
 def judge(case: Case) -> Ruling:
+    ruling = _by_rules(case)
+    if not case.questions:
+        return ruling
+    opinion = f"The gate would {'pass' if ruling.passed else 'refuse'} it: {ruling.reason}"
+    return Ruling(False, " ".join([*case.questions, opinion]), asks=True)
+
+
+def _by_rules(case: Case) -> Ruling:
     """A challenger is refused at the first rule that it fails."""
     for rule in RULES:
         if reason := rule(case):
@@ -72,11 +115,10 @@ def judge(case: Case) -> Ruling:
     if case.version is None:
         return Ruling(True, "It is the first model that is fit to predict.")
     if (gain := case.trial.over_champion) is None:
-        reason = f"It is fit to predict, and version {case.version} cannot read these rows."
-        return Ruling(True, reason)
-    standing = "better" if gain.value > _noise(gain) else "no worse"
+        reason = (
+            f"Version {case.version} cannot read these rows, so the two cannot be compared. If "
+            "the columns or their rules were meant to change, use `censreg promote`."
+        )
+        return Ruling(False, reason, asks=True)
+    standing = "better" if gain.is_win else "no worse"
     return Ruling(True, f"It is {standing} than version {case.version}: {gain}.")
-
-
-def _noise(gain: Mean) -> float:
-    return _MONTE_CARLO_MARGIN + (2 * gain.se if math.isfinite(gain.se) else 0)

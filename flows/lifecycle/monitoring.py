@@ -12,35 +12,41 @@ from censreg.evaluation.splits import Familiar
 from censreg.project.file import Project
 from censreg.tables.dataset import Dataset
 from censreg.tables.loading import SKIPPED_FILE
+from censreg.tables.outliers import WILD_ROWS
 
 from ..home.journal import Journal
 from ..home.journal.recent import recent
-from ..tracking import registry
 from ..tracking.registry import Version
-from ..tracking.store import Store
 from . import training_rows
+from .novelties import Novelties, novelties
+from .quarantine import Past, Screened
 
 
 class Changes(NamedTuple):
     drift: Drift
     new_unlabelled: int
-    skipped_files: list[str]
+    alarms: list[str]  # about rows that no retraining would use
     rows: Dataset  # as the champion reads them
     numbers: Ints  # each row's in the journal, or 0
+    screening: Screened
+    news: Novelties
+    warnings: list[str]
 
 
-def changes_since(project: Project, store: Store, journal: Journal, champion: Version) -> Changes:
+def changes_since(project: Project, journal: Journal, champion: Version, past: Past) -> Changes:
     """Of the journal it reads only the latest rows, and counts the others.
 
     Raises InputError if the champion cannot read today's rows.
     """
-    model, keys = registry.load_model(store, champion)[0], registry.load_rows(store, champion)
-    mark = champion.journal_mark
+    model, keys, mark = past.model, past.rows, past.mark
+    assert model and keys
     latest = recent(journal, mark, drift.RECENT_ROWS)
     # Drift concerns all that is scored, even what is kept out of training.
     new = [e.number for e in latest.entries if e.number > mark or e.number in latest.newly_labelled]
     with heard_warnings():
-        rows, numbers, _ = training_rows.with_entries(project, journal, latest.entries, keys, new)
+        rows, numbers, screening, _ = training_rows.with_entries(
+            project, journal, latest.entries, past, new
+        )
         theirs = rows.remarked(model.design.layout)
         # Keys alone would take a row with no detection for an older one like it.
         present, *labelled = keys.find(theirs)
@@ -48,9 +54,17 @@ def changes_since(project: Project, store: Store, journal: Journal, champion: Ve
         familiar = Familiar(
             present & (numbers <= mark), *(each & is_old_label for each in labelled)
         )
-        found = drift.measure(model, theirs, familiar, champion.held_out, latest.scored)
+        left_out = latest.excluded + int((~screening.sound).sum())
+        silent = project.settings.columns.silent
+        found = drift.measure(
+            model, theirs, familiar, champion.held_out, latest.scored, left_out, silent
+        )
     found.new_labelled += latest.other_labelled
     found.new_rows += latest.other_rows
     unlabelled = int((~familiar.present & ~rows.labelled).sum()) + latest.other_unlabelled
-    skipped = [text for text in rows.warnings if text.startswith(SKIPPED_FILE)]
-    return Changes(found, unlabelled, skipped, theirs, numbers)
+    alarms = [t for t in rows.warnings if t.startswith((SKIPPED_FILE, training_rows.MOSTLY_LATE))]
+    wild = [text for text in rows.warnings if text.startswith(WILD_ROWS)]
+    news = novelties(project, model.design.layout, rows, familiar.present, latest.entries)
+    return Changes(
+        found, unlabelled, alarms, theirs, numbers, screening, news, news.warnings + wild
+    )

@@ -15,6 +15,7 @@ from .gate import Ruling
 
 # In a fingerprint, it precedes the champion's faults. A ruling lapses when those come or go.
 FAULTS_MARK = "+"
+_ON_HOLD = "After a rollback nothing is promoted until `censreg resume`."
 
 
 @contextmanager
@@ -36,11 +37,11 @@ def apply_ruling(
     fingerprint: str,
 ) -> Decision:
     with _turn(store) as (history, champion):
-        action: Action = "promoted" if ruling.passed else "refused"
+        action: Action = "promoted" if ruling.passed else "held" if ruling.asks else "refused"
         reason = ruling.reason
         if ruling.passed and decisions.is_on_hold(history):
             action = "held"
-            reason = f"After a rollback nothing is promoted until `censreg resume`. {reason}"
+            reason = f"{_ON_HOLD} {reason}"
         elif ruling.passed and (champion and champion.key) != (
             judged_against and judged_against.key
         ):
@@ -61,7 +62,7 @@ def apply_ruling(
 
 def note_ruling(store: Store, version: Version, ruling: Ruling) -> str:
     """Record what the gate would do, and leave the champion."""
-    opinion = "pass" if ruling.passed else "refuse"
+    opinion = "pass" if ruling.passed else "hold" if ruling.asks else "refuse"
     reason = f"Promotion was not asked for. The gate would {opinion} it: {ruling.reason}"
     decisions.annotate(store, version, "registered", reason)
     return reason
@@ -76,7 +77,7 @@ def is_judged(store: Store, fingerprint: str) -> Decision | None:
         is_current = ruling is rulings[-1] or ruling.champion_key == history[-1].champion_key
         is_current &= ruling.champion_key in registered
         if ruling.fingerprint == fingerprint and is_current:
-            was_released = ruling.action == "held" and not decisions.is_on_hold(history)
+            was_released = ruling.reason.startswith(_ON_HOLD) and not decisions.is_on_hold(history)
             return None if was_released else ruling
     return None
 

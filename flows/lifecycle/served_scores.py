@@ -8,6 +8,7 @@ import numpy as np
 from censreg.arrays import Floats, Ints
 from censreg.censored import Censored
 from censreg.errors import CensregError
+from censreg.evaluation.coverage import Coverage
 from censreg.tables.dataset import Dataset
 from censreg.tables.marking.cells import cells_of
 from censreg.tables.raw.notation import Decimal
@@ -41,13 +42,17 @@ def served_scores(store: Store, journal: Journal, rows: Dataset, order: Ints) ->
     return [
         {"version": number, "rows": len(own)}
         | _scores(
-            store, kept.get(run_id or ""), [services[keys[r]] for r in own], rows.y[np.array(own)]
+            store, kept.get(run_id or ""), [services[keys[r]] for r in own], rows[np.array(own)]
         )
         for (number, run_id), own in by_version.items()
     ]
 
 
-def _scores(store: Store, version: Version | None, services: list[Service], y: Censored) -> Result:
+def _scores(
+    store: Store, version: Version | None, services: list[Service], rows: Dataset
+) -> Result:
+    y = rows.y
+
     def served(name: str) -> Floats:
         return np.array([service.answer.get(name) for service in services], float)
 
@@ -61,7 +66,8 @@ def _scores(store: Store, version: Version | None, services: list[Service], y: C
     if (seen := y.observed).any():
         is_covered = (served("q05") <= y.lower) & (y.lower <= served("q95"))
         scores["rmse"] = np.sqrt(((served("mean") - y.lower)[seen] ** 2).mean())
-        scores["coverage_90"] = is_covered[seen].mean()
+        coverage = Coverage.of(is_covered[seen].astype(float), rows[seen].groups)
+        scores["coverage_90"], scores["coverage_90_rows"] = coverage
     return scores
 
 

@@ -5,19 +5,21 @@ from dataclasses import asdict
 from datetime import UTC, datetime
 
 from censreg.errors import InputError, heard_warnings
+from censreg.evaluation.coverage import Coverage
 from censreg.project.file import Project
 
 from ..home.folder import Home
 from ..home.inbox import Inbox
 from ..home.journal import Journal, JournalError
 from ..runtime.results import Result, plain, timestamp
-from ..tracking import decisions, registry
+from ..tracking import decisions, fits, registry
 from ..tracking.drift import log_drift_in_service
 from ..tracking.registry import Version
 from ..tracking.store import FAULTS, Store
 from . import alarms, attempts
 from .checkup import check_up
 from .monitoring import changes_since
+from .quarantine import Past, held_out_text
 from .served_scores import served_scores
 
 _RECENT_RUNS = 5
@@ -35,12 +37,18 @@ def status(project: Project, home: Home) -> Result:
         report["alarms"] = ["There is no champion, so nothing can be scored."]
     elif found.serving and found.known_rows:
         with heard_warnings():  # they would repeat the checkup's
-            report |= _rows_since(project, store, journal, found.serving)
+            report |= _rows_since(project, store, journal, found.serving, found.past(project))
+    warnings += report.pop("warnings", [])
+    if found.serving and (change := found.serving.tags.get("change")):
+        warnings.append(f"Version {found.serving.number} has learnt a break. {change}")
+    if found.serving and (coverage := fits.held_out_coverage(store, found.serving.run_id)):
+        warnings += coverage.doubts(f"version {found.serving.number}", "its holdout")
     if found.faults:
         cure = _CURE.format(", which needs `censreg resume` first" * decisions.is_on_hold(history))
         report["alarms"].insert(0, " ".join([*found.faults, cure]))
     report["alarms"] += alarms.of_retraining(project.settings.schedule, attempt, versions, history)
-    raised = [*alarms.of_journal(journal), *report["alarms"], *alarms.of_inbox(inbox)]
+    doubted, still_doubted = alarms.of_journal(journal, found.latest_mark)
+    raised = [*doubted, *report["alarms"], *alarms.of_inbox(inbox)]
     report["alarms"] = list(dict.fromkeys(raised))
     due = project.settings.schedule.next_after(datetime.now(UTC))
     state = {
@@ -54,8 +62,9 @@ def status(project: Project, home: Home) -> Result:
         "set_aside": [path.name for path in inbox.files_set_aside()],
         "delayed": [path.name for path in inbox.delayed()],
         "served": [],
+        "new_columns": [],
     }
-    return plain(state | report | {"warnings": warnings})
+    return plain(state | report | {"warnings": warnings + still_doubted})
 
 
 def _described(version: Version) -> Result:
@@ -64,9 +73,11 @@ def _described(version: Version) -> Result:
     return run | {"gate": gate, "log_score": version.held_out.value}
 
 
-def _rows_since(project: Project, store: Store, journal: Journal, champion: Version) -> Result:
+def _rows_since(
+    project: Project, store: Store, journal: Journal, champion: Version, past: Past
+) -> Result:
     try:
-        changes = changes_since(project, store, journal, champion)
+        changes = changes_since(project, journal, champion, past)
         served = served_scores(store, journal, changes.rows, changes.numbers)
     except JournalError as error:
         return {"alarms": [str(error)]}
@@ -74,9 +85,22 @@ def _rows_since(project: Project, store: Store, journal: Journal, champion: Vers
         return {"alarms": [f"The rows for retraining cannot be read. {error}"]}
     with suppress(*FAULTS):  # a full disk must not hide the alarms
         log_drift_in_service(store, champion, drift := changes.drift)
+    screening = changes.screening
+    doubted = [held_out_text(n, why, "will be ") for why, n in screening.newly_doubted.items()]
+    questions = [f"{text} Until then no version is promoted." for text in screening.questions]
+    doubts = [
+        doubt
+        for each in served[:1]
+        if "coverage_90" in each
+        for doubt in Coverage(each["coverage_90"], each["coverage_90_rows"]).doubts(
+            f"version {each['version']}", "the labels that came after its answers"
+        )
+    ]
     return {
         "drift": asdict(drift),
         "waiting": {"labelled": drift.new_labelled, "unlabelled": changes.new_unlabelled},
-        "alarms": [*drift.alarms, *changes.skipped_files],
+        "alarms": [*doubted, *questions, *drift.alarms, *changes.alarms],
         "served": served,
+        "new_columns": changes.news.columns,
+        "warnings": changes.warnings + doubts,
     }

@@ -41,6 +41,7 @@ class Prediction(BaseModel):
     q05: float | None = None
     q50: float | None = None
     q95: float | None = None
+    far_outside: int | None = Field(None, description="1 if the answer is an extrapolation.")
 
 
 class BadCell(BaseModel):

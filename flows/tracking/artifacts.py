@@ -19,7 +19,7 @@ from mlflow.utils.file_utils import local_file_uri_to_path
 
 import censreg
 from censreg.errors import InputError, warn
-from censreg.evaluation.trial import RowKeys
+from censreg.evaluation.contenders import RowKeys
 from censreg.model import storage
 
 from . import copies
@@ -29,6 +29,7 @@ from .store import FAULTS, Store
 MODEL = "model/data/model.npz"
 TWIN = "twin/twin.npz"
 ROWS = "twin/rows.npz"
+REFERENCE_TWIN, REFERENCE_ROWS = "twin/reference.npz", "twin/reference_rows.npz"
 SETTINGS = "settings.json"
 HEAVY = ("model", "twin", "posterior.nc")
 _LOADER = "censreg.flows.pyfunc"
@@ -108,7 +109,11 @@ def _downloaded(store: Store, run_id: str, artifact: str) -> tuple[str, bytes]:
 
 
 def _parsed(artifact: str, place: str, content: bytes) -> Loaded:
-    readers: dict[str, Callable[[bytes], Any]] = {ROWS: _row_keys, SETTINGS: _settings}
+    readers: dict[str, Callable[[bytes], Any]] = {
+        ROWS: _row_keys,
+        REFERENCE_ROWS: _row_keys,
+        SETTINGS: _settings,
+    }
     try:
         return Loaded(readers.get(artifact, partial(storage.read, place))(content), content)
     except storage.NewerFormat:

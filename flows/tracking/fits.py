@@ -9,7 +9,9 @@ import numpy as np
 import xarray
 
 from censreg.evaluation import plots
-from censreg.evaluation.trial import Contender, Trial
+from censreg.evaluation.contenders import Contender
+from censreg.evaluation.coverage import Coverage
+from censreg.evaluation.trial import Trial
 from censreg.model import storage
 from censreg.model.posterior import as_dataset
 from censreg.model.summary import pool_table, summarise
@@ -52,10 +54,15 @@ def fit_metrics(contender: Contender, trial: Trial) -> dict[str, float | None]:
         "limit": trial.over_limit,
         "nothing": trial.over_nothing,
         "champion": trial.over_champion,
+        "reference": trial.over_reference,
+        "twin": trial.model_over_twin,
+        "champion_on_older_rows": trial.on_older_rows,
     }
     for name, gain in gains.items():
         if gain is not None:
             metrics |= {f"gain_over_{name}": gain.value, f"gain_over_{name}_se": gain.se}
+    if trial.coverage:
+        metrics["coverage_90_rows"] = trial.coverage.rows
     if contender.model.pool:
         metrics["pool_chains"] = len(contender.model.pool.recipes)
         metrics["prediction_ess"] = record.prediction_ess
@@ -64,6 +71,12 @@ def fit_metrics(contender: Contender, trial: Trial) -> dict[str, float | None]:
         metrics["joint_acceptance"] = (record.joint_updates - record.fallbacks) / record.proposals
         metrics["joint_fallbacks"] = record.fallbacks
     return metrics
+
+
+def held_out_coverage(store: Store, run_id: str) -> Coverage | None:
+    metrics = run.data.metrics if (run := store.find_run(run_id)) else {}
+    rows = metrics.get("coverage_90_rows", metrics.get("rows_held_out"))
+    return Coverage(metrics["coverage_90"], rows) if "coverage_90" in metrics and rows else None
 
 
 def write_fit(

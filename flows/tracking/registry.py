@@ -5,7 +5,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from censreg.errors import InputError, listing, warn
-from censreg.evaluation.trial import RowKeys
 from censreg.model.fitted import Fitted
 from censreg.model.options import Options
 from censreg.standard_errors import Mean
@@ -107,10 +106,6 @@ def usable_version(store: Store, number: int) -> Version:
 
 def load_model(store: Store, version: Version) -> tuple[Fitted, Options]:
     return _load(store, version, artifacts.MODEL)
-
-
-def load_rows(store: Store, version: Version) -> RowKeys:
-    return _load(store, version, artifacts.ROWS)
 
 
 def load_settings(store: Store, version: Version) -> dict[str, Any]:

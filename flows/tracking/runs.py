@@ -27,6 +27,9 @@ def flat_settings(project: Project) -> dict[str, Any]:
         for section in ("data", "model", "output", "training")
         for key, value in settings[section].items()
     }
+    # Left out at its default, so that a version from before the key existed shows no change.
+    for key, value in project.settings.columns.model_dump(exclude_defaults=True).items():
+        flat[f"columns.{key}"] = value
     for number, rule in enumerate(project.settings.censoring, 1):
         flat[f"censoring.{number}"] = rule.model_dump(exclude_defaults=True)
     return json.loads(json.dumps(flat))

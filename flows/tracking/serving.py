@@ -19,6 +19,7 @@ class Served(NamedTuple):
     run_id: str
     model: Fitted
     options: Options
+    journal_mark: int = 0
 
 
 class NoChampion(InputError):
@@ -46,7 +47,7 @@ def from_registry(store: Store, current: Served | None = None) -> Served | None:
 def from_copy(home: Home, name: str) -> Served | None:
     if version := copied_version(home, name):
         path = copies.path_of(home, name, version.run_id, artifacts.MODEL)
-        return Served(*version.key, *storage.read(path))
+        return Served(*version.key, *storage.read(path), version.journal_mark)
     if (note := copies.note_path(home, name)).exists():
         raise InputError(f"{note} is damaged. It is written again once MLflow gives a champion.")
     return None
@@ -94,7 +95,8 @@ def _loaded_and_copied(store: Store, version: Version) -> Served:
                 with suppress(InputError):
                     contents[artifact] = artifacts.load(store, version.run_id, artifact).content
     keep_copy(store, version, contents)
-    return Served(*version.key, *model.value)
+    fitted, options = model.value
+    return Served(*version.key, fitted, options, version.journal_mark)
 
 
 def _in_place_of_mlflow(home: Home, name: str, error: Exception) -> Served:

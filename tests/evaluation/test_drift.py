@@ -34,7 +34,8 @@ def test_rows_like_the_training_rows_raise_no_alarm(drift_of):
 
 def test_a_silent_column_is_named(drift_of):
     found = drift_of(shifted("b", -99))
-    assert found.silent_columns == ["b"] and "1 column went silent: 'b'." in found.alarms
+    [alarm] = [text for text in found.alarms if "1 column went silent: 'b'." in text]
+    assert found.silent_columns == ["b"] and 'silent = "missing"' in alarm
 
 
 def test_a_gap_that_recurs_is_not_a_silence(drift_of):

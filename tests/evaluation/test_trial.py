@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from censreg.evaluation.trial import incomparable, run_trial
+from censreg.evaluation.contenders import incomparable
+from censreg.evaluation.trial import run_trial
 from evaluation_rows import QUICK, dataset
 
 
@@ -53,3 +54,12 @@ def test_another_response_or_scale_cannot_be_compared(first):
     assert incomparable(theirs, dataset(20).layout) == ""
     assert "predicts 'day'" in incomparable(theirs, dataset(20, response="day").layout)
     assert "another scale" in incomparable(theirs, dataset(20, positive, log=["y"]).layout)
+
+
+def test_labels_that_fall_below_their_limit_show_drift():
+    def cleaned_up(frame):
+        frame["y"] = frame["y"].astype(object).where(frame.index < 200, "<-4")
+
+    data = dataset(300, cleaned_up, id="id", time="day")
+    champion = run_trial(data[np.arange(300) < 200], QUICK, None, warm=False)[0]
+    assert run_trial(data, QUICK, champion, warm=True)[1].shows_drift

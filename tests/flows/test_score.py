@@ -16,9 +16,12 @@ from flow_lab import made_rows
 
 def test_the_four_routes_give_the_same_answers(lab, monkeypatch):
     rows = made_rows(30, 1000)
+    rows.loc[7, "x3"] = "25"
     by_command = lab.score(rows)
-    assert list(by_command) == ["id", "mean", "sd", "q05", "q50", "q95", "p_above_1", "log_score"]
-    assert np.corrcoef(by_command["mean"], rows["y"])[0, 1] > 0.8
+    released = ["id", "mean", "sd", "q05", "q50", "q95", "p_above_1", "log_score"]
+    assert list(by_command) == [*released, "far_outside"]
+    assert np.flatnonzero(by_command["far_outside"]).tolist() == [7]
+    assert by_command["mean"].drop(7).corr(rows["y"]) > 0.8
 
     lab.write(lab.inbox / "rows.csv", rows[::-1])
     lab.empty_inbox()
@@ -149,3 +152,11 @@ def test_a_refused_batch_of_files_leaves_no_row_in_the_journal(lab):
     with pytest.raises(InputError, match="a million sd"):
         score(lab.project, lab.folder / "new*.csv", lab.folder / "out.csv", lab.home.path)
     assert lab.journal_counts() == (0, 0)
+
+
+def test_the_log_score_keeps_its_place_when_only_a_later_file_has_labels(lab):
+    (lab.folder / "new").mkdir()
+    lab.write("new/a.csv", made_rows(3, 1000, labelled=False))
+    lab.write("new/b.csv", made_rows(3, 2000))
+    lab.invoke("score", lab.folder / "new", "--out", out := lab.folder / "scores.csv")
+    assert list(pd.read_csv(out))[-2:] == ["log_score", "far_outside"]

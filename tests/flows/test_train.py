@@ -7,6 +7,7 @@ import pytest
 from censreg.errors import InputError
 from censreg.flows.home.folder import write_json
 from censreg.flows.lifecycle import promotion, training_rows
+from censreg.flows.lifecycle.checkup import check_up
 from censreg.flows.tracking import decisions, registry
 from censreg.project.file import load_project
 from flow_lab import made_rows
@@ -20,9 +21,11 @@ def artifacts(lab, number):
 
 
 def rows_for_retraining(lab, *overrides):
-    known = registry.load_rows(lab.store, registry.champion(lab.store))
     project = load_project(lab.project, None, overrides)
-    return training_rows.with_journal(project, lab.journal, known)
+    past = check_up(lab.store).past(project)
+    gathered = training_rows.with_journal(project, lab.journal, past)
+    training_rows.record(lab.journal, gathered)
+    return gathered.data
 
 
 def counts(rows):

@@ -57,6 +57,7 @@ def test_laboratory_notations(tmp_path: Path, columns: dict[str, Any], limit: fl
     assert data.layout.log == data.layout.columns and len(data.layout.columns) == 1
     np.testing.assert_array_equal(data.X.censored[:, 0], LOW)
     np.testing.assert_array_equal(data.X.upper[:, 0], np.where(LOW, limit, AMOUNT))
+    assert load_project(tmp_path).settings.columns.silent == "censored"
 
 
 def test_roles(tmp_path: Path) -> None:
@@ -85,6 +86,7 @@ def test_radio_codes(tmp_path: Path, code: object) -> None:
     data, _ = started(tmp_path, cells.assign(y=Y, x=Y[::-1]))
     np.testing.assert_array_equal(data.X.upper, np.where(SIGNALS < -90, -90.5, SIGNALS))
     np.testing.assert_array_equal(data.X.censored, SIGNALS < -90)
+    assert load_project(tmp_path).settings.columns.silent == "missing"
 
 
 def test_a_floor_for_each_phone(tmp_path: Path) -> None:

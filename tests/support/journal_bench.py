@@ -11,6 +11,8 @@ from censreg.flows.home.folder import Home
 from censreg.flows.home.journal import listing
 from censreg.flows.lifecycle import training_rows
 from censreg.flows.lifecycle.file_scoring import score_files
+from censreg.flows.lifecycle.journal_rows import are_scored
+from censreg.flows.lifecycle.quarantine import Past
 from censreg.flows.services.desk import Desk
 from censreg.flows.tracking.serving import Served
 from censreg.model.inference.fitting import fit
@@ -74,5 +76,5 @@ class Bench:
 
     def learnt(self) -> Dataset:
         """The journal's rows as a retraining gets them."""
-        data = training_rows.with_journal(self.project, self.journal, None)
-        return data[training_rows.are_scored(data)]
+        data = training_rows.with_journal(self.project, self.journal, Past()).data
+        return data[are_scored(data)]

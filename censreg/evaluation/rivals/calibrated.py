@@ -12,10 +12,9 @@ import numpy as np
 from scipy import linalg, optimize, special, stats
 
 from ...arrays import Floats, Pair
-from ...censored import Censored
+from ...censored import Censored, on_model_scale
 from ...errors import InputError
 from ...kernels.prediction.mixtures import Normals
-from ...model.design.terms import on_model_scale
 from ...model.options import Options
 from ...model.prediction.distribution import Predictive
 from ...sampler.chains.blas import one_blas_thread

@@ -4,10 +4,9 @@ import numpy as np
 from scipy.special import ndtri
 
 from ...arrays import Floats
-from ...censored import Censored
+from ...censored import Censored, on_model_scale
 from ...errors import InputError, heard_warnings
 from ...kernels.prediction.mixtures import Normals
-from ...model.design.terms import on_model_scale
 from ...model.inference.fitting import fit
 from ...model.options import Options
 from ...model.prediction.binary import distribution_of

@@ -7,10 +7,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ...arrays import Floats
-from ...censored import Censored
+from ...censored import Censored, on_model_scale
 from ...errors import InputError
 from ...kernels.prediction.mixtures import Normals
-from ...model.design.terms import on_model_scale
 from ...model.options import Options
 from ...model.prediction.distribution import Predictive
 from ...sampler.responses import KINDS

@@ -51,6 +51,8 @@ def add_radio_rules(
     signals: list[Measurement], used: list[str], others: list[Column], draft: Draft
 ) -> None:
     heard = np.column_stack([np.where(s.detected, s.column.numbers, np.nan) for s in signals])
+    reason = "A transmitter that stops being heard is taken as gone, and not as far away."
+    draft.columns.put("silent", "missing", reason)
     rule = _marks(signals, is_long=bool(draft.long.keys))
     if not rule:
         return

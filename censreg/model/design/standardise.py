@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from ...arrays import Floats, Ints, Mask, Pair
-from ...censored import Censored
+from ...censored import Censored, on_model_scale
 from ...errors import CellError, CellProblem, InputError, count_of, quoted, warn
 from ...project.section import Section
 from ...sampler.problem import Shape
@@ -18,7 +18,7 @@ from ...tables.marking import categories
 from ...tables.marking.layout import Layout
 from ...tables.raw.notation import interval_text, tidy
 from ...tables.raw.table import Table
-from .terms import Term, learn_terms, numeric_term, on_model_scale
+from .terms import Term, learn_terms, numeric_term
 
 _ROLES_IN_A_ROW = ("control", "auxiliary", "covariate", "helper")
 # In training sd beyond the training range.
@@ -118,7 +118,7 @@ class Design(Section):
             lower[:, known] = upper[:, known] = np.clip(0.0, lower[:, known], upper[:, known])
         if problems and not forgiving:
             raise CellError(problems)
-        self._check_range(X, lower, upper, source, quiet=forgiving)
+        self._check_range(X, source, quiet=forgiving)
         return lower, upper
 
     def row_bounds(self, X: Censored, y: Censored, forgiving: bool = False) -> Pair:
@@ -156,14 +156,20 @@ class Design(Section):
         )
         return [_problem(source, row, name, texts[row], cause) for row in np.flatnonzero(unseen)]
 
-    def _check_range(
-        self, X: Censored, lower: Floats, upper: Floats, source: Table | None, quiet: bool
-    ) -> None:
-        numeric, beyond = self._numeric, np.zeros(lower.shape)
-        beyond[:, numeric.at] = np.maximum(
-            lower[:, numeric.at] - (numeric.highest - numeric.centre) / numeric.scale,
-            (numeric.lowest - numeric.centre) / numeric.scale - upper[:, numeric.at],
-        )
+    def far_outside(self, X: Censored) -> Mask:
+        """The rows that lie far from the box of the training ranges, by all their cells."""
+        return np.linalg.norm(self._beyond(X), axis=1) > _FAR
+
+    def _beyond(self, X: Censored) -> Floats:
+        """How many sd each term lies outside its training range."""
+        numeric, beyond = self._numeric, np.zeros((len(X), 1 + len(self.used)))
+        lower, upper = (side[:, numeric.places] for side in on_model_scale(X, self.logged))
+        outside = np.maximum(lower - numeric.highest, numeric.lowest - upper)
+        beyond[:, numeric.at] = outside.clip(min=0) / numeric.scale
+        return beyond
+
+    def _check_range(self, X: Censored, source: Table | None, quiet: bool) -> None:
+        beyond = self._beyond(X)
         if not beyond.max(initial=0) > _FAR:
             return
         if (impossible := beyond > _IMPOSSIBLE).any():

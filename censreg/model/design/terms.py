@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Pair
-from ...censored import Censored
+from ...arrays import Floats
+from ...censored import Censored, on_model_scale
 from ...errors import InputError, quoted, warn
 from ...kernels.normals.scaling import censored_normal
 from ...project.section import Section
@@ -39,15 +39,6 @@ class Term(Section):
     @property
     def name(self) -> str:
         return self.column if self.level is None else f"{self.column}[{self.level}]"
-
-
-def on_model_scale(cells: Censored, logged: bool | np.ndarray) -> Pair:
-    """A bound at zero or below, where the log scale cannot reach, becomes -inf."""
-    if not np.any(logged):
-        return cells.lower, cells.upper
-    with np.errstate(divide="ignore"):
-        lower, upper = (np.log(np.maximum(side, 0.0)) for side in (cells.lower, cells.upper))
-    return np.where(logged, lower, cells.lower), np.where(logged, upper, cells.upper)
 
 
 def learn_terms(X: Censored, layout: Layout) -> tuple[list[Term], dict[str, list[str]]]:

@@ -17,7 +17,7 @@ from ...sampler.prior import Prior
 from ...sampler.problem import Problem, Structure
 from ...tables.marking.cells import stacked
 from ...tables.marking.layout import Layout
-from ...tables.marking.provenance import provenance_of
+from ...tables.marking.provenance import provenance_of, remembering
 from ..design.standardise import Design
 from ..design.terms import grain_of
 from ..fitted import Fitted, Record, Verdict
@@ -53,8 +53,10 @@ def fit(
     seed = secrets.randbits(32) if options.random_state is None else options.random_state
     pool_seed, start_seed, *seeds = np.random.SeedSequence(seed).spawn(2 + options.chains)
     labelled, grown = np.flatnonzero(problem.labelled), None
+    silent = tuple(provenance_of(X).silent)
     if is_pooled(options, design.shape, len(labelled)):
-        grown = grow(problem, options, groups, pool_seed)
+        places = [at for at, term in enumerate(design.used, 1) if term.column in silent]
+        grown = grow(problem, options, groups, pool_seed, places)
         if grown.shows_dropout:  # effects that took lost values for low ones would be biased
             problem = replace(problem, structure=problem.structure._replace(dropout=True))
 
@@ -104,7 +106,7 @@ def fit(
         interpret=interpret,
         **of_pool,
     )
-    return Fitted(design, draws, record, provenance_of(X).output, pool)
+    return Fitted(design, draws, record, provenance_of(X).output, pool, silent)
 
 
 def verdict_on(model: Fitted, X: Censored, y: Censored, n_jobs: int | None) -> Verdict:
@@ -147,7 +149,8 @@ def refit_with(
     model.design.bounds(new)  # refuses what the approximate strategy would refuse
     unknown = Censored(np.full(len(new), -np.inf), np.full(len(new), np.inf))
     options = options.changed(random_state=model.record.seed)
-    X, y, layout = stacked([X, new]), stacked([y, unknown]), model.design.layout
+    X = remembering(stacked([X, model.as_heard(new)]), silent=model.silent)
+    y, layout = stacked([y, unknown]), model.design.layout
     groups = None if groups is None else np.resize(groups, len(y))  # only a label's group counts
     return fit(X, y, layout, options, model, groups, to_interpret=False)
 

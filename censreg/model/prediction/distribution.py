@@ -9,13 +9,12 @@ from numpy.typing import ArrayLike
 from scipy.special import log_ndtr, ndtr, ndtri
 
 from ...arrays import Floats, Ints, Pair
-from ...censored import Censored
+from ...censored import Censored, on_model_scale
 from ...errors import InputError, count_of
 from ...kernels.prediction import mixtures
 from ...kernels.prediction.mixtures import Normals
 from ...memory import require_memory
 from ...tables.raw.notation import number_text
-from ..design.terms import on_model_scale
 from .pieces import Pieces
 
 _CAP_LEVEL = 0.999

@@ -13,10 +13,12 @@ from .layout import BoundRule, Layout
 _ROLES = ("covariates", "auxiliary", "controls")
 
 
-def layout_of(project: Project, headers: Iterable[Sequence[str]]) -> tuple[Layout, list[str]]:
+def layout_of(
+    project: Project, headers: Iterable[Sequence[str]], only: Sequence[str] = ()
+) -> tuple[Layout, list[str]]:
     """The layout for files with these headers, and warnings about it."""
     try:
-        return _Matcher(project, merged_names(headers)).layout()
+        return _Matcher(project, merged_names(headers), only).layout()
     except InputError as error:
         raise InputError(f"{project.path}: {error}") from None
 
@@ -33,8 +35,9 @@ def merged_names(headers: Iterable[Sequence[str]]) -> list[str]:
 
 
 class _Matcher:
-    def __init__(self, project: Project, names: Sequence[str]) -> None:
+    def __init__(self, project: Project, names: Sequence[str], only: Sequence[str]) -> None:
         self.settings, self.data = project.settings, project.settings.data
+        self.only = set(map(tidy, only))
         self.alike: dict[str, list[str]] = {}
         for name in names:
             self.alike.setdefault(tidy(name), []).append(name)
@@ -68,6 +71,7 @@ class _Matcher:
             return [name]
         found = [name for name in self.spelling if fnmatchcase(name, pattern)]
         found = found or [name for name in self.spelling if fnmatchcase(tidy(name), tidy(pattern))]
+        found = [name for name in found if tidy(name) in self.only] or found
         return [self.spelling[name] for name in found] or [self.one(key, pattern)]
 
     def within(self, key: str, patterns: list[str], allowed: Sequence[str], rule: str) -> list[str]:

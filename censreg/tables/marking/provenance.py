@@ -13,6 +13,7 @@ class Provenance(NamedTuple):
     # A column of text categories holds each row's place in its levels.
     levels: Mapping[str, Sequence[str]] = {}
     output: Output = Output()
+    silent: Sequence[str] = ()  # the columns whose non-detects count as missing from here on
 
 
 class _ProjectCells(Censored):

@@ -2,16 +2,25 @@
 
 import time
 from collections.abc import Iterable
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 from more_itertools import chunked
 from sqlalchemy import func, or_, select
 
 from .database import Journal, Transaction
-from .reading import ADMITTED, AT_ONCE, EXCLUDED, STANDING, last_of, pages, verdict
-from .schema import REPLACED, exclusions, rows, storable
-
-USER, SCREENING, REPLACEMENT = "user", "screening", "replacement"
+from .reading import (
+    ADMITTED,
+    AT_ONCE,
+    EXCLUDED,
+    STANDING,
+    Entry,
+    entries_among,
+    last_of,
+    pages,
+    verdict,
+)
+from .schema import REPLACED, REPLACEMENT, SCREENING, USER, exclusions, rows, storable
 
 
 def add_verdict(
@@ -54,6 +63,22 @@ def replace(journal: Journal, pairs: Iterable[tuple[str, int]]) -> None:
         _add_verdicts(journal, [(number, True, REPLACEMENT, REPLACED, key) for key, number in part])
 
 
+def quarantine(journal: Journal, reasons: Iterable[tuple[Entry, str]]) -> None:
+    """No reason releases a row. A row that has changed since it was read is left as it is."""
+
+    def add(part: list[tuple[Entry, str]], transaction: Transaction) -> None:
+        now = entries_among(transaction.connection, rows.c.number, [e.number for e, _ in part])
+        states = {(entry.receipt, entry.verdict) for entry in now}
+        for entry, reason in part:
+            if (entry.receipt, entry.verdict) in states:
+                text = reason or "It is no longer implausible."
+                add_verdict(transaction, entry.number, bool(reason), SCREENING, text)
+
+    changes = ((entry, reason) for entry, reason in reasons if bool(reason) != entry.in_quarantine)
+    for part in chunked(changes, AT_ONCE):
+        journal.write(partial(add, part))
+
+
 def _add_verdicts(journal: Journal, verdicts: list[Any]) -> None:
     def add(transaction: Transaction) -> None:
         for each in verdicts:
@@ -69,11 +94,20 @@ def replacing_keys(journal: Journal, among: Iterable[str]) -> set[str]:
     return {key for lines in parts for (key,) in lines}
 
 
-def reasons(journal: Journal, made_by: str) -> dict[str, int]:
-    """How many rows are out of training for each reason, the most first."""
-    standing = verdict.join(rows, rows.c.number == verdict.c.row_number)
-    counts = select(verdict.c.reason, func.count()).select_from(standing).group_by(verdict.c.reason)
-    counts = counts.where(
-        verdict.c.made_by == made_by, EXCLUDED, verdict.c.number == last_of(exclusions)
-    )
-    return dict(sorted(map(tuple, journal.query(counts)), key=lambda pair: -pair[1]))
+class Doubt(NamedTuple):
+    reason: str
+    rows: int
+    is_cut: bool
+    is_new: bool
+
+
+def doubts(journal: Journal, mark: int) -> list[Doubt]:
+    """The rows that screening holds out, by reason. New ones were put there after `mark`."""
+    kinds = verdict.c.reason, verdict.c.doubted.is_not(None), verdict.c.number > mark
+    found = select(*(kind.label(f"kind{k}") for k, kind in enumerate(kinds)))
+    found = found.join_from(verdict, rows, rows.c.number == verdict.c.row_number)
+    lines = found.where(
+        verdict.c.made_by == SCREENING, EXCLUDED, verdict.c.number == last_of(exclusions)
+    ).subquery()
+    counts = journal.query(select(*lines.c, func.count()).group_by(*lines.c))
+    return sorted((Doubt(why, n, cut, new) for why, cut, new, n in counts), key=lambda d: -d.rows)

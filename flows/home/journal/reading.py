@@ -11,7 +11,7 @@ from sqlalchemy import Connection, func, or_, select
 from censreg.tables.raw.notation import Decimal
 
 from .database import Journal
-from .schema import exclusions, receipts, rows
+from .schema import SCREENING, USER, exclusions, receipts, rows
 
 AT_ONCE = 2000
 
@@ -30,11 +30,13 @@ STANDING = rows.join(latest, latest.c.number == last_of(receipts)).outerjoin(
 )
 EXCLUDED = verdict.c.excluded.is_(True)
 ADMITTED = or_(verdict.c.excluded.is_(None), verdict.c.excluded.is_(False))
+QUARANTINED = EXCLUDED & (verdict.c.made_by == SCREENING) & verdict.c.doubted.is_(None)
 _ENTRIES = select(
     *(rows.c[name] for name in ("number", "id", "occurrence", "file", "place")),
     *(latest.c[name] for name in ("source", "kind", "labelled", "decimal")),
     func.coalesce(latest.c.merged, latest.c.cells),
-    *(verdict.c[name] for name in ("excluded", "doubted")),
+    *(verdict.c[name] for name in ("excluded", "doubted", "made_by", "reason", "number")),
+    latest.c.number,
 ).select_from(STANDING)
 
 
@@ -50,7 +52,21 @@ class Entry(NamedTuple):
     decimal: Decimal
     cells: dict[str, Any]
     excluded: bool | None = None
-    doubted: str | None = None  # the column for which screening holds it out
+    doubted: str | None = None  # the column that looked cut short, if that holds it out
+    judge: str | None = None  # who made its latest verdict
+    reason: str | None = None
+    verdict: int | None = None  # the number of that verdict, as the next is its latest receipt's
+    receipt: int = 0
+
+    @property
+    def in_quarantine(self) -> bool:
+        return bool(self.excluded) and self.judge == SCREENING and not self.doubted
+
+    @property
+    def is_readmitted(self) -> bool:
+        """By the user, whose word covers no later label or correction."""
+        is_changed = self.kind in ("label", "correction") and self.receipt > (self.verdict or 0)
+        return self.judge == USER and not self.excluded and not is_changed
 
 
 def entries_where(connection: Connection, *conditions: Any) -> list[Entry]:

@@ -19,6 +19,7 @@ class Recent(NamedTuple):
     entries: list[Entry]  # the latest, the latest to get a label, and the last before the mark
     newly_labelled: set[int]  # those of them whose label came after it
     scored: int  # all rows after it
+    excluded: int  # those of them that are kept out of training
     other_rows: int  # those that are neither excluded nor among the entries, as in the next two
     other_labelled: int  # labelled after it
     other_unlabelled: int
@@ -72,9 +73,8 @@ def recent(journal: Journal, mark: int, most: int) -> Recent:
         labelled - excluded.get(True, 0),
         scored - of_new_rows - sum(not entry.labelled for entry in new) - excluded.get(False, 0),
     )
-    return Recent(
-        entries, {line.row_number for line in later}, scored, *(max(n, 0) for n in others)
-    )
+    counts = scored, sum(excluded.values()), *(max(n, 0) for n in others)
+    return Recent(entries, {line.row_number for line in later}, *counts)
 
 
 def first_services(

@@ -16,10 +16,10 @@ from .amendment import amended
 from .arrivals import Arrival, Delivery
 from .cells import Cells, Columns
 from .database import Journal, Transaction
-from .exclusion import SCREENING, add_verdict
+from .exclusion import add_verdict
 from .identity import Identities, SeenIds
 from .reading import AT_ONCE, Entry, last_of, latest
-from .schema import as_key, receipts, rows, storable
+from .schema import SCREENING, as_key, receipts, rows, storable
 
 _SHARED_ID = "had the id of another row. All are kept, but a label alone cannot tell them apart."
 _RESEMBLED = (
@@ -133,6 +133,8 @@ class _Recorder:
         if arrival.doubt and not entry.excluded and entry.kind != "repeat":
             [(column, reason)] = self.columns.named(dict([arrival.doubt])).items()
             add_verdict(transaction, entry.number, True, SCREENING, reason, doubted=column)
+        elif entry.in_quarantine and entry.kind == "correction":
+            add_verdict(transaction, entry.number, False, SCREENING, "It was corrected.")
         elif (column := entry.doubted or "") and not arrival.doubt:
             sent = self.columns.named(arrival.cells)
             if column in sent and not self.columns.differing(entry.cells, sent, [column]):

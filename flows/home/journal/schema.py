@@ -78,7 +78,7 @@ exclusions = _numbered(
     Column("excluded", Boolean, nullable=False),
     Column("made_by", Text, nullable=False),  # user, screening or replacement
     Column("reason", Text, nullable=False),
-    Column("doubted", Text),  # the column that screening doubts
+    Column("doubted", Text),  # the column that looked cut short, if that is the reason
     Column("replaced_by", Text),  # the key of a labelled row with the same cells
     Index("exclusions_by_row", "row_number", "number"),
     Index("exclusions_by_maker", "made_by"),
@@ -86,6 +86,7 @@ exclusions = _numbered(
 )
 
 COUNTED = (rows, receipts, exclusions)
+USER, SCREENING, REPLACEMENT = "user", "screening", "replacement"
 REPLACED = "A labelled row with the same cells took its place."
 
 

@@ -8,8 +8,10 @@ from click.testing import CliRunner
 from mlflow.cli import gc
 from mlflow.utils.file_utils import local_file_uri_to_path
 
+import nightly_rows
 from censreg.evaluation import plots
 from censreg.flows import train
+from censreg.flows.home.folder import Home
 from censreg.flows.lifecycle import promotion, training
 from censreg.flows.tracking import registry
 from flow_lab import Lab
@@ -25,6 +27,21 @@ def lab(lab: Lab, monkeypatch: pytest.MonkeyPatch) -> Lab:
     for name in ("train", "retrain"):
         monkeypatch.setattr(f"flow_lab.{name}", getattr(train, name).fn)
     return lab
+
+
+@pytest.fixture(scope="session")
+def first_night(prefect_home: Home, tmp_path_factory: pytest.TempPathFactory) -> Path:
+    lab = Lab.create(tmp_path_factory.mktemp("night") / "lab")
+    lab.project.write_text(nightly_rows.PROJECT)
+    lab.write("rows/first.csv", nightly_rows.reported(nightly_rows.true_rows(600, 0, 30)))
+    assert lab.train()["promoted"]
+    return lab.folder
+
+
+@pytest.fixture
+def dated(lab: Lab, first_night: Path, tmp_path: Path) -> Lab:
+    """A project with a time and a window, whose champion has 600 rows from 30 days."""
+    return Lab(shutil.copytree(first_night, tmp_path / "dated"))
 
 
 @pytest.fixture

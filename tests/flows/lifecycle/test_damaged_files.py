@@ -3,7 +3,7 @@ import re
 import pytest
 
 from censreg.errors import CensregError, InputError, heard_warnings
-from censreg.flows.tracking import registry, serving
+from censreg.flows.tracking import artifacts, registry, serving
 
 pytestmark = pytest.mark.filterwarnings("ignore::censreg.errors.CensregWarning")
 
@@ -89,7 +89,7 @@ def test_a_lost_twin_is_fitted_again(lab):
 def test_lost_rows_and_settings_stop_no_retraining(lab):
     rows, settings = ruin(lab, "rows.npz")[0], ruin(lab, "settings.json")[0]
     with pytest.raises(InputError, match=re.escape(f"{rows} is damaged")):
-        registry.load_rows(lab.store, registry.champion(lab.store))
+        artifacts.load(lab.store, registry.champion(lab.store).run_id, artifacts.ROWS)
     assert str(rows) in lab.status()["alarms"][0]
     result = lab.retrain()
     assert result["promoted"] and str(settings) in " ".join(result["warnings"])

@@ -4,6 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from censreg.evaluation.gains import Gain
 from censreg.evaluation.scores import RowScores
 from censreg.evaluation.trial import Trial
 from censreg.flows.lifecycle.gate import Case, judge
@@ -13,16 +14,29 @@ from censreg.model.inference.fitting import fit
 from censreg.standard_errors import Mean
 from evaluation_rows import QUICK, dataset
 
+NOISE = np.random.default_rng(0).normal(size=120)
+NOISE = (NOISE - NOISE.mean()) / NOISE.std(ddof=1) * np.sqrt(len(NOISE))
+
+
+def gain(value, se=0.05, one_row=0.0):
+    gaps = value + se * NOISE
+    gaps[0] += one_row
+    return Gain.of(gaps, np.zeros(len(gaps)))
+
+
 SOUND = Trial(
     held_out=np.ones(0, bool),
     scores=RowScores(*np.zeros((5, 0))),
     verdict=Verdict(passed=True, text=""),
     log_score=Mean(-1.0, 0.05),
+    coverage=None,
     limit_log_score=-1.2,
-    over_limit=Mean(0.2, 0.05),
-    over_nothing=Mean(0.5, 0.05),
-    over_champion=Mean(0.0, 0.05),
+    over_limit=gain(0.2),
+    over_nothing=gain(0.5),
+    model_over_twin=gain(0.01, 0.01),
+    over_champion=gain(0.0),
 )
+A_FEW_HUGE_GAINS = Gain.of(np.r_[np.full(110, -1.5), np.full(10, 1000)], np.zeros(120))
 
 
 @pytest.fixture(scope="module")
@@ -34,13 +48,21 @@ def model():
 @pytest.mark.parametrize(
     ("change", "passed", "reason"),
     [
-        ({"over_champion": Mean(0.13, 0.05)}, True, "is better than"),
-        ({"over_champion": Mean(-0.11, 0.05)}, True, "no worse than"),
-        ({"over_champion": Mean(-0.13, 0.05)}, False, "beyond noise"),
-        ({"over_champion": Mean(-0.015, 0.0)}, True, "no worse than"),
-        ({"over_champion": Mean(-1.0, math.nan)}, False, "beyond noise"),
-        ({"over_nothing": Mean(0.04, 0.05)}, False, "no covariates"),
-        ({"over_nothing": Mean(math.nan, math.nan)}, False, "no covariates"),
+        ({"over_champion": gain(0.13)}, True, "is better than"),
+        ({"over_champion": gain(-0.06)}, True, "no worse than"),
+        ({"over_champion": gain(-0.084, 0.036)}, False, "beyond noise"),
+        ({"over_champion": gain(-0.015, 0.0)}, True, "no worse than"),
+        ({"over_champion": gain(-0.2, one_row=1e4)}, False, "extreme rows pulled in"),
+        ({"over_champion": gain(0.0, one_row=math.inf)}, True, "no worse than"),
+        ({"over_champion": A_FEW_HUGE_GAINS}, False, "worse on 92% of the rows"),
+        ({"over_champion": None}, False, "cannot read these rows"),
+        ({"over_reference": gain(-0.08)}, False, "the reference"),
+        ({"model_over_twin": gain(-0.08)}, False, "than its twin"),
+        ({"on_older_rows": gain(-0.08)}, False, "both have learnt"),
+        ({"on_older_rows": gain(-0.08), "shows_drift": True}, True, "no worse than"),
+        ({"over_nothing": gain(0.04)}, False, "no covariates"),
+        ({"over_nothing": gain(0.0, one_row=1e4)}, False, "no covariates"),
+        ({"over_nothing": gain(math.nan)}, False, "no covariates"),
         ({"log_score": Mean(-math.inf, math.nan)}, False, "not finite"),
         ({"verdict": Verdict(passed=False, text="stuck")}, False, "stuck"),
     ],

@@ -5,6 +5,8 @@ for every row. The first round runs a four of each recipe. The second spends its
 that the first found useful.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -60,14 +62,20 @@ class _Four(NamedTuple):
 
 class _Grower:
     def __init__(
-        self, problem: Problem, options: Options, groups: AnyArray | None, seed: Seed
+        self, problem: Problem, options: Options, groups: AnyArray | None, seed: Seed, silent: Ints
     ) -> None:
         self.problem, self.options, self.seed, labelled = problem, options, seed, problem.labelled
         copies, worth = copies_in(problem), np.zeros(len(labelled))
         self.units = units_of(None if groups is None else groups[labelled], copies)
         worth[labelled] = 1 / np.bincount(copies)[copies]
         self.scored = at_most(np.random.default_rng(seed), labelled, _MOST_ROWS_SCORED)
-        cells = (side[self.scored, :-1] for side in (problem.lower, problem.upper))
+        # Counted from the end, since marks may be put in front.
+        self.silent = silent - problem.shape.size
+        # A silence begins wherever the last detection happened to be, so its blanks mark no period.
+        is_heard = ~np.isin(np.arange(problem.shape.size - 1), silent)
+        cells = (
+            np.where(is_heard, side[self.scored, :-1], 0) for side in (problem.lower, problem.upper)
+        )
         self.marks, self.limits = Marks.learn(*cells), Limits.of(problem)
         self.recipes = recipes_for(problem, options, bool(len(self.marks.loadings)), worth.sum())
         self.names = distinct_names(self.recipes)
@@ -91,7 +99,11 @@ class _Grower:
     def _four(self, task: tuple[int, int]) -> _Four:
         seed = np.random.SeedSequence(self.seed.entropy, spawn_key=(*self.seed.spawn_key, *task))
         rng, recipe, labelled = np.random.default_rng(seed), self.recipes[task[0]], self.labelled
-        problem, limits, _ = view = self.views[recipe.marks]
+        view = self.views[recipe.marks]
+        # Chains are judged without the silent columns. Diagonal ones have no covariance by which
+        # other columns could stand in, so they are fitted without them too.
+        problem, limits = self._in_service(view.problem), view.limits
+        view = view._replace(problem=problem) if recipe.diagonal else view
         quarters = np.full(len(labelled), -1)
         quarters[labelled] = quarters_of(rng, self.units)
         answers, members = np.empty((3, self.scored.sum(), 1, PLACES)), []
@@ -104,6 +116,13 @@ class _Grower:
             answerer = Answerer(members[-1], limits, problem.structure.kind, task[1] + quarter)
             answers[:, left_out[self.scored]] = answerer(*bounds)
         return _Four(task[0], Members.joined(members), answers)
+
+    def _in_service(self, problem: Problem) -> Problem:
+        if not len(self.silent):
+            return problem
+        lower, upper = problem.lower.copy(), problem.upper.copy()
+        lower[:, self.silent], upper[:, self.silent] = -np.inf, np.inf
+        return replace(problem, lower=lower, upper=upper)
 
     @property
     def labelled(self) -> Mask:
@@ -137,11 +156,18 @@ class _Grower:
         return Pool(self.problem.structure.kind, parts, members, self.marks, self.limits, blend)
 
 
-def grow(problem: Problem, options: Options, groups: AnyArray | None, seed: Seed) -> Grown:
+def grow(
+    problem: Problem,
+    options: Options,
+    groups: AnyArray | None,
+    seed: Seed,
+    silent: Sequence[int] = (),
+) -> Grown:
+    """`silent` holds the places of the columns that new rows will lack."""
     if problem.shape.modelled <= WIDEST_MIXTURE:
         share_compiling(options.n_jobs)
     with one_blas_thread():
-        grower = _Grower(problem, options, groups, seed)
+        grower = _Grower(problem, options, groups, seed, np.array(silent, int))
         every = np.arange(len(grower.recipes))
         grower.run(every.tolist()[::-1], "Trying the pool's recipes")  # the slowest first
         first = learn_blend(grower.held_out(every), roughly=True)
