@@ -16,7 +16,7 @@ def test_a_binary_response_is_trained_scored_and_backtested(new_lab):
     settings = ["model.kind=logit", "output.thresholds=[]"]
     assert new_lab.train(*settings)["promoted"]
     scores = new_lab.score(rows[:50], overrides=settings)
-    assert list(scores) == ["id", "probability", "log_score"]
+    assert list(scores) == ["id", "probability", "log_score", "far_outside"]
     chances = np.where(rows["y"][:50] == "yes", scores["probability"], 1 - scores["probability"])
     assert scores["log_score"].to_numpy() == pytest.approx(np.log(chances))
     found = backtest(new_lab.project, new_lab.home.path, overrides=settings, folds=2)["methods"]

@@ -12,6 +12,7 @@ from censreg.flows.lifecycle.training_rows import from_files
 from censreg.model.inference import fitting
 from censreg.model.options import Options
 from censreg.project.file import load_project
+from censreg.tables.outliers import naming_wild_rows
 from flow_lab import Lab, made_rows
 
 ROWS = made_rows(100)
@@ -50,8 +51,8 @@ def test_validate_refuses_as_a_training_does_and_still_writes_cells(tmp_path, mo
         validate.validate.fn(lab.project, overrides=overrides, cells=tmp_path / "cells.csv")
     assert (tmp_path / "cells.csv").exists()
     project = load_project(lab.project, None, overrides)
-    with pytest.raises(InputError) as training:
-        run_trial(from_files(project), Options.of(project), None, warm=False)
+    with pytest.raises(InputError) as training, naming_wild_rows(read := from_files(project)):
+        run_trial(read, Options.of(project), None, warm=False)
     assert str(validating.value) == str(training.value)
 
 

@@ -57,14 +57,15 @@ def screen_cells(data: Dataset, columns: dict[str, Pair], found: Findings) -> No
 
 def _new_pile(lower: Floats, upper: Floats, trusted: Mask, unsettled: Mask) -> Mask:
     """As when a receiver starts to write -110 for a signal that it did not hear."""
-    seen, is_pile = lower == upper, np.zeros(len(lower), bool)
-    if len(usual := np.unique(lower[seen & trusted])) >= FEWEST_VALUES:
-        outside = (
-            seen & unsettled & (np.abs(lower - lower.clip(usual[0], usual[-1])) > usual.std() / 4)
-        )
-        values, counts = np.unique(lower[outside], return_counts=True)
-        is_pile = outside & np.isin(lower, values[counts >= max(CROWD / 2, outside.sum() / 2)])
-    return is_pile
+    seen = lower == upper
+    values, counts = np.unique(lower[seen & unsettled], return_counts=True)
+    if len(usual := np.unique(lower[seen & trusted])) < FEWEST_VALUES or not len(values):
+        return np.zeros(len(lower), bool)
+    outside = np.abs(values - values.clip(usual[0], usual[-1])) > usual.std() / 4
+    # Coarse values repeat by nature, so a pile must stand out from the next value inwards.
+    inwards = np.where(values < usual[0], np.r_[counts[1:], 0], np.r_[0, counts[:-1]])
+    fewest = np.maximum(2 * inwards, max(CROWD, counts[outside].sum()) / 2)
+    return seen & unsettled & np.isin(lower, values[outside & (counts >= fewest)])
 
 
 def _in_other_units(sizes: Floats, trusted: Mask, screened: Mask) -> Mask:
