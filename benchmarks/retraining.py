@@ -20,6 +20,8 @@ from problems import real_project
 
 NAME = "uji_library_wifi"
 VANISH = 12  # the month in which 18 access points do
+KILLED_IN, KILLED = 4, 8  # the month in which we silence the strongest, and how many
+NOT_HEARD = 100
 
 
 @dataclass(frozen=True)
@@ -52,10 +54,10 @@ def figures(answers: pd.DataFrame) -> str:
     return f"{np.sqrt(answers['square'].mean()):.2f} m, {answers['log_score'].mean():.2f}"
 
 
-def report_vanishing(loop: Loop, months: dict[int, pd.DataFrame]) -> None:
+def report_silence(loop: Loop, now: pd.DataFrame, after: pd.DataFrame) -> None:
     """`loop` has learnt the months before. A month's own labels flatter it, so see the next."""
-    now, after = months[VANISH], months[VANISH + 1]
-    dead = [name for name in now.filter(like="AP") if (now[name] == 100).all()]
+    month = now["month"].iloc[0]
+    dead = [name for name in now.filter(like="AP") if (now[name] == NOT_HEARD).all()]
 
     def line(title: str, own: Loop, blank: bool = False) -> None:
         tests = (rows.assign(**dict.fromkeys(dead if blank else [])) for rows in (now, after))
@@ -63,12 +65,12 @@ def report_vanishing(loop: Loop, months: dict[int, pd.DataFrame]) -> None:
             f"| {title} | {' | '.join(figures(own.served(rows)) for rows in tests)} |", flush=True
         )
 
-    print(f"| Champion | Month {VANISH} | Month {VANISH + 1} |\n|---|---|---|")
+    print(f"| Champion | Month {month} | Month {month + 1} |\n|---|---|---|")
     line("before any retraining", loop)
     line(f"the same, with the {len(dead)} columns left blank", loop, blank=True)
     for silent in ("censored", "missing"):
         for labels, rows in (("without", now.drop(columns="y")), ("with", now)):
-            own = loop.copy(f"{silent} {labels}", f"columns.silent={silent}")
+            own = loop.copy(f"{month} {silent} {labels}", f"columns.silent={silent}")
             own.served(rows, journal=True)
             line(f'`"{silent}"`, {labels} the labels: {own.retrained()}', own)
 
@@ -86,8 +88,12 @@ def replay(scratch: Path, overrides: list[str]) -> None:
     print(f"Month 1: {monthly.run('train.train')['reason']}")
     never, answers = monthly.copy("never"), []
     for month, rows in list(months.items())[1:]:
+        if month == KILLED_IN:
+            strongest = rows.filter(like="AP").replace(NOT_HEARD, -100).mean().nlargest(KILLED)
+            killed = dict.fromkeys(strongest.index, NOT_HEARD)
+            report_silence(monthly, rows.assign(**killed), months[month + 1].assign(**killed))
         if month == VANISH:
-            report_vanishing(monthly, months)
+            report_silence(monthly, rows, months[month + 1])
         answers.append(pair := (monthly.served(rows, journal=True), never.served(rows)))
         outcome = monthly.retrained() if month < len(months) else ""
         print(f"Month {month}: {' against '.join(map(figures, pair))}. {outcome}", flush=True)

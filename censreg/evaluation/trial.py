@@ -43,6 +43,7 @@ class Trial:
     over_champion: Gain | None = None
     over_reference: Gain | None = None
     on_older_rows: Gain | None = None  # the model's over the champion, on rows that both learnt
+    by_moments: Gain | None = None  # the model's over the champion's twin, by mean and sd alone
     shows_drift: bool = False
 
 
@@ -67,6 +68,14 @@ class _Bench:
 
     def gain(self, ours: Floats, theirs: Floats, rows: Mask) -> Gain:
         return Gain.of(ours[rows], theirs[rows], self.data[rows].groups)
+
+    def gain_by_moments(self, ours: Fitted, theirs: Fitted, rows: Mask) -> Gain | None:
+        """A log score overlooks a component of tiny weight, though it may swamp a mean and sd."""
+        if self.data.layout.classes:
+            return None
+        some = self.data[rows := thinned(rows, _ROWS_FOR_CHECKS)]
+        own, rival = (self.predictive(m, rows)._by_moments().logpdf(some.y) for m in (ours, theirs))
+        return Gain.of(own, rival, some.groups)
 
     def correlation(self, model: Fitted, rows: Mask) -> float:
         """Of its predictions with the labels that are not censored. NaN if nearly all are."""
@@ -118,6 +127,7 @@ def run_trial(
             trial,
             over_champion=bench.gain(ours, against, fair),
             on_older_rows=_on_older_rows(bench, model, champion, familiar),
+            by_moments=bench.gain_by_moments(model, rival, fair),
             shows_drift=bool(shows_drift),
         )
     if reference and (theirs := as_seen_by(reference.twin, data)):

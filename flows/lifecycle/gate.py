@@ -10,6 +10,7 @@ from censreg.evaluation.trial import Trial
 from censreg.model.fitted import Fitted
 
 _LEAST_GAIN_OVER_NOTHING = 0.01
+_MARGIN_BY_MOMENTS = 0.1  # as from an sd 1.4 times too large. A long tail may cost a little
 _WILD = "Look for wild rows."
 
 
@@ -93,9 +94,15 @@ def _keeps_skill(case: Case) -> str:
     return ""
 
 
+def _sound_moments(case: Case) -> str:
+    if (gain := case.trial.by_moments) and gain.core.value < -_MARGIN_BY_MOMENTS - gain.core.se:
+        return f"Its means and sds are worse than version {case.version}'s: {gain}. {_WILD}"
+    return ""
+
+
 RULES = (
     _comparable, _forgets_nothing, _fit_to_predict, _finite_score, _beats_nothing,
-    _agrees_with_twin, _no_worse, _no_worse_than_reference, _keeps_skill,
+    _agrees_with_twin, _no_worse, _no_worse_than_reference, _keeps_skill, _sound_moments,
 )  # fmt: skip
 
 

@@ -57,6 +57,7 @@ def fit_metrics(contender: Contender, trial: Trial) -> dict[str, float | None]:
         "reference": trial.over_reference,
         "twin": trial.model_over_twin,
         "champion_on_older_rows": trial.on_older_rows,
+        "champion_by_moments": trial.by_moments,
     }
     for name, gain in gains.items():
         if gain is not None:

@@ -63,3 +63,13 @@ def test_labels_that_fall_below_their_limit_show_drift():
     data = dataset(300, cleaned_up, id="id", time="day")
     champion = run_trial(data[np.arange(300) < 200], QUICK, None, warm=False)[0]
     assert run_trial(data, QUICK, champion, warm=True)[1].shows_drift
+
+
+def test_a_wild_label_that_ruins_only_a_pool_s_sd_is_seen():
+    def spoil(frame):
+        frame.loc[0, "y"] = -9999
+
+    options = QUICK.changed(n_components="auto")
+    champion = run_trial(dataset(600, id="id"), options, None, warm=False)[0]
+    trial = run_trial(dataset(600, spoil, id="id"), options, champion, warm=True)[1]
+    assert trial.over_champion.median > -0.1 and trial.by_moments.core.value < -1

@@ -38,6 +38,12 @@ class Predictive:
     def _on_model_scale(self) -> "Predictive":
         return Predictive(self._normals, logged=False)
 
+    def _by_moments(self) -> "Predictive":
+        """One normal a row, with the same mean and sd on the model's scale."""
+        plain, rows = self._on_model_scale(), len(self)
+        normals = Normals(np.arange(rows + 1), np.ones(rows), plain.mean, plain.std)
+        return Predictive(normals, self._logged)
+
     def __len__(self) -> int:
         normals = self._normals
         return normals.rows if isinstance(normals, Pieces) else len(normals.starts) - 1

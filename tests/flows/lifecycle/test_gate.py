@@ -60,6 +60,8 @@ def model():
         ({"model_over_twin": gain(-0.08)}, False, "than its twin"),
         ({"on_older_rows": gain(-0.08)}, False, "both have learnt"),
         ({"on_older_rows": gain(-0.08), "shows_drift": True}, True, "no worse than"),
+        ({"by_moments": gain(-0.12)}, True, "no worse than"),
+        ({"by_moments": gain(-0.3), "shows_drift": True}, False, "means and sds"),
         ({"over_nothing": gain(0.04)}, False, "no covariates"),
         ({"over_nothing": gain(0.0, one_row=1e4)}, False, "no covariates"),
         ({"over_nothing": gain(math.nan)}, False, "no covariates"),
