@@ -139,3 +139,14 @@ def test_last_year_s_date_is_found_within_the_span_of_the_data():
 def test_today_s_date_is_never_a_wrong_year():
     rows = CLEAN.assign(time=pd.Timestamp.now().floor("s"))
     assert found_in(rows) == found_in(rows[:3], window=None) == (set(), [])
+
+
+def test_labels_are_not_blamed_when_a_dead_column_misleads_the_champion():
+    rows = true_rows(2100, 0, 31)
+    rows["y"] += 3 * rows["x1"]
+    rows.loc[600:, "x1"] = 0.0
+    rows.loc[650, "y"] += 60
+    data, new = dataset(reported(rows)), rows.index >= 600
+    model = fit(data.X[~new], data.y[~new], data.layout, QUICK)
+    found = screen(data, Standing(~new, new, new, ~new, np.cumsum(new)), model, WINDOW)
+    assert (list(rows.index[~found.sound]), found.questions, found.notes) == ([650], [], [])

@@ -11,7 +11,7 @@ from ...errors import InputError, count_of, heard_warnings
 from ...model.fitted import Fitted
 from ...tables.dataset import Dataset
 from ...tables.outliers import CROWD, Fence
-from ..contenders import as_seen_by
+from ..contenders import incomparable
 from .cells import in_runs
 from .findings import Findings
 
@@ -40,7 +40,8 @@ class _Answers(NamedTuple):
     def of(cls, champion: Fitted | None, data: Dataset, y: Pair, rows: Mask) -> "_Answers":
         mean, sd, gaps, tails = answers = cls(*np.outer([0, 1, 0, 1.0], np.ones(len(data))))
         with suppress(InputError), heard_warnings():
-            if champion and (theirs := as_seen_by(champion, data[rows])):
+            if champion and not incomparable(champion.design.layout, data.layout):
+                theirs = data[rows].for_judging(champion.design.layout)
                 predictive = champion.predictive(theirs.X, forgiving=True)._on_model_scale()
                 below = predictive.cdf(nearest := predictive.mean.clip(y[0][rows], y[1][rows]))
                 mean[rows], sd[rows] = predictive.mean, predictive.std
@@ -64,6 +65,9 @@ def screen_labels(
     if not (new := found.sound & found.standing.unsettled & data.labelled).any():
         return
     answers, is_wild = _Answers.of(champion, data, y, new), excess > 1
+    if np.abs(answers.gaps / answers.sd).max() > _FAR:
+        # A column that died misleads the champion, which is no fault of the labels.
+        answers = _Answers.of(champion, data := data.with_silences(), y, new)
     misses = answers.gaps / answers.sd
     # Older trusted rows may be from before a change that the champion has followed.
     trusted &= np.cumsum(trusted) > trusted.sum() - _ROWS_FOR_USUAL
