@@ -45,7 +45,7 @@ def backtest(
         results = _on_dask(dask, jobs)
     else:
         results, replay = [], bool(retrain_every)
-        silent = loaded.settings.columns.silent == "missing"
+        silent = loaded.settings.columns.silent_is_missing
         with progress_bar("Folds", len(jobs)) as bar:
             for index in range(len(jobs)):
                 results.append(step(method.run_fold)(rows, made, index, options, replay, silent))
@@ -76,7 +76,7 @@ def score_fold_from_files(
 ) -> FoldResult:
     loaded = load_project(project, data, overrides)
     rows, made = _plan(loaded, folds, retrain_every)
-    silent = loaded.settings.columns.silent == "missing"
+    silent = loaded.settings.columns.silent_is_missing
     return method.run_fold(rows, made, index, Options.of(loaded), bool(retrain_every), silent)
 
 

@@ -42,11 +42,12 @@ def measure(
     held_out: Mean,
     scored_rows: int,
     left_out: int = 0,
-    silent: str = "censored",
+    heeded: bool = False,
 ) -> Drift:
     """`data` is marked by the model's layout.
 
     `scored_rows` counts those since it was fitted, of which no retraining would take `left_out`.
+    Silences are `heeded` if the project takes them as missing.
     """
     order = np.arange(len(data)) if data.times is None else np.argsort(data.times, kind="stable")
     new = ~familiar.present
@@ -63,8 +64,8 @@ def measure(
             f"{scored_rows:,} rows were scored since a fit to {drift.training_rows:,}, so the "
             "approximate strategy is past where it can be trusted. Retrain."
         )
-    _compare_shares(drift, model, data[_recent(new, order)], silent == "missing")
-    _find_silences(drift, model, data, new, silent == "missing")
+    _compare_shares(drift, model, data[_recent(new, order)], heeded)
+    _find_silences(drift, model, data, new, heeded)
     _compare_scores(drift, model, data[_recent(newly_labelled, order)], held_out)
     return drift
 

@@ -59,6 +59,10 @@ class Model(Sampling):
 class Columns(Section):
     silent: Literal["censored", "missing"] = "censored"
 
+    @property
+    def silent_is_missing(self) -> bool:
+        return self.silent == "missing"
+
 
 class Output(Section):
     thresholds: list[float] = []

@@ -80,7 +80,7 @@ def load_dataset(
     skipped = [f"{SKIPPED_FILE} {error}" for error in errors]
     signs = warnings_about(dataset.X, dataset.y, layout)
     signs += wild_row_warnings(dataset, project.settings.training.span)
-    if project.settings.columns.silent == "censored":
+    if not project.settings.columns.silent_is_missing:
         signs += lapsed(dataset.X, dataset.times, layout)
     signs += serial_doubts(layout.time, dataset.times)
     X = remembering(dataset.X, output=project.settings.output)
@@ -133,7 +133,7 @@ def read(project: str | Path) -> tuple[Censored, AnyArray | Censored]:
     labels.
     """
     dataset = load_dataset(loaded := load_project(project))
-    if loaded.settings.columns.silent == "missing":
+    if loaded.settings.columns.silent_is_missing:
         dataset = dataset.with_silences().for_fitting()
     for message in dataset.warnings:
         warn(message)

@@ -148,6 +148,7 @@ def _exact_model(project: Project, journal: Journal, served: Served, tables: lis
             f"Most training rows have an id ({layout.id!r}) that is also in the file to score, so "
             "--exact would fit to the responses that it predicts. Give new rows new ids."
         )
-    is_silent_missing = project.settings.columns.silent == "missing"
-    rows = (rows.with_silences().for_fitting() if is_silent_missing else rows)[others]
+    if project.settings.columns.silent_is_missing:
+        rows = rows.with_silences().for_fitting()
+    rows = rows[others]
     return refit_with(model, rows.X, rows.y, rows.groups, asked.X, served.options)

@@ -55,9 +55,9 @@ def changes_since(project: Project, journal: Journal, champion: Version, past: P
             present & (numbers <= mark), *(each & is_old_label for each in labelled)
         )
         left_out = latest.excluded + int((~screening.sound).sum())
-        silent = project.settings.columns.silent
+        heeded = project.settings.columns.silent_is_missing
         found = drift.measure(
-            model, theirs, familiar, champion.held_out, latest.scored, left_out, silent
+            model, theirs, familiar, champion.held_out, latest.scored, left_out, heeded
         )
     found.new_labelled += latest.other_labelled
     found.new_rows += latest.other_rows

@@ -91,7 +91,7 @@ def forgotten(project: Project, journal: Journal, rows: Dataset, past: Past) -> 
     """How many rows of the journal taught the champion something, and are not among `rows`."""
     if not (past.model and past.rows and (theirs := as_seen_by(past.model, rows))):
         return 0
-    silent = project.settings.columns.silent == "missing" and {*past.model.silent} - {*rows.silent}
+    silent = project.settings.columns.silent_is_missing and {*past.model.silent} - {*rows.silent}
     taught = [past.rows.learnt, past.rows.held_out, *[past.rows.unlabelled] * bool(silent)]
     if not len(lacking := np.setdiff1d(np.concatenate(taught), theirs.keys())):
         return 0
@@ -112,7 +112,7 @@ def fingerprint(data: Dataset) -> str:
 
 
 def _with_silences(data: Dataset, project: Project) -> Dataset:
-    return data.with_silences() if project.settings.columns.silent == "missing" else data
+    return data.with_silences() if project.settings.columns.silent_is_missing else data
 
 
 def _in_window(data: Dataset, project: Project) -> Mask:

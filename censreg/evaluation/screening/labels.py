@@ -67,7 +67,9 @@ def screen_labels(
     answers, is_wild = _Answers.of(champion, data, y, new), excess > 1
     if np.abs(answers.gaps / answers.sd).max() > _FAR:
         # A column that died misleads the champion, which is no fault of the labels.
-        answers = _Answers.of(champion, data := data.with_silences(), y, new)
+        data = data.with_silences()
+        if data.silenced is not None and data.silenced.any():
+            answers = _Answers.of(champion, data, y, new)
     misses = answers.gaps / answers.sd
     # Older trusted rows may be from before a change that the champion has followed.
     trusted &= np.cumsum(trusted) > trusted.sum() - _ROWS_FOR_USUAL
