@@ -31,7 +31,10 @@ class Gain(NamedTuple):
     @property
     def is_loss(self) -> bool:
         """One standard error is enough, since a refusal costs little and a bad champion much."""
-        return self._loses_throughout or self.core.value < -_MONTE_CARLO_MARGIN - self._se
+        return self._loses_throughout or self.loses_by(_MONTE_CARLO_MARGIN)
+
+    def loses_by(self, margin: float) -> bool:
+        return self.core.value < -margin - self._se
 
     @property
     def is_win(self) -> bool:

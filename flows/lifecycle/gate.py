@@ -95,7 +95,7 @@ def _keeps_skill(case: Case) -> str:
 
 
 def _sound_moments(case: Case) -> str:
-    if (gain := case.trial.by_moments) and gain.core.value < -_MARGIN_BY_MOMENTS - gain.core.se:
+    if (gain := case.trial.by_moments) and gain.loses_by(_MARGIN_BY_MOMENTS):
         return f"Its means and sds are worse than version {case.version}'s: {gain}. {_WILD}"
     return ""
 

@@ -34,8 +34,11 @@ def test_rows_like_the_training_rows_raise_no_alarm(drift_of):
 
 def test_a_silent_column_is_named(drift_of):
     found = drift_of(shifted("b", -99))
-    [alarm] = [text for text in found.alarms if "1 column went silent: 'b'." in text]
-    assert found.silent_columns == ["b"] and 'silent = "missing"' in alarm
+    alarm = (
+        "1 column went silent: 'b'. If the source is gone, and not just below its limit, add "
+        'silent = "missing" under [columns].'
+    )
+    assert found.silent_columns == ["b"] and alarm in found.alarms
 
 
 def test_a_gap_that_recurs_is_not_a_silence(drift_of):

@@ -36,6 +36,7 @@ SOUND = Trial(
     model_over_twin=gain(0.01, 0.01),
     over_champion=gain(0.0),
 )
+NO_STANDARD_ERROR = Gain(-1.0, math.nan, Mean(-1.0, math.nan), 0.0, 0.5)
 A_FEW_HUGE_GAINS = Gain.of(np.r_[np.full(110, -1.5), np.full(10, 1000)], np.zeros(120))
 
 
@@ -52,6 +53,8 @@ def model():
         ({"over_champion": gain(-0.06)}, True, "no worse than"),
         ({"over_champion": gain(-0.084, 0.036)}, False, "beyond noise"),
         ({"over_champion": gain(-0.015, 0.0)}, True, "no worse than"),
+        ({"over_champion": NO_STANDARD_ERROR}, False, "beyond noise"),
+        ({"by_moments": NO_STANDARD_ERROR}, False, "means and sds"),
         ({"over_champion": gain(-0.2, one_row=1e4)}, False, "extreme rows pulled in"),
         ({"over_champion": gain(0.0, one_row=math.inf)}, True, "no worse than"),
         ({"over_champion": A_FEW_HUGE_GAINS}, False, "worse on 92% of the rows"),
