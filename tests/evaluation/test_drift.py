@@ -38,7 +38,8 @@ def test_a_silent_column_is_named(drift_of):
         "1 column went silent: 'b'. If the source is gone, and not just below its limit, add "
         'silent = "missing" under [columns].'
     )
-    assert found.silent_columns == ["b"] and alarm in found.alarms
+    assert found.silent_columns == ["b"]
+    assert [text for text in found.alarms if "went silent" in text] == [alarm]
 
 
 def test_a_gap_that_recurs_is_not_a_silence(drift_of):
