@@ -9,6 +9,7 @@ from .estimators.regressor import CensoredRegressor as CensoredRegressor
 from .paper.lemma import posterior_correlation as posterior_correlation
 from .sampler.prior import Prior as Prior
 from .tables.loading import read as read
+from .tables.loading import schema as schema
 from .truncated import truncated_mvn as truncated_mvn
 
 __version__: str

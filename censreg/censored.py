@@ -13,6 +13,13 @@ from .errors import InputError, quoted
 STATUSES = ("observed", "left", "right", "interval", "missing")
 
 
+def status_codes(lower: Floats, upper: Floats) -> AnyArray:
+    """Each cell's place in STATUSES."""
+    no_lower, no_upper = np.isinf(lower), np.isinf(upper)
+    cases = [lower == upper, no_lower & no_upper, no_lower, no_upper]
+    return np.select(cases, np.array([0, 4, 1, 2], np.int8), np.int8(3))
+
+
 class Censored:
     """Values that are known only to lie between bounds.
 
@@ -93,10 +100,7 @@ class Censored:
         return ~(self.observed | self.missing)
 
     def _status_codes(self) -> AnyArray:
-        """Each cell's place in STATUSES."""
-        no_lower, no_upper = np.isinf(self.lower), np.isinf(self.upper)
-        cases = [self.observed, no_lower & no_upper, no_lower, no_upper]
-        return np.select(cases, np.array([0, 4, 1, 2], np.int8), np.int8(3))
+        return status_codes(self.lower, self.upper)
 
     def _with_bounds(self, lower: Floats, upper: Floats) -> "Censored":
         other = copy(self)

@@ -37,7 +37,7 @@ def impute(
     loaded, paths = load_project(project, data, overrides), files_at(Path(file))
     check_output(Path(out), *files_of(loaded), *paths)
     with heard_warnings() as warnings:
-        served = step(serving.champion)(Home.at(home), loaded.name)
+        served = step(serving.chosen)(Home.at(home), loaded)
         layout = served.model.design.layout
         tables = [t for path in paths for t in read_tables(path, loaded.settings, layout) if len(t)]
         if not tables:

@@ -37,7 +37,7 @@ def score(
     paths = files_at(Path(file))
     check_output(Path(out), *files_of(loaded), *paths)
     with heard_warnings() as warnings:
-        served, book = step(serving.champion)(place, loaded.name), Journal(place, loaded.name)
+        served, book = step(serving.chosen)(place, loaded), Journal(place, loaded.name)
         result = step(score_files)(
             loaded, served, paths, Path(out), book, journal, exact, skip_bad_rows
         )
@@ -53,7 +53,7 @@ def score_inbox(
     inbox, journal = Inbox.of(place, loaded), Journal(place, loaded.name)
     outcomes: Result = {"scored": {}, "set_aside": {}, "stuck": {}}
     with place.lock(f"{loaded.name}.inbox"), heard_warnings() as warnings:
-        served = step(serving.champion)(place, loaded.name)
+        served = step(serving.chosen)(place, loaded)
         inbox.take_back_changed()
         time.sleep(inbox.seconds_until_settled())
         for path, state in inbox.waiting().items():

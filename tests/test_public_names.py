@@ -35,6 +35,7 @@ CALLS = {
     "load": "path",
     "posterior_correlation": "omega beta sigma censored",
     "read": "project",
+    "schema": "project",
     "truncated_mvn": "mean cov lower upper size rng",
 }
 FLOWS = {

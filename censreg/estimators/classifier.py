@@ -14,7 +14,7 @@ from ..model.fitted import Fitted
 from ..model.options import Options
 from ..model.prediction.binary import Chances
 from ..sampler.responses import KINDS
-from ..tables.marking.classes import class_numbers
+from ..tables.marking.classes import class_numbers, unknown_class
 from ..tables.marking.layout import Layout
 from ..tables.raw.notation import Kind, category, read_cell
 from ..tables.raw.table import Table
@@ -121,7 +121,8 @@ def _response_cells(y: Any, rows: int, layout: Layout) -> Censored:
         raise InputError(
             f"y must hold one label for each of {rows} rows, but it has {len(column)}."
         )
-    numbers, problems = class_numbers(Table(pd.DataFrame({layout.response: column})), layout)
-    if problems:
-        raise CellError(problems)
+    table = Table(pd.DataFrame({layout.response: column}))
+    numbers, unknown = class_numbers(table, layout)
+    if len(unknown):
+        raise CellError(table.problems(layout.response, unknown, unknown_class(layout)))
     return Censored(numbers, numbers)

@@ -81,7 +81,7 @@ def as_table(X: Any, layout: Layout) -> Table:
     if isinstance(X, Mapping) and not any(map(np.ndim, X.values())):
         X = [X]
     if isinstance(X, Sequence) and len(X) and all(isinstance(row, Mapping) for row in X):
-        return Table.from_records(X, "", layout.decimal_mark, layout.raw_columns)
+        return Table.from_records(X, "", layout.decimal_mark, list(layout.roles))
     frame = _frame(X)
     if _names(frame) is None or not layout.named:
         _check_width(frame.shape[1], layout)

@@ -1,7 +1,7 @@
 """A fitted model: all that is needed to score raw rows, and no training row."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,14 +11,14 @@ from ..censored import Censored
 from ..errors import warn
 from ..kernels.prediction.mixtures import Normals
 from ..progress import progress_bar
+from ..project.checks import Checks
 from ..project.section import Section
 from ..project.settings import Output
 from ..sampler.chains.draws import Draws
 from ..sampler.chains.imputation import imputed_rows
 from ..sampler.problem import Problem, Structure
 from ..sampler.responses import KINDS
-from ..tables.marking.cells import Cells, Marker, cells_of
-from ..tables.marking.rules import mark
+from ..tables.marking.cells import Cells, Judge, cells_of, judged
 from ..tables.raw.table import Table
 from ..tables.silence import unheard_as_missing
 from .design.standardise import Design
@@ -92,6 +92,12 @@ class Fitted:
         for method in (predictive.quantile, predictive.cdf, predictive.logpdf):
             method(0.5)
 
+    def with_checks(self, checks: Checks) -> "Fitted":
+        """A project's checks hold from the moment they are written, and need no new fit."""
+        if checks == (layout := self.design.layout).checks:
+            return self
+        return replace(self, design=self.design.changed(layout=layout.changed(checks=checks)))
+
     def as_heard(self, X: Censored) -> Censored:
         return unheard_as_missing(X, self.design.layout, self.silent)
 
@@ -129,8 +135,8 @@ class Fitted:
                 yield part
                 bar.update(len(part))
 
-    def read_rows(self, table: Table, marker: Marker = mark) -> Cells:
-        return cells_of(table, self.design.layout, with_response=True, marker=marker)
+    def read_rows(self, table: Table, judge: Judge = judged) -> Cells:
+        return cells_of(table, self.design.layout, with_response=True, judge=judge)
 
     def answers(
         self, table: Table, cells: Cells, output: Output | None = None, n_jobs: int | None = None

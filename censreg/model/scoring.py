@@ -8,8 +8,7 @@ import numpy as np
 from ..arrays import Mask
 from ..errors import CellError, CellProblem, heard_warnings
 from ..project.settings import Output
-from ..tables.marking.cells import Cells, Marker
-from ..tables.marking.rules import mark
+from ..tables.marking.cells import Cells, Judge, judged
 from ..tables.raw.table import Table
 from .fitted import Answers, Fitted
 
@@ -25,25 +24,25 @@ class Scored(NamedTuple):
     problems: list[CellProblem]
 
 
-def check(model: Fitted, table: Table, marker: Marker = mark) -> None:
+def check(model: Fitted, table: Table, judge: Judge = judged) -> None:
     """Raises what scoring would."""
     with heard_warnings():
-        model.design.bounds(model.read_rows(table, marker).X, table)
+        model.design.bounds(model.read_rows(table, judge).X, table)
 
 
 def scored(
     model: Fitted,
     table: Table,
     skip_bad_rows: bool,
-    marker: Marker = mark,
+    judge: Judge = judged,
     output: Output | None = None,
     n_jobs: int | None = None,
 ) -> Scored:
     """With `skip_bad_rows`, a bad row keeps its line, which gives its cause and no answer."""
-    causes = bad_rows(model, table, marker) if skip_bad_rows else {}
+    causes = bad_rows(model, table, judge) if skip_bad_rows else {}
     good = ~np.isin(table.numbers, list(causes))
     rest = table[good] if causes else table
-    cells = model.read_rows(rest, marker)
+    cells = model.read_rows(rest, judge)
     answers = lines = model.answers(rest, cells, output, n_jobs)
     if skip_bad_rows:
         lines = {name: np.full(len(table), np.nan) for name in answers}
@@ -59,14 +58,14 @@ def scored(
     return Scored(good, rest, cells, answers, lines, problems)
 
 
-def bad_rows(model: Fitted, table: Table, marker: Marker) -> dict[int, list[CellProblem]]:
+def bad_rows(model: Fitted, table: Table, judge: Judge) -> dict[int, list[CellProblem]]:
     """By the table's row numbers. A fault of the whole table is still an error."""
     # In a table that was made from long rows, a problem names the long row.
     owners = {long: row for origins in table.origins.values() for row, long in origins.items()}
     found = defaultdict(list)
     while len(table):
         try:
-            check(model, table, marker)
+            check(model, table, judge)
             break
         except CellError as error:  # later checks see only the rows that pass the earlier ones
             for problem in error.problems:

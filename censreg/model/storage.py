@@ -21,7 +21,7 @@ from .fitted import Fitted, Record
 from .options import Options
 from .pool.packing import packed, unpacked
 
-FORMAT_VERSION = 2  # which adds pools and silent columns. A model with neither is version 1
+FORMAT_VERSION = 2  # which adds pools, silent columns and checks. A model with none is version 1
 _HEADER = "model.json"
 # The stored name of each field of `Draws`.
 _ARRAYS = ("coefficients", "sigma", "shares", "gamma", "precision", "gates", "dropout", "kept")
@@ -35,9 +35,11 @@ class NewerFormat(InputError):
 def write(path: str | Path, fitted: Fitted, options: Options) -> None:
     design = fitted.design.model_dump()
     design["layout"] |= fitted.output.model_dump()
+    if not (checks := fitted.design.layout.checks):
+        del design["layout"]["checks"]
     header = {
         "format": "censreg model",
-        "format_version": FORMAT_VERSION if fitted.pool or fitted.silent else 1,
+        "format_version": FORMAT_VERSION if fitted.pool or fitted.silent or checks else 1,
         "options": options.model_dump(),
         "design": design,
         "record": fitted.record.model_dump(exclude=set() if fitted.pool else _OF_POOLS),
@@ -68,7 +70,9 @@ def read(path: str | Path, content: bytes | None = None) -> tuple[Fitted, Option
             record, stored = Record(**header["record"]), header["design"]
             output = Output(thresholds=stored["layout"].pop("thresholds"))
             design, pool = Design(**stored, link=KINDS[record.link].link), None
-            if "pool" in header or (version > 1 and "silent" not in header):
+            if "pool" in header or (
+                version > 1 and not ("silent" in header or design.layout.checks)
+            ):
                 pool = unpacked(header["pool"], partial(_array, archive), design)
         fitted = Fitted(design, draws, record, output, pool, tuple(header.get("silent", ())))
         _check_shapes(fitted)

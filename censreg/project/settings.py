@@ -11,6 +11,7 @@ from cronsim import CronSim, CronSimError
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from ..errors import InputError
+from .checks import Checks
 from .data import Data, Rule
 from .section import Section
 
@@ -131,6 +132,7 @@ class Settings(Section):
     data: Data
     censoring: list[Rule] = []
     columns: Columns = Columns()
+    checks: Checks = {}
     model: Model = Model()
     output: Output = Output()
     schedule: Schedule = Schedule()

@@ -8,12 +8,11 @@ import pandas as pd
 
 from ..arrays import AnyArray, Floats, Ints, Mask
 from ..censored import Censored
-from ..errors import CellError, CellProblem, InputError, heard_warnings
+from ..errors import InputError, heard_warnings
 from .marking.categories import decode
-from .marking.cells import cells_of, stacked
+from .marking.cells import Judge, cells_of, judged, stacked
 from .marking.layout import Layout
 from .marking.provenance import remembering
-from .marking.schema import validated
 from .raw.table import Table
 from .raw.times import times_of
 from .silence import blanked, silences, silent_now
@@ -75,11 +74,11 @@ class Dataset:
 
     def remarked(self, layout: Layout) -> "Dataset":
         """The same rows, marked by another layout. Their groups and times stay as they are."""
-        if layout == self.layout:
+        if layout.unchecked == self.layout.unchecked:
             return self
         if any(self.layout.units.get(name, unit) != unit for name, unit in layout.units.items()):
             raise InputError("The data's units have changed since that model was fitted.")
-        plain = layout.changed(group=[], time=None)
+        plain = layout.changed(group=[], time=None, checks={})
         other = joined([marked(table, plain) for table in self.raw()])
         return replace(other, layout=layout, groups=self.groups, times=self.times)
 
@@ -121,21 +120,12 @@ class Dataset:
         return [self.X.lower[:, place] + 0.0, self.X.upper[:, place] + 0.0]
 
 
-def marked(table: Table, layout: Layout) -> Dataset:
-    """One table's rows. Raises one error that holds every bad cell."""
-    problems: list[CellProblem] = []
-    groups = times = None
-    try:
-        times = times_of(table, layout.time, layout.time_format) if layout.time else None
-    except CellError as error:
-        problems = error.problems
-    try:
-        with heard_warnings() as warnings:
-            X, y, _ = cells_of(table, layout, with_response=True, marker=validated)
-    except CellError as error:
-        problems = error.problems + problems
-    if problems:
-        raise CellError(problems)
+def marked(table: Table, layout: Layout, judge: Judge = judged) -> Dataset:
+    """One table's rows."""
+    with heard_warnings() as warnings:
+        X, y, _ = cells_of(table, layout, True, judge)
+    times = times_of(table, layout.time, layout.time_format) if layout.time else None
+    groups = None
     if layout.group:
         groups = np.add.reduce([table.categories(name) + "\x1f" for name in layout.group])
         # Rows that name no group have nothing in common.

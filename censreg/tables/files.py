@@ -74,14 +74,17 @@ def read_pieces(path: Path, settings: Settings, trained: Layout) -> Iterator[tup
     sheets = stream_source(path, settings.data, _header_hints(settings, trained))
     for place, pieces in enumerate(sheets):
         noted = _with_cut_note(pieces, path, settings, trained)
-        for table in _by_sample(noted, settings, trained):
-            yield from ((place, piece) for piece in cut(table))
+        tables = _by_sample(noted, settings, trained)
+        if any(check.needs_all_rows for _, check, _ in trained.bound_checks):
+            yield place, end_to_end(tables)
+        else:
+            yield from ((place, piece) for table in tables for piece in cut(table))
 
 
 def _wanted(settings: Settings, trained: Layout | None) -> Hints:
     data, rules = settings.data, settings.censoring
     names = [data.response, *data.covariates, *data.auxiliary, *data.controls, *data.group]
-    names += [*filter(None, [data.id, data.time]), *data.where]
+    names += [*filter(None, [data.id, data.time]), *data.where, *settings.checks]
     names += [name for rule in rules for name in [*rule.columns, *rule.where]]
     names += trained.raw_columns if trained else []
     codes = [str(code) for rule in rules for code in rule.codes] + list(map(str, data.missing))

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
-
 from ..arrays import AnyArray
 from ..censored import Censored
-from ..errors import CellError, InputError, warn
+from ..errors import CellError, InputError, heard_warnings, warn
 from ..project.file import Project, load_project
 from .dataset import Dataset, joined, marked
 from .files import files_at, passed_over, read_tables
@@ -22,6 +21,8 @@ from .marking.delta import with_estimated_deltas
 from .marking.layout import Layout
 from .marking.matching import layout_of
 from .marking.provenance import remembering
+from .marking.schema import DataFrameSchema, schema_of, validated
+from .marking.user_checks import across_tables
 from .outliers import wild_row_warnings
 from .raw.conditions import rows_where
 from .raw.notation import tidy
@@ -42,49 +43,64 @@ def load_dataset(
     Given `only`, patterns match no columns but those.
     """
     errors: list[InputError] = []
+    tables, layout, warnings = _tables_and_layout(project, only, errors)
+    judge = partial(validated, training=True)
+    parts = _each(errors, filter(len, tables), lambda table: marked(table, layout, judge))
+    if errors and not skip_bad_files:
+        raise _together(errors)
+    dataset = joined(parts)
+    with heard_warnings() as together:
+        across_tables(dataset.tables, layout)
+    skipped = [f"{SKIPPED_FILE} {error}" for error in errors]
+    signs = together + warnings_about(dataset.X, dataset.y, layout)
+    signs += wild_row_warnings(dataset, project.settings.training.span)
+    if not project.settings.columns.silent_is_missing:
+        signs += lapsed(dataset.X, dataset.times, layout)
+    signs += serial_doubts(layout.time, dataset.times)
+    X = remembering(dataset.X, output=project.settings.output)
+    return replace(dataset, X=X, warnings=[*skipped, *warnings, *dataset.warnings, *signs])
 
-    def each(items: Iterable[Item], work: Callable[[Item], Result]) -> list[Result]:
-        results = []
-        for item in items:
-            try:
-                results.append(work(item))
-            except InputError as error:
-                errors.append(error)
-        if not results:
-            raise _together(errors)
-        return results
 
-    files = each(files_at(project.data_path), lambda path: read_tables(path, project.settings))
+def _tables_and_layout(
+    project: Project, only: Sequence[str], errors: list[InputError]
+) -> tuple[list[Table], Layout, list[str]]:
+    """With warnings. A file that cannot be used adds to `errors`."""
+    files = _each(
+        errors, files_at(project.data_path), lambda path: read_tables(path, project.settings)
+    )
     tables = [table for file in files for table in file if len(table)]
     layout, warnings = layout_of(project, (table.names for table in tables), only)
     warnings += passed_over(project.data_path)
     if section := project.settings.data.long:
         unheard = {name for rule in layout.rules if rule.absent for name in rule.columns}
         names, every = [n for n in [*layout.numeric, layout.response] if n not in unheard], tables
-        tables = each(every, lambda table: with_analytes(table, every, names, section))
+        tables = _each(errors, every, lambda table: with_analytes(table, every, names, section))
     warnings += [
         f"{table.source} has no column {layout.response!r}, so its rows have no response."
         for table in tables
         if not table.has(layout.response)
     ]
-    tables = each(tables, lambda table: _selected(table, layout, project))
+    tables = _each(errors, tables, lambda table: _selected(table, layout, project))
     if not any(map(len, tables)):
         raise InputError(f"{project.path}: data.where leaves no row of {project.data_path}.")
     units, classes = _units(tables, layout), classes_in(tables, layout, project)
     layout = layout.changed(units=units, classes=classes)
     layout, doubts = with_estimated_deltas(layout, tables)
-    parts = each(filter(len, tables), lambda table: _training_rows(table, layout))
-    if errors and not skip_bad_files:
+    return tables, layout, warnings + doubts
+
+
+def _each(
+    errors: list[InputError], items: Iterable[Item], work: Callable[[Item], Result]
+) -> list[Result]:
+    results = []
+    for item in items:
+        try:
+            results.append(work(item))
+        except InputError as error:
+            errors.append(error)
+    if not results:
         raise _together(errors)
-    dataset = joined(parts)
-    skipped = [f"{SKIPPED_FILE} {error}" for error in errors]
-    signs = warnings_about(dataset.X, dataset.y, layout)
-    signs += wild_row_warnings(dataset, project.settings.training.span)
-    if not project.settings.columns.silent_is_missing:
-        signs += lapsed(dataset.X, dataset.times, layout)
-    signs += serial_doubts(layout.time, dataset.times)
-    X = remembering(dataset.X, output=project.settings.output)
-    return replace(dataset, X=X, warnings=[*skipped, *warnings, *doubts, *dataset.warnings, *signs])
+    return results
 
 
 def _units(tables: list[Table], layout: Layout) -> dict[str, str]:
@@ -108,16 +124,6 @@ def _selected(table: Table, layout: Layout, project: Project) -> Table:
     return table[rows_where(table, where)] if where else table
 
 
-def _training_rows(table: Table, layout: Layout) -> Dataset:
-    part = marked(table, layout)
-    if layout.time and part.times is not None:
-        undated = np.flatnonzero(np.isnan(part.times) & part.labelled)
-        if len(undated):
-            cause = "a row with a response needs a time. Fill the cell, or leave the row out."
-            raise CellError(table.problems(layout.time, undated, cause))
-    return part
-
-
 def _together(errors: list[InputError]) -> InputError:
     if all(isinstance(error, CellError) for error in errors):
         return CellError([cell for e in errors if isinstance(e, CellError) for cell in e.problems])
@@ -138,3 +144,14 @@ def read(project: str | Path) -> tuple[Censored, AnyArray | Censored]:
     for message in dataset.warnings:
         warn(message)
     return dataset.X, as_written(dataset.y, dataset.layout)
+
+
+def schema(project: str | Path) -> DataFrameSchema:
+    """The project's pandera schema, for a frame of raw rows with one row per sample.
+
+    It adds `NAME:lower`, `NAME:upper` and `NAME:status` for each numeric column. Validate with
+    `lazy=True`, and its failure cases are the cells that `censreg validate` reports.
+    """
+    loaded = load_project(project)
+    layout = _tables_and_layout(loaded, (), [])[1]
+    return schema_of(layout, loaded.name, loaded.settings.data.where)

@@ -5,7 +5,10 @@ from typing import Any
 import numpy as np
 
 from ..censored import STATUSES, Censored
+from ..errors import heard_warnings
 from .dataset import Dataset
+from .marking.findings import Marks
+from .marking.requirements import requirements_of
 
 
 def overview(data: Dataset) -> dict[str, Any]:
@@ -25,6 +28,19 @@ def overview(data: Dataset) -> dict[str, Any]:
         ],
         "warnings": data.warnings,
     }
+
+
+def check_results(data: Dataset) -> list[dict[str, Any]]:
+    """A file that fails an error-level check is not among these rows, so only warnings count."""
+    results = []
+    every = [Marks(table, data.layout) for table in data.raw()]
+    for each in requirements_of(data.layout, training=True):
+        with heard_warnings():
+            found = [f for marks in every for f in each.find(marks)] if each.only_warns else []
+        cells = sum(len(finding.rows) for finding in found if finding.rows is not None)
+        columns = list(dict.fromkeys(finding.column for finding in found))
+        results.append({"name": each.name, "passed": not found, "cells": cells, "in": columns})
+    return results
 
 
 def _status_counts(cells: Censored) -> list[dict[str, int]]:

@@ -17,7 +17,7 @@ from censreg.project.file import Project
 from censreg.tables.dataset import joined, marked
 from censreg.tables.files import read_pieces
 from censreg.tables.formats.endings import cell_cut_short
-from censreg.tables.marking.cells import require_columns
+from censreg.tables.marking.cells import judged, require_columns
 from censreg.tables.marking.schema import validated
 from censreg.tables.raw.table import Table
 from censreg.tables.writing import table_writer
@@ -60,6 +60,7 @@ def score_files(
     """`is_unchanged` is for a file that nobody vouches for, and whose writer may not be done."""
     model, settings, layout = served.model, project.settings, served.model.design.layout
     rows, rejected, problems, labelled, total = 0, 0, list[CellProblem](), 0, 0.0
+    judge = validated if skip_bad_rows else judged  # else pandera has just passed every piece
     with ExitStack() as stack:
         spool = stack.enter_context(spool_for(journal)) if record else None
         pieces = _checked_pieces(project, model, paths, skip_bad_rows)
@@ -69,7 +70,7 @@ def score_files(
         write = stack.enter_context(table_writer(out, [FAR_COLUMN, scoring.CAUSE_COLUMN]))
         for path, sheet, table in pieces:
             done = scoring.scored(
-                model, table, skip_bad_rows, validated, settings.output, settings.model.n_jobs
+                model, table, skip_bad_rows, judge, settings.output, settings.model.n_jobs
             )
             write(pd.DataFrame(done.output))
             scores = pd.Series(done.answers.get("log_score", []), dtype=float).dropna()
@@ -139,7 +140,8 @@ def _exact_model(project: Project, journal: Journal, served: Served, tables: lis
     past = Past(model, None, served.journal_mark, served.journal_mark, layout.raw_columns)
     rows = training_rows.with_journal(project, journal, past).data.remarked(layout)
     # A row's own response must not shape its prediction, nor may the row count twice.
-    asked = joined([marked(table, layout.changed(group=[], time=None)) for table in tables])
+    bare = layout.changed(group=[], time=None, checks={})
+    asked = joined([marked(table, bare) for table in tables])
     alike = np.isin(rows.contents(with_response=False), asked.contents(with_response=False))
     repeated = alike & are_scored(rows)
     others = ~np.where(rows.ids == "", repeated, np.isin(rows.ids, asked.ids))

@@ -15,6 +15,7 @@ from censreg.errors import CellError, InputError, count_of
 from censreg.evaluation.contenders import RowKeys
 from censreg.project.file import Project
 from censreg.tables.dataset import Dataset, joined, marked
+from censreg.tables.marking.cells import judged_singly
 from censreg.tables.marking.layout import Layout
 from censreg.tables.raw.conditions import rows_where
 from censreg.tables.raw.notation import ABSENT
@@ -49,7 +50,8 @@ def merged(
     parts, left_out = _marked_entries(entries, files.layout, project, exempt)
     data = joined([files, *parts])
     if left_out:
-        note = f"{count_of(left_out, 'row')} of the journal lack what these settings need."
+        note = f"{count_of(left_out, 'row')} of the journal lack what these settings need"
+        note += ", or fail their [checks]." if files.layout.checks else "."
         data = replace(data, warnings=[*data.warnings, note])
 
     numbers = np.concatenate([np.zeros(len(files), int), *(p.tables[0].numbers for p in parts)])
@@ -75,7 +77,7 @@ def _marked_entries(
 ) -> tuple[list[Dataset], int]:
     """Rows that today's settings cannot read are left out and counted."""
     parts, left_out, where = [], 0, project.settings.data.where
-    wanted = [*layout.raw_columns, *where]
+    wanted = [*layout.roles, *where]
     # A row may have come without its response, or before a column was added to the project.
     unheard = {name for rule in layout.rules if rule.absent for name in rule.columns}
     optional = [layout.response, *(name for name in layout.numeric if name not in unheard)]
@@ -94,7 +96,7 @@ def _marked_entries(
                 given = {name: rule for name, rule in where.items() if table.has(name)}
                 chosen = rows_where(table, given, if_absent=True) | np.isin(table.numbers, exempt)
                 if chosen.any():
-                    parts.append(marked(table[chosen], layout))
+                    parts.append(marked(table[chosen], layout, judged_singly))
                 break
             except CellError as error:
                 bad = np.isin(table.numbers, [problem.row for problem in error.problems])

@@ -77,7 +77,7 @@ def _log_score(
     """An answer holds no density. Its version gives it again, if it still gives those answers."""
     with suppress(CensregError, *FAULTS):
         model = registry.load_model(store, version)[0]
-        layout = model.design.layout
+        layout = model.design.layout.unchecked
         records = [respelt(each.cells, each.decimal, Decimal.MIXED) for each in services]
         table = Table.from_records(records, "", Decimal.MIXED, layout.raw_columns)
         predictive = model.predictive(cells_of(table, layout, with_response=False).X)

@@ -60,6 +60,7 @@ class Desk:
 
     def _take(self, served: Served | None) -> None:
         if served is not None and served is not self.served:
+            served = served.under(self.project)
             served.model.warm_up()
             self.served = served
 
@@ -89,4 +90,4 @@ class Desk:
 
 def _table(served: Served, rows: Rows) -> Table:
     layout = served.model.design.layout
-    return Table.from_records(rows, "", layout.decimal_mark, layout.raw_columns)
+    return Table.from_records(rows, "", layout.decimal_mark, list(layout.roles))

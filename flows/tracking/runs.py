@@ -32,6 +32,8 @@ def flat_settings(project: Project) -> dict[str, Any]:
         flat[f"columns.{key}"] = value
     for number, rule in enumerate(project.settings.censoring, 1):
         flat[f"censoring.{number}"] = rule.model_dump(exclude_defaults=True)
+    for key, checks in project.settings.checks.items():
+        flat.setdefault("checks", {})[key] = [c.model_dump(exclude_defaults=True) for c in checks]
     return json.loads(json.dumps(flat))
 
 

@@ -7,6 +7,7 @@ from censreg.errors import CensregError, InputError, heard_warnings, warn
 from censreg.model import storage
 from censreg.model.fitted import Fitted
 from censreg.model.options import Options
+from censreg.project.file import Project
 
 from ..home.folder import Home
 from . import artifacts, copies, deadline, decisions, registry
@@ -20,6 +21,10 @@ class Served(NamedTuple):
     model: Fitted
     options: Options
     journal_mark: int = 0
+
+    def under(self, project: Project) -> "Served":
+        model = self.model.with_checks(project.settings.checks)
+        return self if model is self.model else self._replace(model=model)
 
 
 class NoChampion(InputError):
@@ -51,6 +56,18 @@ def from_copy(home: Home, name: str) -> Served | None:
     if (note := copies.note_path(home, name)).exists():
         raise InputError(f"{note} is damaged. It is written again once MLflow gives a champion.")
     return None
+
+
+def chosen(home: Home, project: Project, number: int | None = None) -> Served:
+    """That version, or else the champion, with the project's checks."""
+    if number is None:
+        return champion(home, project.name).under(project)
+    store = Store(home, project.name).impatient()
+    return of_version(store, registry.usable_version(store, number)).under(project)
+
+
+def of_version(store: Store, version: Version) -> Served:
+    return Served(*version.key, *registry.load_model(store, version), version.journal_mark)
 
 
 def champion(home: Home, name: str) -> Served:

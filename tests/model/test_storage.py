@@ -31,7 +31,8 @@ def test_a_loaded_model_answers_alike_and_holds_no_rows(saved):
 
 
 @pytest.mark.parametrize(
-    ("name", "version"), [("plain", 1), ("mixture", 1), ("logit", 1), ("pool", 2), ("silent", 2)]
+    ("name", "version"),
+    [("plain", 1), ("mixture", 1), ("logit", 1), ("pool", 2), ("silent", 2), ("checks", 2)],
 )
 def test_each_format_opens_whole_and_scores_alike(name, version):
     """The fixtures were written by their formats, and must never be written again."""

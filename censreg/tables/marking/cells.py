@@ -6,15 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...censored import Censored
-from ...errors import CellError, InputError, warn
+from ...errors import InputError, warn
 from ..raw.table import Table
 from .categories import categories_in, decode, with_categories
 from .classes import class_numbers
+from .findings import Failures, Marks, enforce, failures_of
 from .layout import Layout
 from .provenance import provenance_of, remembering
-from .rules import CAUSES, Fault, Marked, mark, problems
+from .requirements import requirements_of
 
-Marker = Callable[[Table, Layout, Sequence[str]], Marked]
+Judge = Callable[[Table, Layout], tuple[Marks, Failures]]
 
 
 class Cells(NamedTuple):
@@ -23,20 +24,35 @@ class Cells(NamedTuple):
     layout: Layout
 
 
+def judged(table: Table, layout: Layout, with_response: bool = True) -> tuple[Marks, Failures]:
+    """The schema's checks without pandera, which takes longer than one row's answer does."""
+    marks = Marks(table, layout, with_response)
+    return marks, failures_of(marks, requirements_of(layout))
+
+
+def judged_singly(table: Table, layout: Layout) -> tuple[Marks, Failures]:
+    """For rows that are no batch, so that their shares and repeats mean nothing."""
+    marks, asked = Marks(table, layout), requirements_of(layout)
+    return marks, failures_of(marks, (each for each in asked if not each.needs_all_rows))
+
+
+def required_columns(layout: Layout) -> list[str]:
+    excused = {name for rule in layout.rules if rule.absent for name in rule.columns}
+    return [name for name in layout.columns if name not in excused]
+
+
 def require_columns(table: Table, layout: Layout) -> None:
     """One message for a whole column, where marking would give one for each row."""
-    excused = {name for rule in layout.rules if rule.absent for name in rule.columns}
-    if not any(map(table.has, layout.columns)):
-        excused.clear()  # it is the wrong table, or its header was not found
+    # With none of them it is the wrong table, or its header was not found.
+    needed = required_columns(layout) if any(map(table.has, layout.columns)) else layout.columns
     cure = (
         "Add it, with blank cells if it was not measured. If a column that is left out was not "
         'detected, add absent = "censored" to its [[censoring]] rule.'
     )
-    needed = [name for name in layout.columns if name not in excused]
     table.require(needed, "the model uses it", cure)
 
 
-def cells_of(table: Table, layout: Layout, with_response: bool, marker: Marker = mark) -> Cells:
+def cells_of(table: Table, layout: Layout, with_response: bool, judge: Judge = judged) -> Cells:
     """Warns of what is doubtful, and raises one error that holds every bad cell."""
     for name in layout.case_sensitive:
         if name not in table.names and (place := table.place(name)) is not None:
@@ -44,32 +60,16 @@ def cells_of(table: Table, layout: Layout, with_response: bool, marker: Marker =
                 f"{table.title} has the column {table.names[place]!r} but not {name!r}, and in the "
                 "training data letter case tells such columns apart. Add or rename the column."
             )
-    labelled = with_response and table.has(layout.response)
-    with_classes, with_response = labelled and bool(layout.classes), labelled and not layout.classes
-    names = [*layout.numeric, layout.response] if with_response else layout.numeric
-    lower, upper, faults, warnings = marker(table, layout, names)
-    if with_response:
-        faults[faults[:, -1] == Fault.ABSENT, -1] = Fault.NONE
-    found = [
-        problem
-        for place in np.flatnonzero(faults.any(axis=0))
-        for problem in problems(table, names[place], faults[:, place])
-    ]
-    categories = {name: categories_in(table, name, layout) for name in layout.categorical}
-    for name, texts in categories.items():
-        found += table.problems(name, np.flatnonzero(texts == ""), CAUSES[Fault.NOT_KNOWN])
-    if with_classes:
-        outcomes, unknown = class_numbers(table, layout)
-        found += unknown
-    if found:
-        raise CellError(found)
-
-    if with_response:
+    marks, failures = judge(table, layout) if with_response else judged(table, layout, False)
+    enforce(table, layout, failures)
+    lower, upper, _, warnings = marks.marked
+    if layout.response in marks.names:
         y, lower, upper = Censored(lower[:, -1], upper[:, -1]), lower[:, :-1], upper[:, :-1]
-    elif with_classes:
-        y = Censored(outcomes, outcomes)
+    elif marks.is_labelled:
+        y = Censored(outcomes := class_numbers(table, layout)[0], outcomes)
     else:
         y = Censored(np.full(len(table), -np.inf), np.full(len(table), np.inf))
+    categories = {name: categories_in(table, name, layout) for name in layout.categorical}
     if categories:
         at = np.cumsum([name not in categories for name in layout.columns]) - 1
         padded = [np.column_stack([side, np.zeros(len(table))]) for side in (lower, upper)]

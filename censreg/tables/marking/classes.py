@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ...arrays import AnyArray, Floats
+from ...arrays import AnyArray, Floats, Ints
 from ...censored import Censored
-from ...errors import CellProblem, InputError, quoted
+from ...errors import InputError, quoted
 from ...project.file import Project
 from ..raw.conditions import comparable
 from ..raw.table import Table
@@ -30,17 +30,18 @@ def classes_in(tables: list[Table], layout: Layout, project: Project) -> list[st
     return classes
 
 
-def class_numbers(table: Table, layout: Layout) -> tuple[Floats, list[CellProblem]]:
+def class_numbers(table: Table, layout: Layout) -> tuple[Floats, Ints]:
+    """And the rows whose label is neither."""
     labels, numbers = categories_in(table, layout.response, layout), np.full(len(table), np.nan)
     places = {comparable(label): place for place, label in enumerate(layout.classes)}
     places |= {label: place for place, label in enumerate(layout.classes)}
     for label in set(labels):
         numbers[labels == label] = places.get(label, places.get(comparable(label), np.nan))
-    cause = (
-        f"the response's two labels are {quoted(layout.classes)}. Correct the cell, or blank it."
-    )
-    unknown = np.flatnonzero(np.isnan(numbers) & (labels != ""))
-    return numbers, table.problems(layout.response, unknown, cause)
+    return numbers, np.flatnonzero(np.isnan(numbers) & (labels != ""))
+
+
+def unknown_class(layout: Layout) -> str:
+    return f"the response's two labels are {quoted(layout.classes)}. Correct the cell, or blank it."
 
 
 def as_written(y: Censored, layout: Layout) -> AnyArray | Censored:

@@ -1,10 +1,13 @@
 """Column roles and censoring rules: all that is needed to mark raw rows."""
 
 from collections import Counter
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 from ...arrays import AnyArray
+from ...project.checks import Check, Checks
 from ...project.data import Rule
 from ...project.section import Section, Value, Values
 from ..raw.notation import Decimal, Kind, is_missing_id, read_cell, tidy
@@ -84,6 +87,7 @@ class Layout(Section):
     missing: Values = []
     units: dict[str, str] = {}
     decimal: Literal[".", ","] | None = None
+    checks: Checks = {}
 
     @cached_property
     def covariates(self) -> list[str]:
@@ -124,6 +128,40 @@ class Layout(Section):
         companions = [name for rule in self.rules for name in rule.companion_columns]
         names = [self.id, self.time, *self.group, self.response, *self.columns, *companions]
         return list(dict.fromkeys(filter(None, names + self.namesakes)))
+
+    @cached_property
+    def bound_checks(self) -> list[tuple[str, Check, list[str]]]:
+        """Each with its key and its columns. A key that matches none of ours is another's name."""
+        bound = []
+        for key, checks in self.checks.items():
+            columns = (
+                [name for name in self.raw_columns if name == key]
+                or [name for name in self.raw_columns if tidy(name) == tidy(key)]
+                or [name for name in self.columns if fnmatchcase(name, key)]
+                or [name for name in self.columns if fnmatchcase(tidy(name), tidy(key))]
+            )
+            bound += [(key, check, columns or [key]) for check in checks]
+        return bound
+
+    @cached_property
+    def roles(self) -> dict[str, str]:
+        """Every column that is read or checked, and what it is for."""
+        checked = [name for _, _, columns in self.bound_checks for name in columns]
+        roles = dict.fromkeys(self.raw_columns, "read by a rule")
+        roles |= {name: "checked" for name in checked if name not in roles}
+        named: list[tuple[str, Sequence[str | None]]] = [
+            ("group", self.group), ("id", [self.id]), ("time", [self.time]),
+            ("covariate", self.covariates), ("auxiliary", self.auxiliary),
+            ("control", self.controls), ("response", [self.response]),
+        ]  # fmt: skip
+        for role, names in named:
+            roles |= dict.fromkeys(filter(None, names), role)
+        return roles
+
+    @cached_property
+    def unchecked(self) -> "Layout":
+        """For rows that have passed their own project's checks."""
+        return self.changed(checks={}) if self.checks else self
 
     @cached_property
     def case_sensitive(self) -> list[str]:

@@ -121,7 +121,11 @@ class _Matcher:
             time_format=data.time_format,
             rules=rules,
             namesakes=[name for names in alike for name in names if name not in used],
+            checks=self.settings.checks,
         )
+        for key, _, checked in layout.bound_checks:
+            if checked == [key] and key not in layout.raw_columns:
+                self.one("[checks]", key)
         return layout, self.warnings
 
     def note_idle(self, rules: list[BoundRule]) -> None:

@@ -9,9 +9,10 @@ from more_itertools import chunked
 from censreg.arrays import Mask
 from censreg.errors import CellError, InputError, count_of, quoted, warn
 from censreg.tables.formats.endings import cell_cut_short
+from censreg.tables.marking.cells import judged_singly
 from censreg.tables.marking.classes import class_numbers
+from censreg.tables.marking.findings import enforce
 from censreg.tables.marking.layout import Layout
-from censreg.tables.marking.rules import mark, problems
 from censreg.tables.raw.table import Table
 
 from ...runtime.results import Result, plain
@@ -117,13 +118,10 @@ def _in_context(columns: Columns, entry: Entry, cells: Cells) -> Cells:
 def _missing(table: Table, layout: Layout) -> Mask:
     if not len(table):
         return np.zeros(0, bool)
+    checks = [check for _, check, columns in layout.bound_checks if columns == [layout.response]]
+    alone = layout.changed(columns=[], categorical=[], checks={layout.response: checks})
+    marks, failures = judged_singly(table, alone)
+    enforce(table, alone, failures)
     if layout.classes:
-        classes, found = class_numbers(table, layout)
-        missing = np.isnan(classes)
-    else:
-        lower, upper, faults, _ = mark(table, layout, [layout.response])
-        found = problems(table, layout.response, faults[:, 0])
-        missing = np.isinf(lower[:, 0]) & np.isinf(upper[:, 0])
-    if found:
-        raise CellError(found)
-    return missing
+        return np.isnan(class_numbers(table, layout)[0])
+    return np.isinf(marks.marked.lower[:, 0]) & np.isinf(marks.marked.upper[:, 0])

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from pandera.config import config_context, get_config_context
 
-from censreg.tables.marking import schema
+from censreg.tables.marking import findings, schema
 from censreg.tables.marking.layout import Layout
 from censreg.tables.marking.rules import Marked, mark
 from censreg.tables.raw.table import Table
@@ -19,7 +19,8 @@ TABLE, LAYOUT = Table(pd.DataFrame({"a": ["1", "oops", "<2"]})), Layout(columns=
 
 
 def bad_rows() -> list[int]:
-    return schema.validated(TABLE, LAYOUT, ["a"]).faults.nonzero()[0].tolist()
+    [(_, [finding])] = schema.validated(TABLE, LAYOUT)[1]
+    return finding.rows.tolist()
 
 
 @pytest.mark.parametrize(
@@ -44,7 +45,7 @@ def test_other_threads_do_not_see_our_settings(monkeypatch: pytest.MonkeyPatch) 
             seen.append(pool.submit(get_config_context, None).result())
         return mark(*arguments)
 
-    monkeypatch.setattr(schema, "mark", watched)
+    monkeypatch.setattr(findings, "mark", watched)
     assert bad_rows() == [1] and seen == [get_config_context(None)]
 
 
