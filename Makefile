@@ -2,6 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 DEMO := data/blood_metals
+PAPER := --set model.n_components=1 --set model.update=joint --set model.prior=paper
 PACKAGE := .[dev,dask]
 
 install = @$(1) -m pip install --quiet $(2) >> .venv/install.log 2>&1 \
@@ -20,9 +21,14 @@ $(READY): pyproject.toml
 
 demo: setup
 	$(BIN)/censreg validate $(DEMO)/project.toml
+	$(BIN)/censreg train $(DEMO)/project.toml $(PAPER)
 	$(BIN)/censreg train $(DEMO)/project.toml
+	$(BIN)/censreg compare $(DEMO)/project.toml
 	$(BIN)/censreg score $(DEMO)/project.toml $(DEMO)/new_samples.csv --out mlruns/scores.csv
 	@head -n 4 mlruns/scores.csv
+	$(BIN)/censreg retrain $(DEMO)/project.toml
+	@echo "To see these runs in MLflow, run $(BIN)/censreg ui. For Prefect and the endpoint too,"
+	@echo "run $(BIN)/censreg up $(DEMO)/project.toml."
 
 test: setup
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not processes"

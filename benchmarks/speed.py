@@ -23,6 +23,7 @@ from censreg.project.file import load_project
 from censreg.sampler.completion import Moves, Update
 from censreg.sampler.problem import Problem
 from censreg.tables.loading import load_dataset
+from commands import commands
 from problems import WIFI, real_problem, real_rows
 
 _DEMO = Path(__file__).parents[1] / "data" / "blood_metals"
@@ -229,7 +230,7 @@ def _converge(name: str, X: Censored, y: object) -> None:
 
 
 def main() -> None:
-    functions = cells, hard, fit, rows, densities, scaling, memory, wifi, lapack
+    functions = cells, hard, fit, rows, densities, scaling, memory, wifi, lapack, commands
     parts = {part.__name__: part for part in functions}
     sets = ("paper", "nhanes_voc_smoking", *WIFI)
     parser = argparse.ArgumentParser(description=__doc__)

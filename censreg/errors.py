@@ -88,6 +88,11 @@ def heard_warnings() -> Iterator[list[str]]:
         _LISTENER.reset(token)
 
 
+def heard_so_far() -> list[str]:
+    """By the innermost `heard_warnings`."""
+    return list(_LISTENER.get() or [])
+
+
 def count_of(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 

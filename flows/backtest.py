@@ -1,9 +1,15 @@
-"""The flow that compares the model with its rivals. It never moves the champion."""
+"""The flow that compares the model with its rivals, or settings with each other."""
 
-from collections.abc import Sequence
-from typing import Any
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
 
-from censreg.errors import InputError
+import pandas as pd
+import prefect
+from prefect.cache_policies import NO_CACHE
+
+from censreg.errors import InputError, count_of, heard_warnings, warn
 from censreg.evaluation import backtest as method
 from censreg.evaluation.backtest import OURS, FoldResult
 from censreg.evaluation.splits import Fold
@@ -11,18 +17,36 @@ from censreg.model.options import Options
 from censreg.progress import progress_bar
 from censreg.project.file import Project, load_project
 from censreg.project.settings import duration
+from censreg.project.variants import variants
 from censreg.tables.dataset import Dataset
 from censreg.tables.loading import load_dataset
 
+from .accounts.studies import of_backtest
 from .home.folder import Home
-from .lifecycle import training_rows
 from .runtime.results import Result, plain
-from .runtime.tasks import as_task, flow, step
-from .tracking.backtests import log_backtest
-from .tracking.store import Store
+from .runtime.tasks import current_run, flow, step
+from .tracking.comparisons import Study
+from .tracking.runs import flat_settings
 
 
-@flow
+class _Request(NamedTuple):
+    """All that a worker needs, to make the same folds from the files."""
+
+    project: str
+    data: str | None
+    overrides: list[str]
+    folds: int
+    retrain_every: str | None
+    vary: list[str]
+
+
+class _Variant(NamedTuple):
+    project: Project
+    rows: Dataset
+    folds: list[Fold]
+
+
+@flow(of_backtest)
 def backtest(
     project: str,
     home: str | None = None,
@@ -31,56 +55,110 @@ def backtest(
     folds: int = 5,
     retrain_every: str | None = None,
     dask: str | None = None,
+    vary: Sequence[str] = (),
 ) -> Result:
-    """Score the model and its rivals on folds, or on a replay of history.
+    """Score the model and its rivals on folds, or on a replay of history. The champion stays.
 
-    `dask` is a scheduler's address, or "local". Its workers must see the project's files.
+    Args:
+        folds: The number of folds.
+        retrain_every: Replay history with this interval, as in 30d, in place of folds.
+        dask: A Dask scheduler's address, or "local". Its workers must see the project's files.
+        vary: Settings to run against each other, each as in model.n_components=1,auto.
     """
     loaded = load_project(project, data, overrides)
-    options = Options.of(loaded)
-    rows, made = step(_plan)(loaded, folds, retrain_every)
-    place = str(loaded.path.resolve()), str(loaded.data_path.absolute()), list(overrides)
-    jobs = [(*place, folds, retrain_every, index) for index in range(len(made))]
-    if dask:
-        results = _on_dask(dask, jobs)
-    else:
-        results, replay = [], bool(retrain_every)
-        silent = loaded.settings.columns.silent_is_missing
-        with progress_bar("Folds", len(jobs)) as bar:
-            for index in range(len(jobs)):
-                results.append(step(method.run_fold)(rows, made, index, options, replay, silent))
-                bar.update()
-
-    comparison = method.compare(rows, results)
-    kind = "grouped" if rows.groups is not None else "plain"
-    kind = "replay" if retrain_every else "rolling origin" if rows.times is not None else kind
-    facts = {"folds": len(made), "fold_kind": kind, "retrain_every": retrain_every}
-    store, fingerprint = Store(Home.at(home), loaded.name), training_rows.fingerprint(rows)
-    run_id = step(log_backtest)(store, loaded, fingerprint, comparison, results, facts)
-    warnings = [f"{name} is left out: {why}." for name, why in comparison.left_out.items()]
-    if unfit := sum(not result.record.predict.passed for result in results):
-        warnings.append(f"In {unfit} of {len(results)} folds the model was not fit to predict.")
-    facts |= {"run_id": run_id, "rows": len(comparison.scores[OURS].log_score)}
-    facts |= {"methods": comparison.methods, "components": [r.record.components for r in results]}
-    return plain(facts | {"warnings": [*rows.warnings, *warnings]})
+    request = _Request(str(project), data, list(overrides), folds, retrain_every, list(vary))
+    with tempfile.TemporaryDirectory() as scratch:
+        study = Study("backtest", loaded, Home.at(home), Path(scratch))
+        planned = step("validate", _planned)(request)
+        results = _results(request, planned, dask, study)
+        rows, made = next((each.rows, each.folds) for each in planned.values())
+        if vary:
+            scales = {v.rows.layout.response in v.rows.layout.log for v in planned.values()}
+            comparison = method.compare_settings(rows, results, len(scales) == 1)
+        else:
+            comparison = method.compare(rows, results[OURS])
+        kind = "grouped" if rows.groups is not None else "plain"
+        kind = "replay" if retrain_every else "rolling origin" if rows.times is not None else kind
+        facts: Result = {"folds": len(made), "fold_kind": kind, "retrain_every": retrain_every}
+        facts["vary"] = list(vary)
+        fitted = results[comparison.baseline]
+        result = facts | comparison.facts() | {"components": [r.record.components for r in fitted]}
+        name = f"backtest {' '.join(vary) or 'against rivals'}, {count_of(len(made), 'fold')}"
+        text = f"{of_backtest(plain(result)).lines[0]} {comparison.verdict}"
+        run_id = step("log", study.log, retried=True)(name, text, rows, comparison, facts)
+    return plain(result | {"run_id": run_id})
 
 
-def _plan(project: Project, folds: int, retrain_every: str | None) -> tuple[Dataset, list[Fold]]:
-    rows, window = load_dataset(project, skip_bad_files=True), project.settings.training.span
-    period = duration(retrain_every) if retrain_every else None
-    return rows, method.plan(rows, folds, period, window)
+def _planned(request: _Request) -> dict[str, _Variant]:
+    """Every variant gets the folds of the first, within its own window."""
+    planned: dict[str, _Variant] = {}
+    period = duration(request.retrain_every) if request.retrain_every else None
+    for name, changes in (variants(request.vary) if request.vary else {OURS: []}).items():
+        project = load_project(request.project, request.data, [*request.overrides, *changes])
+        Options.of(project)
+        rows = load_dataset(project, skip_bad_files=True)
+        for warning in rows.warnings:
+            warn(warning)
+        if not planned:
+            first, made = rows, method.plan(rows, request.folds, period, None)
+        elif not _have_one_response(rows, first):
+            raise InputError(
+                f"{name} changes the rows, their response, their groups or their times, so its "
+                "scores cannot be paired with the others'. Give it a backtest of its own."
+            )
+        window = project.settings.training.span
+        planned[name] = _Variant(project, rows, method.within(made, rows, window))
+    return planned
 
 
-def score_fold_from_files(
-    project: str, data: str, overrides: list[str], folds: int, retrain_every: str | None, index: int
-) -> FoldResult:
-    loaded = load_project(project, data, overrides)
-    rows, made = _plan(loaded, folds, retrain_every)
-    silent = loaded.settings.columns.silent_is_missing
-    return method.run_fold(rows, made, index, Options.of(loaded), bool(retrain_every), silent)
+def _have_one_response(ours: Dataset, theirs: Dataset) -> bool:
+    sides = [(each.y.lower, each.y.upper, each.groups, each.times) for each in (ours, theirs)]
+    return ours.layout.classes == theirs.layout.classes and all(
+        pd.Series(one).equals(pd.Series(other)) for one, other in zip(*sides, strict=True)
+    )
 
 
-def _on_dask(address: str, jobs: list[tuple[Any, ...]]) -> list[FoldResult]:
+def _results(
+    request: _Request, planned: dict[str, _Variant], dask: str | None, study: Study
+) -> dict[str, list[FoldResult]]:
+    jobs = [(name, index) for name, each in planned.items() for index in range(len(each.folds))]
+
+    def here() -> Iterator[FoldResult]:
+        for name, index in jobs:
+            title = f"fold {index + 1}" + f" of {name}" * bool(request.vary)
+            yield step(title, _fold_of)(request, planned[name], index)
+
+    results: dict[str, list[FoldResult]] = {name: [] for name in planned}
+    with progress_bar("Folds", len(jobs)) as bar:
+        done = _on_dask(dask, request, jobs) if dask else here()
+        for (name, _), result in zip(jobs, done, strict=True):
+            study.add_fit(name, flat_settings(planned[name].project), result.record, result.draws)
+            results[name].append(result._replace(draws=b""))
+            bar.update()
+    for name, own in results.items():
+        for rival, why in {k: v for result in own for k, v in result.failures.items()}.items():
+            warn(f"{rival} is left out: {why}.")
+        whose = f" of {name}" * bool(request.vary)
+        if unfit := sum(not result.record.predict.passed for result in own):
+            warn(f"In {unfit} of {len(own)} folds the model{whose} was not fit to predict.")
+        for warning in (warning for result in own for warning in result.warnings):
+            warn(f"In a fold{whose}: {warning}")
+    return results
+
+
+def _fold_of(request: _Request, variant: _Variant, index: int) -> FoldResult:
+    project, rows, made = variant
+    options, silent = Options.of(project), project.settings.columns.silent_is_missing
+    replay, alone = bool(request.retrain_every), bool(request.vary)
+    return method.run_fold(rows, made, index, options, replay, silent, alone)
+
+
+def score_fold_from_files(request: _Request, name: str, index: int) -> FoldResult:
+    with heard_warnings():  # the flow has given them
+        return _fold_of(request, _planned(request)[name], index)
+
+
+def _on_dask(address: str, request: _Request, jobs: list[tuple[str, int]]) -> list[FoldResult]:
     try:
         from prefect_dask import DaskTaskRunner
     except ImportError:
@@ -92,9 +170,14 @@ def _on_dask(address: str, jobs: list[tuple[Any, ...]]) -> list[FoldResult]:
         runner = DaskTaskRunner(cluster_kwargs=cluster)
     else:
         runner = DaskTaskRunner(address=address)
+    data = request.data and str(Path(request.data).absolute())
+    request = request._replace(project=str(Path(request.project).resolve()), data=data)
+    task = prefect.Task(score_fold_from_files, "fold", cache_policy=NO_CACHE, persist_result=False)
 
     def backtest_folds() -> list[FoldResult]:
-        task = as_task(score_fold_from_files)
-        return [future.result() for future in [task.submit(*job) for job in jobs]]
+        return [future.result() for future in [task.submit(request, *job) for job in jobs]]
 
-    return flow(backtest_folds).with_options(task_runner=runner)()
+    name = f"folds of {(run := current_run()) and run.name}"
+    return prefect.flow(
+        name="censreg-backtest-folds", flow_run_name=name, task_runner=runner, persist_result=False
+    )(backtest_folds)()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from censreg.arrays import Rng
-from censreg.errors import InputError, count_of, heard_warnings, warn
+from censreg.errors import InputError, count_of, warn
 from censreg.memory import require_memory
 from censreg.model.fitted import Fitted
 from censreg.project.file import load_project
@@ -17,13 +17,14 @@ from censreg.tables.marking.schema import validated
 from censreg.tables.raw.table import Table
 from censreg.tables.writing import check_output, write_table
 
+from .accounts.scoring import of_imputing
 from .home.folder import Home
+from .lifecycle.in_service import served_for
 from .runtime.results import Result
 from .runtime.tasks import flow, step
-from .tracking import serving
 
 
-@flow
+@flow(of_imputing)
 def impute(
     project: str,
     file: str,
@@ -32,21 +33,28 @@ def impute(
     data: str | None = None,
     overrides: Sequence[str] = (),
     size: int = 20,
+    version: int | None = None,
 ) -> Result:
-    """Write the incomplete rows as copy 0, and then `size` completed copies."""
+    """Write the incomplete rows as copy 0, and then the completed copies.
+
+    Args:
+        file: The raw rows: a file, folder or glob.
+        out: The file to write.
+        size: The number of completed copies.
+        version: The version to use in place of the champion.
+    """
     loaded, paths = load_project(project, data, overrides), files_at(Path(file))
     check_output(Path(out), *files_of(loaded), *paths)
-    with heard_warnings() as warnings:
-        served = step(serving.chosen)(Home.at(home), loaded)
-        layout = served.model.design.layout
-        tables = [t for path in paths for t in read_tables(path, loaded.settings, layout) if len(t)]
-        if not tables:
-            raise InputError(f"{paths[0]} has a header but no rows.")
-        served.model.warn_of_found_dropout(served.options)
-        frame = step(long_layout)(served.model, tables, size)
-    write_table(frame, Path(out))
-    rows, warnings = sum(map(len, tables)), warnings + passed_over(Path(file))
-    return {"rows": rows, "size": size, "version": served.version, "out": out, "warnings": warnings}
+    served = step("load", served_for)(Home.at(home), loaded, version)
+    layout = served.model.design.layout
+    tables = [t for path in paths for t in read_tables(path, loaded.settings, layout) if len(t)]
+    if not tables:
+        raise InputError(f"{paths[0]} has a header but no rows.")
+    served.model.warn_of_found_dropout(served.options)
+    frame = step("impute", long_layout)(served.model, tables, size)
+    step("write", write_table, retried=True)(frame, Path(out))
+    result = {"rows": sum(map(len, tables)), "size": size, "version": served.version, "out": out}
+    return result | {"warnings": passed_over(Path(file))}
 
 
 def long_layout(model: Fitted, tables: list[Table], size: int) -> pd.DataFrame:

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from censreg.errors import heard_warnings
+from censreg.errors import heard_so_far
 from censreg.guessing.examples import example_folder
 from censreg.model.inference.fitting import fit
 from censreg.model.options import Options
@@ -12,6 +12,7 @@ from censreg.project.file import load_project
 from censreg.tables.loading import load_dataset
 from censreg.tables.writing import write_table
 
+from .accounts.studies import of_reproduction
 from .home.folder import Home
 from .runtime.results import Result, plain
 from .runtime.tasks import flow, step
@@ -21,9 +22,14 @@ from .tracking.store import Store
 EXPERIMENT = "paper/reproduction"
 
 
-@flow
+@flow(of_reproduction)
 def reproduce(home: str | None = None, quick: bool = False, radio: str | None = None) -> Result:
-    """`radio` is the project whose fit stands in for the paper's wireless data."""
+    """Rerun the experiments of Svahn and Villani.
+
+    Args:
+        quick: Use shorter chains.
+        radio: The project whose fit stands in for the paper's wireless data.
+    """
     project = load_project(radio or example_folder("radio"))
     rows, store, tables = load_dataset(project), Store(Home.at(home), EXPERIMENT), {}
     source = f"the project {project.name!r}" if radio else "our simulated radio example"
@@ -37,7 +43,6 @@ def reproduce(home: str | None = None, quick: bool = False, radio: str | None = 
         prediction.auxiliary, wireless,
     ]  # fmt: skip
     with (
-        heard_warnings(),
         runs.new_run(store, "quick" if quick else "full", {"command": "reproduce"}) as run_id,
         progress_bar("Experiments", len(experiments)) as bar,
     ):
@@ -45,11 +50,13 @@ def reproduce(home: str | None = None, quick: bool = False, radio: str | None = 
         for experiment in experiments:
             name = experiment.__name__
             with runs.artifact_folder(store, run_id) as folder:
-                title, table = step(experiment)(folder, quick)
+                title, table = step(name, experiment)(folder, quick)
                 write_table(table.reset_index(), folder / f"{name}.csv")
             tables[name] = {"title": title, "rows": table.to_dict("index")}
             if "mean" in table:
                 means = {f"{name}/{key.replace(',', '')}": v for key, v in table["mean"].items()}
                 runs.log_values(store, run_id, {}, means)
             bar.update()
+        runs.log_warnings(store, run_id, heard_so_far())
+        runs.describe(store, run_id, f"The paper's experiments. The radio data are {source}.")
     return plain({"run_id": run_id, "experiment": EXPERIMENT, "tables": tables})

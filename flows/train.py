@@ -1,20 +1,19 @@
 """The flows that fit: `train` on the project's files, and `retrain` on the journal too."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 
-from censreg.errors import heard_warnings
 from censreg.project.file import Project, load_project
 
+from .accounts.training import of_training
 from .home.folder import Home
-from .home.journal import Journal
-from .lifecycle import attempts, promotion, training_rows
+from .lifecycle import attempts
 from .lifecycle.training import Training
 from .runtime.results import Result
-from .runtime.tasks import flow, step
+from .runtime.tasks import current_run, flow, step
 
 
-@flow
+@flow(of_training)
 def train(
     project: str,
     home: str | None = None,
@@ -22,36 +21,35 @@ def train(
     overrides: Sequence[str] = (),
     promote: bool = True,
 ) -> Result:
-    """Validate, fit, evaluate, log, register, and pass the new version through the gate."""
+    """Validate, fit, evaluate, log and register a version, and pass it through the gate.
+
+    Args:
+        promote: Let the gate make the version the champion.
+    """
     loaded, place = load_project(project, data, overrides), Home.at(home)
-    journal = Journal(place, loaded.name)
-    with _training_turn(place, loaded), heard_warnings() as heard:
-        rows = step(training_rows.from_files)(loaded)
-        return _with_warnings(Training(loaded, place, journal, "train").run(rows, promote), heard)
+    with _training_turn(place, loaded):
+        return step("validate", Training, retried=True)(loaded, place, "train").run(promote)
 
 
-@flow
+@flow(of_training)
 def retrain(
     project: str, home: str | None = None, data: str | None = None, overrides: Sequence[str] = ()
 ) -> Result:
     """Refit exactly on all labelled and unlabelled rows, unless nothing has changed."""
     loaded, place = load_project(project, data, overrides), Home.at(home)
-    journal = Journal(place, loaded.name)
+    # Prefect's own limit rests on a lease, and would end the run if its server restarted.
+    slot, is_deployed = f"{loaded.name}.deployed", (run := current_run()) and run.is_deployed
+    if is_deployed and place.is_locked(slot):
+        return {"skipped": True, "outcome": "skipped", "reason": "An earlier run is still going."}
     with (
+        place.lock(slot) if is_deployed else nullcontext(),
         _training_turn(place, loaded),
         attempts.noted(place, loaded.name),
-        heard_warnings() as heard,
     ):
-        training = Training(loaded, place, journal, "retrain")
-        rows = step(training.gather_rows)()
-        step(training.measure_drift)()
-        if judged := promotion.is_judged(training.store, training.fingerprint(rows)):
-            return _with_warnings(training.skip(rows, judged), heard) | {"skipped": True}
-        return _with_warnings(training.run(rows, promote=True), heard) | {"skipped": False}
-
-
-def _with_warnings(result: Result, more: list[str]) -> Result:
-    return result | {"warnings": list(dict.fromkeys(result["warnings"] + more))}
+        training = step("validate", Training, retried=True)(loaded, place, "retrain")
+        if training.judged:
+            return training.skip(training.judged) | {"skipped": True}
+        return training.run(promote=True) | {"skipped": False}
 
 
 def _training_turn(home: Home, project: Project) -> AbstractContextManager[object]:

@@ -1,5 +1,6 @@
 """The flow that marks and checks a project's cells."""
 
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from censreg.censored import STATUSES
+from censreg.errors import warn
 from censreg.evaluation.rehearsal import rehearse
 from censreg.evaluation.splits import holdout
 from censreg.model.options import Options
@@ -18,29 +20,35 @@ from censreg.tables.outliers import naming_wild_rows
 from censreg.tables.overview import overview
 from censreg.tables.writing import check_output, write_table
 
+from .accounts.validation import of_validation
+from .lifecycle import schedule
 from .lifecycle.training_rows import chosen_from
 from .runtime.results import Result
 from .runtime.tasks import flow, step
 
 
-@flow
+@flow(of_validation)
 def validate(
     project: str, data: str | None = None, overrides: Sequence[str] = (), cells: str | None = None
 ) -> Result:
     """Count each column's cells by status, and refuse what `train` would before it samples.
 
-    `cells` names a file for every covariate cell. It is written even if training is refused.
+    Args:
+        cells: A file to write every covariate cell to, even if training is refused.
     """
     loaded = load_project(project, data, overrides)
     options = Options.of(loaded)
     if cells:
         check_output(Path(cells), *files_of(loaded))
-    rows = step(load_dataset)(loaded)
+    schedule.next_after(loaded, time.time())
+    rows = step("validate", load_dataset)(loaded)
+    for warning in rows.warnings:
+        warn(warning)
     if cells:
-        step(write_cells)(rows, Path(cells))
+        step("write cells", write_cells, retried=True)(rows, Path(cells))
     training = chosen_from(rows, loaded)
     with naming_wild_rows(rows):
-        step(rehearse)(training.for_fitting(), holdout(training), options)
+        step("rehearse", rehearse)(training.for_fitting(), holdout(training), options)
     return overview(rows)
 
 

@@ -39,10 +39,13 @@ CALLS = {
     "truncated_mvn": "mean cov lower upper size rng",
 }
 FLOWS = {
-    "backtest.backtest": "project {home} folds=5 retrain_every=None dask=None",
-    "impute.impute": "project file out {home} size=20",
+    "backtest.backtest": "project {home} folds=5 retrain_every=None dask=None vary=()",
+    "compare.compare": "project versions=() {home} plot=None",
+    "impute.impute": "project file out {home} size=20 version=None",
     "reproduce.reproduce": "home=None quick=False radio=None",
-    "score.score": "project file out {home} exact=False journal=True skip_bad_rows=False",
+    "score.score": (
+        "project file out {home} exact=False journal=True skip_bad_rows=False version=None"
+    ),
     "score.score_inbox": "project {home}",
     "train.retrain": "project {home}",
     "train.train": "project {home} promote=True",
@@ -51,9 +54,10 @@ FLOWS = {
 ERRORS = {"CensregError", "CensregWarning", "InputError", "SamplingError"}
 PROJECT = "--data --set --home --json"
 COMMANDS = {
-    "backtest": f"--folds --retrain-every --dask {PROJECT}",
+    "backtest": f"--folds --retrain-every --dask --vary {PROJECT}",
+    "compare": f"--plot {PROJECT}",
     "history": PROJECT,
-    "impute": f"--out --size {PROJECT}",
+    "impute": f"--out --size --version {PROJECT}",
     "inbox": PROJECT,
     "init": "--response --example --out --force --json",
     "journal": (
@@ -67,7 +71,7 @@ COMMANDS = {
     "retrain": PROJECT,
     "compile": "--json",
     "rollback": f"--reason {PROJECT}",
-    "score": f"--out --exact --no-journal --skip-bad-rows {PROJECT}",
+    "score": f"--out --exact --no-journal --skip-bad-rows --version {PROJECT}",
     "simulate": "--out --rows --groups --correlation --censored --auxiliary --seed --force --json",
     "status": f"--check {PROJECT}",
     "summary": f"--version --out --plot {PROJECT}",
@@ -105,6 +109,19 @@ def test_flows_and_their_arguments(name):
 def test_the_entry_points_that_logged_models_and_installed_commands_name():
     assert callable(import_module("censreg.flows.pyfunc")._load_pyfunc)
     assert callable(import_module("censreg.flows.cli").main)
+
+
+def test_the_calls_on_versions():
+    versions = import_module("censreg.flows.versions")
+    calls = {
+        n: " ".join(inspect.signature(getattr(versions, n)).parameters) for n in versions.__all__
+    }
+    assert calls == {
+        "load": "project version home",
+        "promote": "project version reason home",
+        "resume": "project reason home",
+        "rollback": "project reason home",
+    }
 
 
 def test_attributes():

@@ -1,7 +1,8 @@
 """Our model and its rivals on the same folds."""
 
+import time
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +11,10 @@ from ..errors import InputError, heard_warnings
 from ..model.fitted import Record
 from ..model.inference.fitting import fit
 from ..model.options import Options
-from ..standard_errors import mean_of
+from ..model.storage import as_netcdf
 from ..tables.dataset import Dataset
 from ..tables.silence import unheard_as_missing
+from .comparison import Comparison
 from .rivals import RIVALS
 from .scores import RowScores, grid_step, score_rows
 from .splits import Fold, folds, periods
@@ -25,12 +27,15 @@ _SLOWER = {"censreg_every_2nd": 2, "censreg_every_4th": 4, "censreg_never_retrai
 class Scored(NamedTuple):
     rows: Ints
     scores: RowScores
+    seconds: float
 
 
 class FoldResult(NamedTuple):
     methods: dict[str, Scored]
     failures: dict[str, str]
-    record: Record  # of our fit
+    record: Record  # of our fit, as are the next two
+    draws: bytes  # in NetCDF
+    warnings: list[str]
 
 
 def plan(data: Dataset, count: int, period: float | None, window: float | None) -> list[Fold]:
@@ -40,6 +45,10 @@ def plan(data: Dataset, count: int, period: float | None, window: float | None) 
     else:
         times = np.arange(len(data), dtype=float) if data.times is None else data.times
         made = periods(replace(data, times=times), period)
+    return within(made, data, window)
+
+
+def within(made: list[Fold], data: Dataset, window: float | None) -> list[Fold]:
     if window is None or data.times is None:
         return made
     times, labelled = data.times, data.labelled
@@ -53,70 +62,71 @@ def run_fold(
     options: Options,
     replay: bool,
     silent: bool = False,
+    alone: bool = False,
 ) -> FoldResult:
-    """With `silent`, the silences that the training rows show are missing for every method."""
+    """With `silent`, the silences that the training rows show are missing for every method.
+
+    `alone` leaves out the rivals and the slower schedules.
+    """
+    started = time.monotonic()
     train, test_rows = data[made[index].train], made[index].test
     train = train.with_silences().for_fitting() if silent else train
     test, step = data[test_rows], grid_step(data.y)
     test = replace(test, X=unheard_as_missing(test.X, data.layout, train.silent))
-    with heard_warnings():
+    with heard_warnings() as warnings:
         model = fit(train.X, train.y, data.layout, options, None, train.groups, to_interpret=False)
+
+    def timed(rows: Mask, scores: RowScores) -> Scored:
+        nonlocal started
+        seconds, started = time.monotonic() - started, time.monotonic()
+        return Scored(np.flatnonzero(rows), scores, seconds)
 
     def ours(rows: Mask) -> Scored:
         predictive = model.predictive(data.X[rows], options.n_jobs, forgiving=True)
-        return Scored(np.flatnonzero(rows), score_rows(predictive, data.y[rows], step))
+        return timed(rows, score_rows(predictive, data.y[rows], step))
 
     methods, failures = {OURS: ours(test_rows)}, {}
-    for name, every in _SLOWER.items() if replay else ():
+    for name, every in _SLOWER.items() if replay and not alone else ():
         every = every or len(made)
         if index % every == 0 and (every < len(made) or name.endswith("retrained")):
             methods[name] = ours(np.any([f.test for f in made[index : index + every]], axis=0))
-    for name, rival in RIVALS.items():
+    for name, rival in () if alone else RIVALS.items():
         try:
-            scores = score_rows(rival(train, test, options), test.y, step)
-            methods[name] = Scored(methods[OURS].rows, scores)
+            methods[name] = timed(test_rows, score_rows(rival(train, test, options), test.y, step))
         except InputError as error:
             failures[name] = str(error)
-    return FoldResult(methods, failures, model.record)
-
-
-class Comparison(NamedTuple):
-    methods: dict[str, dict[str, Any]]
-    scores: dict[str, RowScores]
-    left_out: dict[str, str]
+    return FoldResult(methods, failures, model.record, as_netcdf(model), warnings)
 
 
 def compare(data: Dataset, results: list[FoldResult]) -> Comparison:
-    """Each difference is the method's figure less ours, over the same rows."""
-    left_out = {name: why for result in results for name, why in result.failures.items()}
-    scores = {}
-    for name in results[0].methods:
-        if name not in left_out:
-            parts = [result.methods[name] for result in results if name in result.methods]
-            order = np.argsort(np.concatenate([part.rows for part in parts]))
-            joined = RowScores.joined([part.scores for part in parts])
-            scores[name] = RowScores(*(values[order] for values in joined))
-    rows = np.sort(np.concatenate([result.methods[OURS].rows for result in results]))
-    groups = None if data.groups is None else data.groups[rows]
-    methods = {name: _figures(own, scores[OURS], groups) for name, own in scores.items()}
-    for name, figures in methods.items():
+    """Our model against each rival that could be fitted in every fold."""
+    left_out = {name for result in results for name in result.failures}
+    names = [name for name in results[0].methods if name not in left_out]
+    parts = {name: [r.methods[name] for r in results if name in r.methods] for name in names}
+    return _pooled(data, parts, OURS)
+
+
+def compare_settings(
+    data: Dataset, results: dict[str, list[FoldResult]], on_one_scale: bool
+) -> Comparison:
+    parts = {name: [result.methods[OURS] for result in own] for name, own in results.items()}
+    return _pooled(data, parts, None, on_one_scale)
+
+
+def _pooled(
+    data: Dataset, parts: dict[str, list[Scored]], ours: str | None, on_one_scale: bool = True
+) -> Comparison:
+    """The first method has a part for each fold."""
+    scores, by_fold = {}, [part.rows for part in next(iter(parts.values()))]
+    for name, own in parts.items():
+        order = np.argsort(np.concatenate([part.rows for part in own]))
+        joined = RowScores.joined([part.scores for part in own])
+        scores[name] = RowScores(*(values[order] for values in joined))
+    rows = np.sort(np.concatenate(by_fold))
+    comparison = Comparison.of(scores, rows, data.groups, on_one_scale, ours)
+    for name, figures in comparison.methods.items():
+        figures["seconds"] = sum(part.seconds for part in parts[name])
         figures["log_score_by_fold"] = [
-            float(scores[name].log_score[np.isin(rows, result.methods[OURS].rows)].mean())
-            for result in results
+            float(scores[name].log_score[np.isin(rows, fold)].mean()) for fold in by_fold
         ]
-    return Comparison(methods, scores, left_out)
-
-
-def _figures(own: RowScores, ours: RowScores, groups: np.ndarray | None) -> dict[str, Any]:
-    figures: dict[str, Any] = {}
-    own_means, our_means, our_values = own.means, ours.means, ours.by_name
-    for name, theirs in own.by_name.items():
-        measured = ~np.isnan(our_values[name])
-        units = None if groups is None else groups[measured]
-        gap = mean_of((theirs - our_values[name])[measured], units)
-        # A difference of roots is the difference of squares over the roots' sum.
-        divisor = own_means[name] + our_means[name] if name == "rmse" else 1.0
-        figures[name] = own_means[name]
-        figures[f"{name}_difference"] = gap.value / divisor
-        figures[f"{name}_difference_se"] = gap.se / divisor
-    return figures
+    return comparison

@@ -41,6 +41,12 @@ class Gain(NamedTuple):
         return not self.is_loss and self.core.value > _MONTE_CARLO_MARGIN + 2 * self._se
 
     @property
+    def is_beyond_noise(self) -> bool:
+        """By two standard errors, which count Monte Carlo error too. A win takes more."""
+        noise = np.hypot(2 * self._se, _MONTE_CARLO_MARGIN)
+        return not self.is_loss and bool(min(self.value, self.core.value) > noise)
+
+    @property
     def _loses_throughout(self) -> bool:
         return self.share_worse >= _NEARLY_EVERY_ROW and self.median < -_MONTE_CARLO_MARGIN
 

@@ -12,16 +12,18 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 from ..censored import STATUSES, Censored
 from ..model.fitted import Fitted
 from ..model.posterior import Effects
 from ..model.summary import response_in_words, summarise
+from .comparison import Comparison
 from .scores import RowScores
 
 BLUE, ORANGE, GREY = "#0072B2", "#D55E00", "#888888"
 _STATUS_COLOURS = ("#E8E8E8", BLUE, ORANGE, "#009E73", "#000000")
 _MOST_NAMES = 60
+_MOST_BARS = 6  # the length of an axis, in typical error bars
 _STYLE: Any = {
     "text.parse_math": False,  # a column may be called "$ per kg"
     "axes.formatter.use_mathtext": False,
@@ -99,29 +101,65 @@ def calibration(path: Path, methods: dict[str, RowScores]) -> None:
         axes.plot([0, 1], [0, 1], color=GREY, linewidth=0.8)
         for name, scores in methods.items():
             stated, shares, event = scores.calibration()
-            axes.plot(stated, shares, ".-", label=name)
+            axes.plot(stated, shares, ".-", label=short([name], 40)[0])
             axes.set(xlabel=f"predicted chance of being {event}", ylabel="share of held-out rows")
         axes.set_title("Calibration")
         axes.legend()
 
 
-def differences(
-    path: Path, names: Sequence[str], means: Floats, errors: Floats, title: str
-) -> None:
-    with figure(path, 6.5, 1.2 + 0.3 * len(names)) as canvas:
-        axes, places = canvas.subplots(), np.arange(len(names))[::-1]
-        axes.axvline(0, color=GREY, linewidth=0.8)
-        axes.errorbar(means, places, xerr=2 * np.nan_to_num(errors), fmt="o", color=BLUE)
-        axes.set_yticks(places, names)
-        axes.set_xlabel(f"{title}, with two standard errors")
-
-
-def by_fold(path: Path, scores: dict[str, list[float]]) -> None:
-    with figure(path, 8, 4) as canvas:
+def differences(path: Path, comparison: Comparison, score: str) -> None:
+    """The axis suits the close comparisons, and an arrow stands for each that lies beyond it."""
+    others = {n: f for n, f in comparison.methods.items() if n != comparison.baseline}
+    gaps, errors = (
+        np.array([figures[f"{score}_difference{part}"] for figures in others.values()], float)
+        for part in ("", "_se")
+    )
+    sign, reach = (1 if score == "log_score" else -1), 2 * np.nan_to_num(errors)
+    order, shown = (
+        np.argsort(sign * np.nan_to_num(gaps, nan=-sign * np.inf)),
+        close_ones(sign * gaps, reach),
+    )
+    low, high = (gaps - reach)[shown].min(initial=0), (gaps + reach)[shown].max(initial=0)
+    margin = 0.08 * (high - low) or 1e-6
+    with figure(path, 7.5, 1.3 + 0.3 * len(others)) as canvas:
         axes = canvas.subplots()
+        axes.axvline(0, color=GREY, linewidth=0.8)
+        for place, k in enumerate(order):
+            if shown[k]:
+                axes.errorbar(gaps[k], place, xerr=reach[k], fmt="o", color=BLUE)
+                continue
+            x, side, form = (1, "right", "{:+.3g} → ") if gaps[k] > 0 else (0, "left", " ← {:+.3g}")
+            at_edge = axes.get_yaxis_transform()
+            axes.text(
+                x, place, form.format(gaps[k]), c=ORANGE, ha=side, va="center", transform=at_edge
+            )
+        axes.set_yticks(range(len(order)), [short(list(others), 50)[k] for k in order])
+        axes.set(xlim=(low - margin, high + margin), ylim=(-0.6, len(order) - 0.4))
+        axes.set_title(f"Against {short([comparison.baseline], 50)[0]}", loc="left")
+        sense = "higher" if sign > 0 else "lower"
+        axes.set_xlabel(f"difference in {score} ({sense} is better), with two standard errors")
+
+
+def close_ones(gains: Floats, reach: Floats) -> Mask:
+    """The strongest, all that beat the baseline, and others while error bars stay visible."""
+    if not (finite := np.isfinite(gains)).any():
+        return finite
+    ends = np.abs(gains) + reach
+    needed = ends[finite & (gains >= min(gains[finite].max(), 0))].max()
+    return finite & (ends <= max(2 * needed, _MOST_BARS * np.median(reach[finite])))
+
+
+def by_fold(path: Path, comparison: Comparison, names: list[str]) -> None:
+    """As differences, since the folds differ more than the methods do."""
+    scores = {name: np.array(comparison.methods[name]["log_score_by_fold"]) for name in names}
+    with figure(path, 8, 6) as canvas:
+        above, below = canvas.subplots(2, sharex=True)
+        folds = np.arange(1, len(first := scores[names[0]]) + 1)
         for place, (name, values) in enumerate(scores.items()):
-            folds = np.arange(1, len(values) + 1)
-            axes.plot(folds, values, "o-", label=name, linewidth=1 if place else 2.5, markersize=3)
-            axes.set_xticks(folds[:: -(-len(folds) // 20)])
-        axes.set(xlabel="fold", ylabel="log score per row")
+            style: Any = {"linewidth": 1 if place else 2.5, "markersize": 3}
+            above.plot(folds, values, "o-", label=short([name], 40)[0], **style)
+            below.plot(folds, values - first, "o-", **style)
+        above.set(ylabel="log score per row")
+        below.set(xlabel="fold", ylabel=f"less that of {short(names)[0]}")
+        below.set_xticks(folds[:: -(-len(folds) // 20)])
         canvas.legend(loc="outside right upper")

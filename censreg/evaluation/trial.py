@@ -46,6 +46,11 @@ class Trial:
     by_moments: Gain | None = None  # the model's over the champion's twin, by mean and sd alone
     shows_drift: bool = False
 
+    @property
+    def scored(self) -> Mask:
+        """The rows of `scores`."""
+        return thinned(self.held_out, _MOST_ROWS_SCORED)
+
 
 @dataclass(frozen=True)
 class _Bench:
@@ -87,33 +92,41 @@ class _Bench:
             return float(np.nan_to_num(np.corrcoef(*map(rankdata, pairs))[0, 1]))
 
 
-def run_trial(
-    data: Dataset,
-    options: Options,
-    champion: Contender | None,
-    warm: bool,
-    reference: Reference | None = None,
-) -> tuple[Contender, Trial]:
-    """With `warm`, the model starts from the champion, and the twin from the champion's twin."""
+def fit_challenger(
+    data: Dataset, options: Options, champion: Contender | None, warm: bool
+) -> tuple[Contender, Mask]:
+    """And its holdout. With `warm`, the model and its twin start from the champion's."""
     theirs = as_seen_by(champion.model if champion else None, data)
     familiar = champion.rows.find(theirs) if champion and theirs else None
     held_out, fitted = holdout(data, familiar), data.for_fitting()
     rehearse(fitted, held_out, options)
-    train, scored = fitted[~held_out], thinned(held_out, _MOST_ROWS_SCORED)
+    train = fitted[~held_out]
 
     start = champion if warm else None
     clean_start = start and familiar and not (familiar.learnt & held_out).any()
-    twin = _twin(train, options, start.twin if start and clean_start else None)
+    twin = fit_twin(train, options, start.twin if start and clean_start else None)
     options = options.changed(random_state=twin.record.seed)
     earlier = start.model if start else None
     model = fit(fitted.X, data.y, data.layout, options, earlier, data.groups)
     keys = data.keys()
     rows = RowKeys(keys[~data.labelled], keys[data.labelled & ~held_out], keys[held_out])
-    challenger, bench = Contender(model, twin, options, rows), _Bench(data, options.n_jobs)
+    return Contender(model, twin, options, rows), held_out
 
+
+def trial_of(
+    data: Dataset,
+    challenger: Contender,
+    held_out: Mask,
+    champion: Contender | None,
+    reference: Reference | None = None,
+) -> Trial:
+    model, twin, options = challenger.model, challenger.twin, challenger.options
+    assert twin is not None
+    bench, scored = _Bench(data, options.n_jobs), thinned(held_out, _MOST_ROWS_SCORED)
     trial = _alone(bench, model, twin, options, held_out)
     ours = bench.spread(trial.scores.log_score, scored)
-    if champion and theirs and familiar:
+    if champion and (theirs := as_seen_by(champion.model, data)):
+        familiar = champion.rows.find(theirs)
         rival, fair = _fair_twin(champion, theirs, familiar, held_out)
         against = bench.scores(rival, fair := fair & scored)
         older = familiar.learnt | familiar.held_out
@@ -135,7 +148,7 @@ def run_trial(
         if fair.sum() > scored.sum() / 2:
             gain = bench.gain(ours, bench.scores(reference.twin, fair), fair)
             trial = replace(trial, over_reference=gain)
-    return challenger, trial
+    return trial
 
 
 def _alone(bench: _Bench, model: Fitted, twin: Fitted, options: Options, held_out: Mask) -> Trial:
@@ -214,7 +227,7 @@ def approximation_gaps(
     }
 
 
-def _twin(train: Dataset, options: Options, start: Fitted | None) -> Fitted:
+def fit_twin(train: Dataset, options: Options, start: Fitted | None) -> Fitted:
     with heard_warnings():  # the model itself gives them
         return fit(train.X, train.y, train.layout, options, start, train.groups, to_interpret=False)
 
@@ -232,4 +245,4 @@ def _fair_twin(
     rows = familiar.present & ~held_out
     if (rows & theirs.labelled).sum() < held_out.sum():
         rows = ~held_out
-    return _twin(theirs[rows], champion.options, None), held_out
+    return fit_twin(theirs[rows], champion.options, None), held_out

@@ -87,10 +87,13 @@ class Fitted:
 
     def warm_up(self) -> None:
         """Load the compiled code now, so that no caller waits for it."""
-        row = np.zeros((1, 1 + len(self.design.used)))
-        predictive = joined(self._predictives(row, row.copy(), 1))
+        predictive = self.for_average_row()
         for method in (predictive.quantile, predictive.cdf, predictive.logpdf):
             method(0.5)
+
+    def for_average_row(self) -> Predictive:
+        row = np.zeros((1, 1 + len(self.design.used)))
+        return joined(self._predictives(row, row.copy(), 1))
 
     def with_checks(self, checks: Checks) -> "Fitted":
         """A project's checks hold from the moment they are written, and need no new fit."""

@@ -2,12 +2,10 @@
 
 import math
 import re
-from datetime import UTC, datetime
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import pytimeparse2
-from cronsim import CronSim, CronSimError
 from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
 
 from ..errors import InputError
@@ -83,21 +81,14 @@ class Schedule(Section):
         if self.every and duration(self.every) < 1:
             raise ValueError("every must be a second or more")
         try:
-            self.next_after(datetime.now(UTC))
-        except (CronSimError, StopIteration) as error:
-            raise ValueError(f'cron is not a usable line such as "0 2 * * *" ({error})') from None
+            ZoneInfo(self.timezone if self.cron else "UTC")
         except (ZoneInfoNotFoundError, OSError):
             raise ValueError('timezone is not a name such as "Europe/Stockholm"') from None
         return self
 
-    def next_after(self, moment: datetime) -> datetime | None:
-        """Intervals count from the start of 1970, so a restart does not shift them."""
-        if self.cron:
-            return next(CronSim(self.cron, moment.astimezone(ZoneInfo(self.timezone))))
-        if self.every:
-            step = duration(self.every)
-            return datetime.fromtimestamp((moment.timestamp() // step + 1) * step, UTC)
-        return None
+    @property
+    def is_set(self) -> bool:
+        return bool(self.cron or self.every)
 
 
 class Training(Section):

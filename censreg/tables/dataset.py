@@ -1,5 +1,7 @@
 """Marked rows, with their ids, groups and times, and the raw rows that they came from."""
 
+import hashlib
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -17,6 +19,7 @@ from .raw.table import Table
 from .raw.times import times_of
 from .silence import blanked, silences, silent_now
 
+JOURNAL = "the journal"  # the source of rows that were scored
 _BY_ROW = ("X", "y", "ids", "groups", "times", "positions", "silenced")
 
 
@@ -46,6 +49,11 @@ class Dataset:
     @property
     def labelled(self) -> Mask:
         return ~self.y.missing
+
+    @property
+    def from_journal(self) -> Mask:
+        sizes = [len(table) for table in self.tables]
+        return np.repeat([table.source == JOURNAL for table in self.tables], sizes)[self.positions]
 
     @property
     def has_ids(self) -> bool:
@@ -110,6 +118,15 @@ class Dataset:
             for side in self._sides(name):
                 total = pd.util.hash_array(total ^ pd.util.hash_array(side))
         return total
+
+    def fingerprint(self) -> str:
+        """Of the marked rows, whatever their order, their files' names or their spelling."""
+        hashes = self.contents()
+        for extra in (self.ids, self.groups, self.times):
+            if extra is not None:
+                hashes = pd.util.hash_array(hashes ^ pd.util.hash_array(extra))
+        names = json.dumps(sorted(self.layout.columns)).encode()
+        return hashlib.sha256(names + np.sort(hashes).tobytes()).hexdigest()[:16]
 
     def _sides(self, name: str) -> list[AnyArray]:
         if name == self.layout.response:

@@ -25,7 +25,7 @@ def main() -> None:
     verbose = bool(os.environ.get("CENSREG_VERBOSE"))
     if not verbose:
         be_quiet()
-        logging.disable()
+        logging.getLogger().addHandler(logging.NullHandler())
         warnings.simplefilter("ignore")
         warnings.simplefilter("default", CensregWarning)
     gc.set_threshold(GC_THRESHOLD)

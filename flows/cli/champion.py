@@ -9,8 +9,9 @@ import typer
 from censreg.errors import count_of, heard_warnings, quoted
 
 from ..home.folder import Home
+from ..runtime.text import columns, nearby, number
 from .common import Job, project_command
-from .printing import Result, columns, nearby, number
+from .printing import Result
 
 ReasonOption = Annotated[str, typer.Option("--reason", help="Kept with the decision.")]
 
@@ -22,8 +23,13 @@ def status(
 ) -> None:
     """Show the champion, recent runs, rows waiting, drift and the next run."""
     from ..lifecycle.status import status as status_of
+    from ..services import pauses
 
-    result = status_of(job.open(), Home.at(job.home))
+    project, home = job.open(), Home.at(job.home)
+    with heard_warnings() as warnings:
+        pauses.look(home, project)
+    result = status_of(project, home)
+    result["warnings"] += warnings
     job.finish(result, _status)
     if check and result["alarms"]:
         raise typer.Exit(1)
@@ -34,9 +40,11 @@ def _status(result: Result) -> Iterator[str]:
     champion = f"version {result['champion']}" if result["champion"] else "none"
     yield f"Champion: {champion}.{hold}"
     if runs := result["recent_runs"]:
-        rows = [[r["version"], r["time"], number(r["log_score"]), r["gate"]] for r in runs]
-        table = columns(["version", "time", "log score", "gate"], rows, (1, 3))
+        rows = [[r["version"], r["time"], number(r["log_score"]), r["standing"]] for r in runs]
+        table = columns(["version", "time", "log score", "standing"], rows, (1, 3))
         yield from (f"  {line}" for line in table)
+        if len(runs) > 1:
+            yield "  Each score is on its own holdout. `censreg compare` scores on common rows."
     labelled, unlabelled = result["waiting"]["labelled"], result["waiting"]["unlabelled"]
     yield f"New since the fit: {count_of(labelled, 'labelled row')}, {unlabelled:,} unlabelled."
     if result["drift"]:
@@ -46,7 +54,8 @@ def _status(result: Result) -> Iterator[str]:
     if result["delayed"]:
         yield f"Delayed, since the last line has no end: {quoted(result['delayed'])}."
     stopped = "" if result["services_running"] else ", if `censreg up` is running by then"
-    yield f"Next run: {result['next_run']}{stopped}." if result["next_run"] else "No schedule."
+    none = "The schedule is paused in Prefect." if result["schedule_paused"] else "No schedule."
+    yield f"Next run: {result['next_run']}{stopped}." if result["next_run"] else none
     yield from [f"ALARM: {alarm}" for alarm in result["alarms"]] or ["No alarms."]
 
 

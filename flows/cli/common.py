@@ -3,6 +3,7 @@
 import inspect
 import os
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import wraps
 from importlib import import_module
@@ -81,10 +82,12 @@ class Job:
         name = self.open().name
         return Store(Home.at(self.home), name)
 
-    def run(self, flow: str, describe: Describe, **arguments: Any) -> None:
+    def run(
+        self, flow: str, describe: Describe, needs_engine: bool = True, **arguments: Any
+    ) -> None:
         self.open()  # a fault in the project file should not wait for a server
         arguments |= {"project": self.project, "data": self.data, "overrides": self.overrides or []}
-        self.finish(run_flow(flow, self.home, **arguments), describe)
+        self.finish(run_flow(flow, self.home, needs_engine, **arguments), describe)
 
     def finish(self, result: Result, describe: Describe) -> None:
         finish(result, self.as_json, describe)
@@ -109,19 +112,24 @@ def project_command(example: str) -> Callable[[Callable[..., None]], Any]:
     return register
 
 
-def run_flow(name: str, home: Path | None, **arguments: Any) -> Result:
-    """Run a flow, named as in "train.retrain", against a Prefect server."""
+def run_flow(name: str, home: Path | None, needs_engine: bool = True, **arguments: Any) -> Result:
+    """Run a flow, named as in "train.retrain". Only one that `needs_engine` starts a server."""
     from censreg.progress import progress_bar
 
-    from ..services.prefect_server import for_one_command
+    from ..runtime.tasks import do_without_engine
+    from ..services.prefect_server import for_one_command, running_server
 
     (module, function), place = name.split("."), Home.at(home)
     values = {key: str(v) if isinstance(v, Path) else v for key, v in arguments.items()}
-    with (
-        progress_bar(f"censreg {function.replace('score_', '')}"),
-        for_one_command(place, lambda: import_module(f"...{module}", __name__)),
-    ):
+    with ExitStack() as stack:
+        stack.enter_context(progress_bar(f"censreg {function.replace('score_', '')}"))
+        if needs_engine or running_server(place):
+            stack.enter_context(
+                for_one_command(place, lambda: import_module(f"...{module}", __name__))
+            )
+        else:
+            do_without_engine()
         flow = getattr(import_module(f"...{module}", __name__), function)
-        if "home" in flow.parameters.properties:
+        if "home" in inspect.signature(getattr(flow, "fn", flow)).parameters:
             values["home"] = str(place.path)
         return flow(**values)

@@ -1,18 +1,21 @@
 """Commands that fit and use a model: train, retrain, summary, score, impute, inbox and compile."""
 
-import textwrap
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from censreg.errors import count_of, quoted
-
+from ..accounts.scoring import of_imputing, of_inbox, of_scoring
+from ..accounts.training import of_training
+from ..runtime.text import columns, nearby, number
 from .common import Job, JsonOption, command, project_command
-from .printing import Result, columns, finish, nearby, number, typed
+from .printing import Result, finish, typed
 
 RowsFile = Annotated[Path, typer.Argument(metavar="FILE", help="Raw rows: a file, folder or glob.")]
+VersionOption = Annotated[
+    int | None, typer.Option("--version", metavar="V", help="This version, and not the champion.")
+]
 OutOption = Annotated[Path, typer.Option("--out", metavar="OUT", help="The file to write.")]
 
 
@@ -34,40 +37,10 @@ def retrain(job: Job) -> None:
 
 
 def _training(result: Result, job: Job) -> Iterator[str]:
-    unlabelled = f" and {result['unlabelled']:,} without" if result["unlabelled"] else ""
-    yield (
-        f"Read {count_of(result['labelled'], 'row')} with a response{unlabelled}. "
-        f"{count_of(result['covariates'], 'covariate')}, {result['censored_share']:.0%} censored."
-    )
-    if result["silent_columns"]:
-        yield f"Taken as missing since they went silent: {quoted(result['silent_columns'], 30)}."
+    yield from of_training(result).lines
     if result.get("skipped"):
-        yield f"Skipped. {result['reason']}"
         return
-    metrics, version = result["metrics"], result["version"]
-    dropout = ", with random dropouts" if metrics["dropout"] else ""
-    components = count_of(metrics["components"], "component")
-    if chains := metrics.get("pool_chains"):
-        yield f"Fitted a pool of {chains} chains. Those with the most weight have {components}."
-    else:
-        yield f"Fitted {components}{dropout}."
-    yield from (textwrap.fill(text, 100, subsequent_indent="  ") for text in result["verdicts"])
-    yield f"Log score per row on {metrics['rows_held_out']:,} held-out rows (higher is better):"
-    yield f"  censreg             {number(metrics['log_score'])}"
-    yield (
-        f"  limit substituted   {number(metrics['log_score_limit'])}   censreg gains "
-        f"{number(metrics['gain_over_limit'], '+.3f')} "
-        f"(standard error {number(metrics['gain_over_limit_se'])})"
-    )
-    if "auc" in metrics:
-        yield f"Brier score {number(metrics['brier'])}, AUC {number(metrics['auc'])}."
-    else:
-        yield (
-            f"RMSE {number(metrics['rmse'], '.4g')}{' on the log scale' * result['log_response']}. "
-            f"The 90% intervals covered {number(metrics['coverage_90'], '.0%')}."
-        )
-    outcome = "is the champion" if result["promoted"] else "was not promoted"
-    yield f"Version {version} {outcome}. {result['reason']}"
+    version = result["version"]
     place, ui = nearby(result["home"]), typed("ui", home=job.home)
     yield f"The run, with its draws, plots and model, is recorded in {place}: see it with `{ui}`."
     if result["promoted"]:
@@ -90,9 +63,7 @@ def compile(as_json: JsonOption = False) -> None:
 @project_command("summary project.toml --out effects.csv --plot effects.png")
 def summary(
     job: Job,
-    version: Annotated[
-        int | None, typer.Option(metavar="V", help="This version, and not the champion.")
-    ] = None,
+    version: VersionOption = None,
     out: Annotated[Path | None, typer.Option(metavar="OUT", help="Write the table here.")] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FIGURE", help="Draw the effects: .png, .pdf or .svg.")
@@ -137,17 +108,14 @@ def score(
     skip_bad_rows: Annotated[
         bool, typer.Option("--skip-bad-rows", help="Score the good rows, and list the others.")
     ] = False,
+    version: VersionOption = None,
 ) -> None:
     """Score a file's rows with the champion."""
-
-    def describe(result: Result) -> Iterator[str]:
-        rows, log_score = count_of(result["rows"], "row"), number(result["log_score"])
-        yield f"Scored {rows} with version {result['version']} into {out}."
-        if result["labelled"]:
-            yield f"Log score per row on the {result['labelled']:,} with a response: {log_score}"
-
     options = {"exact": exact, "journal": not no_journal, "skip_bad_rows": skip_bad_rows}
-    job.run("score.score", describe, file=file, out=out, **options)
+    job.run(
+        "score.score", lambda result: of_scoring(result).lines, needs_engine=False,
+        file=file, out=out, version=version, **options,
+    )  # fmt: skip
 
 
 @project_command("impute project.toml results.csv --out imputed.csv --size 20")
@@ -158,24 +126,20 @@ def impute(
     size: Annotated[
         int, typer.Option(metavar="M", min=1, max=10_000, help="The number of completed copies.")
     ] = 20,
+    version: VersionOption = None,
 ) -> None:
     """Write multiple imputations by the champion, in the long layout that R's mice reads."""
-
-    def describe(result: Result) -> Iterator[str]:
-        rows = count_of(result["rows"], "row")
-        yield f"Wrote {rows} as they stand (.imp 0) and completed (.imp 1 to {size}) into {out}."
-        yield "In R, mice::as.mids() reads that table."
-
-    job.run("impute.impute", describe, file=file, out=out, size=size)
+    job.run(
+        "impute.impute",
+        lambda result: of_imputing(result).lines,
+        file=file,
+        out=out,
+        size=size,
+        version=version,
+    )
 
 
 @project_command("inbox project.toml")
 def inbox(job: Job) -> None:
     """Score the files that wait in the inbox, once. `censreg up` does so as they arrive."""
-
-    def describe(result: Result) -> Iterator[str]:
-        yield f"Scored {count_of(len(result['scored']), 'file')} in {nearby(result['inbox'])}."
-        for name, reason in result["set_aside"].items():
-            yield f"Set aside {name}: {reason}"
-
-    job.run("score.score_inbox", describe)
+    job.run("score.score_inbox", lambda result: of_inbox(result).lines)

@@ -9,8 +9,9 @@ import typer
 from censreg.errors import InputError, count_of
 
 from ..home.folder import Home
+from ..runtime.text import columns, number
 from .common import Job, project_command
-from .printing import Result, columns, number
+from .printing import Result
 
 
 @project_command("label project.toml results.csv")

@@ -34,7 +34,7 @@ def up(
     warnings = [
         f'{p.name!r} will not be retrained. Add cron = "0 2 * * *" under [schedule] in {p.path}.'
         for p in loaded
-        if not (p.settings.schedule.cron or p.settings.schedule.every)
+        if not p.settings.schedule.is_set
     ]
 
     def announce(result: Result) -> None:
@@ -54,6 +54,8 @@ def ui(port: PortOption = None, home: HomeOption = None, as_json: JsonOption = F
 def _links(result: Result) -> Iterator[str]:
     names = [key for key in ("mlflow", "prefect", "scoring") if key in result]
     yield "Ready: " + "  ".join(f"{key} {result[key]}" for key in names)
+    if "docs" in result:
+        yield f"Try the endpoint at {result['docs']}"
     for name, links in result["projects"].items():
         yield name
         yield from (f"  {key:9}{link}" for key, link in links.items())

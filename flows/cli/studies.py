@@ -1,4 +1,4 @@
-"""Commands that study the method: backtest, simulate and reproduce."""
+"""Commands that study the method: backtest, compare, simulate and reproduce."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -6,19 +6,11 @@ from typing import Annotated
 
 import typer
 
-from censreg.errors import InputError, count_of
+from censreg.errors import InputError
 
+from ..accounts.studies import of_backtest, of_comparison, of_reproduction
 from .common import HomeOption, Job, JsonOption, command, project_command, run_flow
-from .printing import Result, columns, finish, number, typed
-
-_SCORES = {
-    "log_score": ("log score", ".3f"),
-    "rmse": ("RMSE", ".3g"),
-    "crps": ("CRPS", ".3g"),
-    "coverage": ("90% coverage", ".1%"),
-    "brier": ("Brier", ".4f"),
-    "auc": ("AUC", ".3f"),
-}
+from .printing import Result, finish, typed
 
 
 @project_command("backtest project.toml --retrain-every 30d")
@@ -37,30 +29,42 @@ def backtest(
         str | None,
         typer.Option(metavar="ADDRESS", help='Run folds on a Dask scheduler, or "local".'),
     ] = None,
+    vary: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="KEY=A,B",
+            help="Run these settings against each other, in place of the rivals. Repeatable.",
+        ),
+    ] = None,
 ) -> None:
     """Compare the model with a forest, a Gaussian process, boosted trees and substitution."""
 
     def describe(result: Result) -> Iterator[str]:
-        scores = [key for key in _SCORES if key in result["methods"]["censreg"]]
-        rows = [
-            [name, *(cell for key in scores for cell in _pair(name, figures, key))]
-            for name, figures in result["methods"].items()
-        ]
-        scored, made = count_of(result["rows"], "row"), count_of(result["folds"], "fold")
-        yield f"{scored} in {made} ({result['fold_kind']})."
-        yield from columns(["method", *(h for key in scores for h in (_SCORES[key][0], ""))], rows)
-        yield "Beside each figure: its difference from censreg's (and its standard error)."
+        yield from of_backtest(result).lines
         yield f"Plots, and one run per method: {typed('ui', home=job.home)}"
 
-    job.run("backtest.backtest", describe, folds=folds, retrain_every=retrain_every, dask=dask)
+    options = {"folds": folds, "retrain_every": retrain_every, "dask": dask, "vary": vary or []}
+    job.run("backtest.backtest", describe, True, **options)
 
 
-def _pair(name: str, figures: Result, key: str) -> tuple[str, str]:
-    form = _SCORES[key][1]
-    form_of_gap = ".2g" if form == ".3g" else form
-    gap = number(figures[f"{key}_difference"], f"+{form_of_gap}")
-    error = number(figures[f"{key}_difference_se"], form_of_gap)
-    return number(figures[key], form), "" if name == "censreg" else f"{gap} ({error})"
+@project_command("compare project.toml 1 2 --plot versions.png")
+def compare(
+    job: Job,
+    versions: Annotated[
+        list[int] | None,
+        typer.Argument(metavar="[V1 V2 ...]", help="The versions [default: the latest two]."),
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FIGURE", help="Draw the result: .png, .pdf or .svg.")
+    ] = None,
+) -> None:
+    """Score versions on the same rows, which none of them has learnt from."""
+
+    def describe(result: Result) -> Iterator[str]:
+        yield from of_comparison(result).lines
+        yield f"The plot, and each row's scores: {typed('ui', home=job.home)}"
+
+    job.run("compare.compare", describe, versions=versions or [], plot=plot)
 
 
 @command("simulate --out paper && censreg train paper/project.toml")
@@ -106,15 +110,7 @@ def reproduce(
     """Rerun the experiments of Svahn and Villani, and log their tables and figures to MLflow."""
 
     def describe(result: Result) -> Iterator[str]:
-        for table in result["tables"].values():
-            rows = [[name, *map(_figure, row.values())] for name, row in table["rows"].items()]
-            yield table["title"]
-            yield from columns(["", *next(iter(table["rows"].values()))], rows)
-            yield ""
+        yield from of_reproduction(result).lines
         yield f"The figures are in the experiment {result['experiment']}: {typed('ui', home=home)}"
 
     finish(run_flow("reproduce.reproduce", home, quick=quick, radio=radio), as_json, describe)
-
-
-def _figure(value: float | None) -> str:
-    return number(value, ".0f" if value and abs(value) >= 100 else ".3g")

@@ -7,13 +7,12 @@ from typing import Annotated
 
 import typer
 
-from censreg.errors import InputError, count_of
+from censreg.errors import InputError
 
+from ..accounts.validation import of_validation
+from ..home.folder import Home
 from .common import Job, JsonOption, command, project_command
-from .printing import Result, columns, finish, typed
-
-_COLUMNS_SHOWN = 25
-_BAR = 20
+from .printing import Result, finish, typed
 
 
 @command("init results.xlsx --response lead")
@@ -43,7 +42,7 @@ def init(
         yield f"Wrote {result['project']}." + " It rests on these guesses:" * (not example)
         for guess in result["guesses"]:
             yield textwrap.fill(guess, 100, initial_indent="  - ", subsequent_indent="    ")
-        yield from _what_was_read(result)
+        yield from of_validation(result).lines
         yield f"Next: {typed('train', result['project'])}"
 
     if example and response:
@@ -69,32 +68,12 @@ def validate(
     ] = None,
 ) -> None:
     """Mark and check the cells of a project's data."""
+    from ..services.prefect_server import connect, running_server
 
     def describe(result: Result) -> Iterator[str]:
-        yield from _what_was_read(result)
+        yield from of_validation(result).lines
         yield f"Next: {job.suggest('train')}"
 
-    job.run("validate.validate", describe, cells=cells)
-
-
-def _what_was_read(result: Result) -> Iterator[str]:
-    files, rows = result["files"], count_of(result["rows"], "row")
-    source = Path(files[0]).name if len(files) == 1 else count_of(len(files), "table")
-    yield f"Read {rows} from {source}, {result['labelled']:,} with a response."
-    yield from pattern(result["response"] | result["columns"] | result["other_columns"])
-    for rule in result["below_strongest"]:
-        yield f"Rule {rule['rule']} has below_strongest = {rule['value']:.6g}."
-
-
-def pattern(counts: dict[str, dict[str, int]]) -> list[str]:
-    """A table of counts by status, with a bar for the censored share of what was measured."""
-    statuses = [s for s in next(iter(counts.values())) if any(c[s] for c in counts.values())]
-    rows = []
-    for name, count in list(counts.items())[:_COLUMNS_SHOWN]:
-        censored = count["left"] + count["right"] + count["interval"]
-        share = censored / max(censored + count["observed"], 1)
-        bar = f"{share:4.0%} {'#' * round(_BAR * share)}"
-        rows.append([name, *(f"{count[status]:,}" for status in statuses), bar])
-    lines = columns(["column", *statuses, "censored"], rows, left=(0, len(statuses) + 1))
-    more = len(counts) - _COLUMNS_SHOWN
-    return [f"  {line}" for line in lines + [f"and {more:,} more, which --json lists"] * (more > 0)]
+    if job.open().settings.schedule.cron and not running_server(home := Home.at(job.home)):
+        connect(home)  # Prefect reads the cron line, and must not read the user's settings
+    job.run("validate.validate", describe, needs_engine=False, cells=cells)

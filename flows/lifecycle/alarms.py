@@ -1,11 +1,10 @@
 """Alarms about retraining, the inbox and the journal. Those of drift come with its measures."""
 
 import time
-from datetime import UTC, datetime
 from itertools import islice
 
 from censreg.errors import count_of, quoted
-from censreg.project.settings import Schedule
+from censreg.project.file import Project
 
 from ..home.inbox import Inbox
 from ..home.journal import Journal, JournalError, exclusion
@@ -13,13 +12,18 @@ from ..runtime.results import Result, timestamp
 from ..tracking.decisions import Decision
 from ..tracking.registry import Version
 from .quarantine import held_out_text
+from .schedule import Pause, next_after
 
 _REFUSALS_FOR_ALARM = 3
 _GRACE_SECONDS = (60, 3600)
 
 
 def of_retraining(
-    schedule: Schedule, attempt: Result, versions: list[Version], history: list[Decision]
+    project: Project,
+    pause: Pause,
+    attempt: Result,
+    versions: list[Version],
+    history: list[Decision],
 ) -> list[str]:
     alarms = []
     if attempt.get("state") == "failed":
@@ -28,12 +32,12 @@ def of_retraining(
         )
     attempted: float = attempt.get("ended") or attempt.get("started") or 0.0
     last = max(attempted, versions[0].created if versions else 0.0)
-    due = schedule.next_after(datetime.fromtimestamp(last, UTC))
-    if last and due and attempt.get("state") != "running":
-        period = ((schedule.next_after(due) or due) - due).total_seconds()
-        if time.time() > due.timestamp() + min(max(period, _GRACE_SECONDS[0]), _GRACE_SECONDS[1]):
+    due = next_after(project, max(last, pause.since))
+    if last and due and attempt.get("state") != "running" and not pause.is_on:
+        period = (next_after(project, due) or due) - due
+        if time.time() > due + min(max(period, _GRACE_SECONDS[0]), _GRACE_SECONDS[1]):
             alarms.append(
-                f"The retraining that was due at {timestamp(due.timestamp())} is overdue. "
+                f"The retraining that was due at {timestamp(due)} is overdue. "
                 "Is `censreg up` running?"
             )
     latest = list(islice(reversed(history), _REFUSALS_FOR_ALARM))

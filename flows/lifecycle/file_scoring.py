@@ -6,15 +6,12 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from censreg.errors import CellError, CellProblem, InputError, count_of, warn
 from censreg.model import scoring
 from censreg.model.fitted import FAR_COLUMN, Fitted
-from censreg.model.inference.fitting import refit_with
 from censreg.project.file import Project
-from censreg.tables.dataset import joined, marked
 from censreg.tables.files import read_pieces
 from censreg.tables.formats.endings import cell_cut_short
 from censreg.tables.marking.cells import judged, require_columns
@@ -26,18 +23,16 @@ from ..home.journal import Journal
 from ..home.journal.arrivals import FILE, Arrival, Delivery, arrivals_of
 from ..home.journal.spool import spool_for
 from ..runtime.results import Result, plain
-from ..tracking.serving import Served
-from . import training_rows
-from .journal_rows import are_scored
-from .quarantine import Past
+from ..tracking.served import Served
 
 _CELLS_KEPT = 500_000  # larger inputs are read a second time
 _MOST_PROBLEMS = 10_000
 _CUT = "Its file had no last line end, and its last cell looks cut short."
 
 
-class FileChanged(Exception):
-    pass
+class FileChanged(InputError):
+    def __init__(self) -> None:
+        super().__init__("The file changed while it was scored, and waits until it has settled.")
 
 
 class _Piece(NamedTuple):
@@ -65,8 +60,10 @@ def score_files(
         spool = stack.enter_context(spool_for(journal)) if record else None
         pieces = _checked_pieces(project, model, paths, skip_bad_rows)
         if exact:
+            from .exact_scoring import exact_model  # the sampler would slow every other start
+
             pieces = list(pieces)
-            model = _exact_model(project, journal, served, [piece.table for piece in pieces])
+            model = exact_model(project, journal, served, [piece.table for piece in pieces])
         write = stack.enter_context(table_writer(out, [FAR_COLUMN, scoring.CAUSE_COLUMN]))
         for path, sheet, table in pieces:
             done = scoring.scored(
@@ -130,27 +127,3 @@ def _checked_pieces(
     if not cells:
         raise InputError(f"{paths[0]} has a header but no rows.")
     return kept or read()
-
-
-def _exact_model(project: Project, journal: Journal, served: Served, tables: list[Table]) -> Fitted:
-    model, layout = served.model, served.model.design.layout
-    tables = [t[~np.isin(t.numbers, list(scoring.bad_rows(model, t, validated)))] for t in tables]
-    if not (tables := [table for table in tables if len(table)]):
-        return model
-    past = Past(model, None, served.journal_mark, served.journal_mark, layout.raw_columns)
-    rows = training_rows.with_journal(project, journal, past).data.remarked(layout)
-    # A row's own response must not shape its prediction, nor may the row count twice.
-    bare = layout.changed(group=[], time=None, checks={})
-    asked = joined([marked(table, bare) for table in tables])
-    alike = np.isin(rows.contents(with_response=False), asked.contents(with_response=False))
-    repeated = alike & are_scored(rows)
-    others = ~np.where(rows.ids == "", repeated, np.isin(rows.ids, asked.ids))
-    if (others & rows.labelled).sum() < rows.labelled.sum() / 2:
-        raise InputError(
-            f"Most training rows have an id ({layout.id!r}) that is also in the file to score, so "
-            "--exact would fit to the responses that it predicts. Give new rows new ids."
-        )
-    if project.settings.columns.silent_is_missing:
-        rows = rows.with_silences().for_fitting()
-    rows = rows[others]
-    return refit_with(model, rows.X, rows.y, rows.groups, asked.X, served.options)

@@ -14,7 +14,7 @@ from censreg.arrays import Ints, Mask
 from censreg.errors import CellError, InputError, count_of
 from censreg.evaluation.contenders import RowKeys
 from censreg.project.file import Project
-from censreg.tables.dataset import Dataset, joined, marked
+from censreg.tables.dataset import JOURNAL, Dataset, joined, marked
 from censreg.tables.marking.cells import judged_singly
 from censreg.tables.marking.layout import Layout
 from censreg.tables.raw.conditions import rows_where
@@ -25,7 +25,6 @@ from ..home.journal import Journal, exclusion
 from ..home.journal.arrivals import REQUEST
 from ..home.journal.reading import Entry
 
-_JOURNAL = "the journal"
 # A scored file that repeats the training data to this degree is those data, not new rows.
 _SAME_FILE_SHARE = 0.9
 _DATE_IN_EITHER_ORDER = re.compile(r"\D*\d{1,2} ?[./-] ?\d{1,2} ?[./-]")
@@ -44,10 +43,14 @@ def merged(
     entries: list[Entry],
     known: RowKeys | None,
     exempt: Sequence[int] = (),
+    beside: Sequence[str] = (),
 ) -> Merged:
-    """`known` holds the champion's rows. `data.where` keeps out no entry that is `exempt`."""
+    """`known` holds the champion's rows. `data.where` keeps out no entry that is `exempt`.
+
+    The raw rows also keep the columns `beside` the project's, for other versions to read.
+    """
     entries = list({entry.number: entry for entry in entries}.values())
-    parts, left_out = _marked_entries(entries, files.layout, project, exempt)
+    parts, left_out = _marked_entries(entries, files.layout, project, exempt, beside)
     data = joined([files, *parts])
     if left_out:
         note = f"{count_of(left_out, 'row')} of the journal lack what these settings need"
@@ -66,24 +69,22 @@ def merged(
     return Merged(data, numbers[data.positions], replaced)
 
 
-def are_scored(data: Dataset) -> Mask:
-    """The rows that came from the journal."""
-    tables = data.tables
-    return np.repeat([t.source == _JOURNAL for t in tables], [*map(len, tables)])[data.positions]
-
-
 def _marked_entries(
-    entries: list[Entry], layout: Layout, project: Project, exempt: Sequence[int]
+    entries: list[Entry],
+    layout: Layout,
+    project: Project,
+    exempt: Sequence[int],
+    beside: Sequence[str],
 ) -> tuple[list[Dataset], int]:
     """Rows that today's settings cannot read are left out and counted."""
     parts, left_out, where = [], 0, project.settings.data.where
-    wanted = [*layout.roles, *where]
+    wanted = [*layout.roles, *where, *beside]
     # A row may have come without its response, or before a column was added to the project.
     unheard = {name for rule in layout.rules if rule.absent for name in rule.columns}
     optional = [layout.response, *(name for name in layout.numeric if name not in unheard)]
     for decimal, run in groupby(sorted(entries), lambda entry: entry.decimal):
         batch = list(run)
-        table = Table.from_records([entry.cells for entry in batch], _JOURNAL, decimal, wanted)
+        table = Table.from_records([entry.cells for entry in batch], JOURNAL, decimal, wanted)
         frame = table.frame.copy()
         for name in optional:
             cells = table.column(name).tolist()

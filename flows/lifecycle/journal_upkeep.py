@@ -25,10 +25,10 @@ _SHOWN = ("journal_", "served_version", "served_mean", "served_probability")
 
 
 def label_from_files(project: Project, home: Home, file: Path) -> Result:
-    from ..tracking import serving  # MLflow is slow to import, and nothing else here needs it
+    from .in_service import served_for  # the model is slow to import, and only this needs it
 
     with heard_warnings() as warnings:
-        layout = serving.chosen(home, project).model.design.layout
+        layout = served_for(home, project).model.design.layout
         alone = layout.changed(columns=[])  # or a long file's covariates would be missed aloud
         files = {path: read_tables(path, project.settings, alone) for path in files_at(file)}
         tables = [(path.name, table) for path, own in files.items() for table in own]

@@ -15,7 +15,6 @@ from censreg.tables.raw.notation import tidy
 
 from ..home.journal.cells import is_blank
 from ..home.journal.reading import Entry
-from .journal_rows import are_scored
 
 
 class Novelties(NamedTuple):
@@ -40,11 +39,11 @@ def novelties(
     project: Project, layout: Layout, rows: Dataset, known: Mask, entries: list[Entry]
 ) -> Novelties:
     """`layout` is the champion's, and `known` marks the rows that it was fitted to."""
-    files = rows[~are_scored(rows)].raw()
+    files = rows[~rows.from_journal].raw()
     names = [name for table in files for name in table.names]
     names += [name for entry in entries for name, cell in entry.cells.items() if not is_blank(cell)]
     # The file that gave the champion most of its rows tells what the data used to hold.
-    older = max(rows[known & ~are_scored(rows)].raw() or rows.tables[:1], key=len)
+    older = max(rows[known & ~rows.from_journal].raw() or rows.tables[:1], key=len)
     usual = set(map(tidy, older.names))
     new = [name for name in dict.fromkeys(names) if tidy(name) not in usual]
     with suppress(InputError):  # a file may have been saved again with one more

@@ -6,7 +6,7 @@ from typing import Any
 
 from censreg.errors import InputError, heard_warnings, warn
 
-from ..tracking import decisions, registry, serving
+from ..tracking import decisions, registry, serving, standing
 from ..tracking.artifacts import Unreadable
 from ..tracking.decisions import Action, Decision
 from ..tracking.registry import Version
@@ -26,6 +26,8 @@ def _turn(store: Store) -> Iterator[tuple[list[Decision], Version | None]]:
         # A damaged champion must not stop its replacement, and `status` reports it.
         with suppress(*FAULTS, InputError), heard_warnings():
             serving.from_registry(store)  # keeps the home's copy current
+        with heard_warnings():  # the first reading gave them
+            standing.update(store, decisions.history(store))
 
 
 def apply_ruling(
@@ -37,6 +39,10 @@ def apply_ruling(
     fingerprint: str,
 ) -> Decision:
     with _turn(store) as (history, champion):
+        for earlier in history:  # if a fault came after the decision, and this is a second try
+            if (earlier.version, earlier.figures) == (version.number, figures):
+                standing.note_ruling(store, version, earlier.action, earlier.reason)
+                return earlier
         action: Action = "promoted" if ruling.passed else "held" if ruling.asks else "refused"
         reason = ruling.reason
         if ruling.passed and decisions.is_on_hold(history):
@@ -56,7 +62,7 @@ def apply_ruling(
             figures=figures, changed_settings=changes, fingerprint=fingerprint,
         )  # fmt: skip
         decisions.record(store, decision)
-    decisions.annotate(store, version, action, reason)
+        standing.note_ruling(store, version, action, reason)
     return decision
 
 
@@ -64,7 +70,8 @@ def note_ruling(store: Store, version: Version, ruling: Ruling) -> str:
     """Record what the gate would do, and leave the champion."""
     opinion = "pass" if ruling.passed else "hold" if ruling.asks else "refuse"
     reason = f"Promotion was not asked for. The gate would {opinion} it: {ruling.reason}"
-    decisions.annotate(store, version, "registered", reason)
+    with _turn(store):
+        standing.note_ruling(store, version, "registered", reason)
     return reason
 
 

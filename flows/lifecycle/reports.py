@@ -17,13 +17,18 @@ from ..tracking.store import Store
 _FIGURES = (".png", ".pdf", ".svg")
 
 
+def check_figure(path: Path) -> None:
+    if path.suffix.lower() not in _FIGURES:
+        raise InputError(f"{path}: a figure's name must end in {', '.join(_FIGURES)}.")
+
+
 def effects(
     project: Project, store: Store, number: int | None, out: Path | None, plot: Path | None
 ) -> Result:
     if out:
         check_output(out, *files_of(project))
-    if plot and plot.suffix.lower() not in _FIGURES:
-        raise InputError(f"{plot}: a figure's name must end in {', '.join(_FIGURES)}.")
+    if plot:
+        check_figure(plot)
     store = store.impatient()
     version = registry.champion(store) if number is None else registry.usable_version(store, number)
     if version is None:

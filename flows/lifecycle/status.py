@@ -1,8 +1,8 @@
 """A project's state, and the alarms that a monitor should raise."""
 
+import time
 from contextlib import suppress
 from dataclasses import asdict
-from datetime import UTC, datetime
 
 from censreg.errors import InputError, heard_warnings
 from censreg.evaluation.coverage import Coverage
@@ -12,7 +12,7 @@ from ..home.folder import Home
 from ..home.inbox import Inbox
 from ..home.journal import Journal, JournalError
 from ..runtime.results import Result, plain, timestamp
-from ..tracking import decisions, fits, registry
+from ..tracking import decisions, fits, registry, standing
 from ..tracking.drift import log_drift_in_service
 from ..tracking.registry import Version
 from ..tracking.store import FAULTS, Store
@@ -20,6 +20,7 @@ from . import alarms, attempts
 from .checkup import check_up
 from .monitoring import changes_since
 from .quarantine import Past, held_out_text
+from .schedule import next_after, pause_of
 from .served_scores import served_scores
 
 _RECENT_RUNS = 5
@@ -43,19 +44,24 @@ def status(project: Project, home: Home) -> Result:
         warnings.append(f"Version {found.serving.number} has learnt a break. {change}")
     if found.serving and (coverage := fits.held_out_coverage(store, found.serving.run_id)):
         warnings += coverage.doubts(f"version {found.serving.number}", "its holdout")
+    if found.contender and found.contender.model.design.layout.checks != project.settings.checks:
+        warnings.append(
+            f"Version {found.serving and found.serving.number} was fitted under other [checks], "
+            "which MLflow's own route enforces until the next champion. All others use today's."
+        )
     if found.faults:
         cure = _CURE.format(", which needs `censreg resume` first" * decisions.is_on_hold(history))
         report["alarms"].insert(0, " ".join([*found.faults, cure]))
-    report["alarms"] += alarms.of_retraining(project.settings.schedule, attempt, versions, history)
+    due, pause = next_after(project, time.time()), pause_of(home, project.name)
+    report["alarms"] += alarms.of_retraining(project, pause, attempt, versions, history)
     doubted, still_doubted = alarms.of_journal(journal, found.latest_mark)
     raised = [*doubted, *report["alarms"], *alarms.of_inbox(inbox)]
     report["alarms"] = list(dict.fromkeys(raised))
-    due = project.settings.schedule.next_after(datetime.now(UTC))
     state = {
         "champion": champion and champion.number,
         "on_hold": decisions.is_on_hold(history),
         "recent_runs": [_described(version) for version in versions[:_RECENT_RUNS]],
-        "next_run": due and timestamp(due.timestamp()),
+        "next_run": timestamp(due) if due and not pause.is_on else None,
         "services_running": home.is_locked("up"),
         "inbox": inbox.path,
         "files_waiting": len(inbox.waiting()),
@@ -63,6 +69,7 @@ def status(project: Project, home: Home) -> Result:
         "delayed": [path.name for path in inbox.delayed()],
         "served": [],
         "new_columns": [],
+        "schedule_paused": bool(due) and pause.is_on,
     }
     return plain(state | report | {"warnings": warnings + still_doubted})
 
@@ -70,7 +77,8 @@ def status(project: Project, home: Home) -> Result:
 def _described(version: Version) -> Result:
     run = {"version": version.number, "run_id": version.run_id, "time": timestamp(version.created)}
     gate = version.tags.get("gate", "not judged")
-    return run | {"gate": gate, "log_score": version.held_out.value}
+    now = version.tags.get(standing.TAG, gate)
+    return run | {"gate": gate, "log_score": version.held_out.value, "standing": now}
 
 
 def _rows_since(

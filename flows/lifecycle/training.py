@@ -4,26 +4,36 @@ import hashlib
 import json
 import time
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
+from censreg.arrays import Mask
 from censreg.errors import InputError, heard_warnings, quoted, warn
 from censreg.evaluation.contenders import Contender
 from censreg.evaluation.drift import Drift
-from censreg.evaluation.trial import Trial, approximation_gaps, run_trial, with_new_silences
+from censreg.evaluation.trial import (
+    Trial,
+    approximation_gaps,
+    fit_challenger,
+    trial_of,
+    with_new_silences,
+)
 from censreg.model.inference.diagnostics import way_to_effects
 from censreg.model.options import Options
 from censreg.project.file import Project
 from censreg.tables.dataset import Dataset
 from censreg.tables.outliers import naming_wild_rows
 
+from ..home.addresses import version_page
 from ..home.folder import Home
 from ..home.journal import Journal
 from ..home.journal.retention import prune_journal
 from ..runtime.results import Result, plain
-from ..runtime.tasks import step
-from ..tracking import fits, reference, registry, retention, runs
+from ..runtime.tasks import link, step
+from ..tracking import fits, reference, retention, runs
 from ..tracking.decisions import Decision
-from ..tracking.drift import log_drift, log_drift_in_service
+from ..tracking.drift import log_drift_in_service
+from ..tracking.entry import Entry
 from ..tracking.registry import Version
 from ..tracking.store import FAULTS, Store
 from . import gate, promotion, training_rows
@@ -33,22 +43,32 @@ from .quarantine import held_out_text
 
 
 class Training:
-    """Needs the project's training lock."""
+    """Needs the project's training lock. Making one validates its rows."""
 
-    def __init__(self, project: Project, home: Home, journal: Journal, command: str) -> None:
-        self.project, self.journal, self.command = project, journal, command
-        self.store = Store(home, project.name)
-        self.started, self.journal_mark = time.time(), journal.last_number()
+    def __init__(self, project: Project, home: Home, command: str) -> None:
+        self.project, self.command, self.started = project, command, time.time()
+        # First, so that bad files are refused whatever the state of MLflow.
+        from_files = training_rows.from_files(project) if command == "train" else None
+        self.store, self.journal = Store(home, project.name), Journal(home, project.name)
         self.options, self.settings = Options.of(project), runs.flat_settings(project)
+        self.tags: dict[str, Any] = {"journal_mark": self.journal.last_number()}
         self.found = check_up(self.store, repair=True)
         for fault in self.found.faults:
             warn(fault)
-        self.drift: Drift | None = None
         self.past, self.questions, self.quarantined = self.found.past(project), list[str](), 0
-        self.tags: dict[str, Any] = {"journal_mark": self.journal_mark}
         fits.close_abandoned(self.store)
+        self.rows = self._gather_rows() if from_files is None else from_files
+        for warning in self.rows.warnings:
+            warn(warning)
+        self.drift: Drift | None = None
+        self.judged: Decision | None = None
+        if command == "retrain":
+            self._measure_drift()
+            self.judged = promotion.is_judged(self.store, self.fingerprint)
+        serving = None if self.judged else self.found.serving
+        self.kept = reference.of_champion(self.store, serving) if serving else None
 
-    def gather_rows(self) -> Dataset:
+    def _gather_rows(self) -> Dataset:
         """Those of the files and of the journal, but for those that go into quarantine."""
         gathered = training_rows.with_journal(self.project, self.journal, self.past)
         training_rows.record(self.journal, gathered)
@@ -61,17 +81,18 @@ class Training:
             self.tags["change"] = note
         return gathered.data
 
-    def fingerprint(self, rows: Dataset) -> str:
+    @cached_property
+    def fingerprint(self) -> str:
         beside_rows = json.dumps(self.settings, sort_keys=True) + "".join(
-            [*rows.silent, *self.questions]
+            [*self.rows.silent, *self.questions]
         )
         settings = hashlib.sha256(beside_rows.encode())
-        text = f"{training_rows.fingerprint(rows)}-{settings.hexdigest()[:16]}"
+        text = f"{self.rows.fingerprint()}-{settings.hexdigest()[:16]}"
         if faults := " ".join(self.found.faults):
             text += promotion.FAULTS_MARK + hashlib.sha256(faults.encode()).hexdigest()[:8]
         return text
 
-    def measure_drift(self) -> None:
+    def _measure_drift(self) -> None:
         """Before the fit, so that drift is on record even if the run is skipped or fails."""
         if (serving := self.found.serving) and self.found.known_rows:
             with suppress(InputError):  # the champion cannot read today's rows
@@ -79,47 +100,79 @@ class Training:
                 with suppress(*FAULTS):  # a deleted run takes no metrics
                     log_drift_in_service(self.store, serving, self.drift)
 
-    def run(self, rows: Dataset, promote: bool) -> Result:
-        serving, defender = self.found.serving, self.found.contender
-        with heard_warnings() as warnings, naming_wild_rows(rows):
-            kept = reference.of_champion(self.store, serving) if serving else None
-            earlier = kept.reference if kept and kept.is_earlier else None
-            challenger, trial = step(run_trial)(
-                rows, self.options, defender, self.command == "retrain", earlier
+    def run(self, promote: bool) -> Result:
+        with naming_wild_rows(self.rows):
+            fitted = step("fit", fit_challenger)(
+                self.rows, self.options, self.found.contender, self.command == "retrain"
             )
-            metrics = fits.fit_metrics(challenger, trial) | {"rows_quarantined": self.quarantined}
-            metrics |= approximation_gaps(rows, challenger, defender)
-        warnings += trial.coverage.doubts("this version", "its holdout") if trial.coverage else []
-        warnings += rows.warnings
+            entry, ruling = step("evaluate", self._evaluate, retried=True)(*fitted)
+        version = step("log", entry.register, retried=True)(self.store)
+        result = step("gate", self._gate, retried=True)(entry, version, ruling, promote)
+        record = entry.contender.model.record
+        verdicts = [entry.trial.verdict.text, record.interpret.text]
+        if entry.contender.model.pool:  # `summary` judges the effects, which the pool does not use
+            verdicts[1] = f"A pool is made to predict. {way_to_effects(record.dropout)}"
+        result |= {"seed": record.seed, "metrics": entry.metrics, "verdicts": verdicts}
+        return plain(result | {"home": self.store.home.path})
+
+    def skip(self, judged: Decision) -> Result:
+        reason = f"Neither data nor settings have changed since version {judged.version}."
+        if champion := self.found.champion and self.found.champion.number:
+            link("The champion in MLflow", version_page(self.store.home, self.store.name, champion))
+        return step("prune", self._finish, retried=True)("skipped", None, champion or None, reason)
+
+    def _evaluate(self, challenger: Contender, held_out: Mask) -> tuple[Entry, gate.Ruling]:
+        defender, kept = self.found.contender, self.kept
+        earlier = kept.reference if kept and kept.is_earlier else None
+        trial = trial_of(self.rows, challenger, held_out, defender, earlier)
+        metrics = fits.fit_metrics(challenger, trial) | {"rows_quarantined": self.quarantined}
+        metrics |= approximation_gaps(self.rows, challenger, defender)
         metrics["seconds"] = time.time() - self.started
-        registered = self.found.champion
-        ruling = self._judge(rows, challenger, trial, earlier.version if earlier else None)
+        for doubt in trial.coverage.doubts("this version", "its holdout") if trial.coverage else []:
+            warn(doubt)
+        ruling = self._judge(challenger, trial, earlier.version if earlier else None)
         # A version becomes the reference by beating it, or by being promoted against the gate.
         gain = trial.over_reference if earlier else trial.over_champion
         passed_on = kept if ruling.passed and gain and not gain.is_win else None
-        version = step(self.log_and_register)(
-            rows, challenger, trial, metrics, warnings, passed_on, self.tags
-        )
+        return self._entry(challenger, trial, metrics, passed_on, self.tags), ruling
 
-        champion = registered.number if registered else None
+    def _entry(
+        self,
+        contender: Contender,
+        trial: Trial,
+        metrics: dict[str, float | None],
+        kept: reference.Kept | None,
+        tags: dict[str, Any],
+    ) -> Entry:
+        return Entry(
+            self.project, self.command, self.started, self.rows, contender, trial, metrics, kept,
+            tags, self.drift,
+        )  # fmt: skip
+
+    def _gate(self, entry: Entry, version: Version, ruling: gate.Ruling, promote: bool) -> Result:
+        entry.log_new_warnings(self.store, version.run_id)
         if promote:
-            decision = step(promotion.apply_ruling)(
-                self.store, version, ruling, registered, plain(metrics), self.fingerprint(rows)
-            )
-            reason, champion = decision.reason, decision.champion
-            if not ruling.passed and (amended := self._amend_silences(rows, kept)):
+            decision = self._apply(entry, version, ruling)
+            outcome, reason, champion = str(decision.action), decision.reason, decision.champion
+            if not ruling.passed and (amendment := self._amendment):
+                second = amendment[0].register(self.store, "MLflow run of the amended champion")
+                amended = self._apply(amendment[0], second, amendment[1])
                 reason += f" Version {amended.version} was {amended.action}. {amended.reason}"
                 champion = amended.champion
         else:
-            reason = promotion.note_ruling(self.store, version, ruling)
-        record, result = challenger.model.record, self._finish(rows, version, champion, reason)
-        result |= {"seed": record.seed, "metrics": metrics, "warnings": warnings}
-        verdicts = [trial.verdict.text, record.interpret.text]
-        if challenger.model.pool:  # `summary` judges the effects, which the pool does not use
-            verdicts[1] = f"A pool is made to predict. {way_to_effects(record.dropout)}"
-        return plain(result | {"verdicts": verdicts, "home": self.store.home.path})
+            outcome, reason = "registered", promotion.note_ruling(self.store, version, ruling)
+            champion = self.found.champion.number if self.found.champion else None
+        result = self._finish(outcome, version, champion, reason)
+        entry.log_new_warnings(self.store, version.run_id)
+        return result
 
-    def _amend_silences(self, rows: Dataset, kept: reference.Kept | None) -> Decision | None:
+    def _apply(self, entry: Entry, version: Version, ruling: gate.Ruling) -> Decision:
+        return promotion.apply_ruling(
+            self.store, version, ruling, self.found.champion, plain(entry.metrics), self.fingerprint
+        )
+
+    @cached_property
+    def _amendment(self) -> tuple[Entry, gate.Ruling] | None:
         """The gate saw the champion with today's silent columns blank, so it must serve so."""
         found, loose = self.found, {"columns.silent": None, "model.random_state": None}
         is_nightly = self.command == "retrain" and found.settings | loose == self.settings | loose
@@ -128,55 +181,15 @@ class Training:
         ):
             return None
         with heard_warnings():
-            if not (amended := with_new_silences(rows, found.contender, self.options)):
+            if not (amended := with_new_silences(self.rows, found.contender, self.options)):
                 return None
-        metrics, tags = fits.fit_metrics(*amended), {"journal_mark": found.champion.journal_mark}
-        version = step(self.log_and_register)(rows, *amended, metrics, [], kept, tags)
+        tags = {"journal_mark": found.champion.journal_mark}
         silent = quoted(amended[0].model.silent, 30) or "none"
-        ruling = gate.Ruling(
-            True, f"It is version {found.champion.number}, with these silent columns: {silent}."
-        )
-        return promotion.apply_ruling(
-            self.store, version, ruling, found.champion, plain(metrics), self.fingerprint(rows)
-        )
+        reason = f"It is version {found.champion.number}, with these silent columns: {silent}."
+        entry = self._entry(*amended, fits.fit_metrics(*amended), self.kept, tags)
+        return entry, gate.Ruling(True, reason)
 
-    def skip(self, rows: Dataset, judged: Decision) -> Result:
-        reason = f"Neither data nor settings have changed since version {judged.version}."
-        champion = self.found.champion
-        return self._finish(rows, None, champion.number if champion else None, reason)
-
-    def log_and_register(
-        self,
-        rows: Dataset,
-        challenger: Contender,
-        trial: Trial,
-        metrics: dict[str, float | None],
-        warnings: list[str],
-        kept: reference.Kept | None,
-        version_tags: dict[str, Any],
-    ) -> Version:
-        params = self.settings | {
-            "seed": challenger.model.record.seed,
-            "data.path": str(self.project.data_path),
-            "data.fingerprint": training_rows.fingerprint(rows),
-        }
-        tags = {"command": self.command}
-        with runs.new_run(self.store, self.command, tags, self.started) as run_id:
-            runs.log_values(self.store, run_id, params, metrics)
-            with runs.artifact_folder(self.store, run_id) as folder:
-                fits.write_fit(folder, rows, challenger, trial, self.settings)
-                if kept:
-                    kept.write(folder)
-                (folder / "warnings.json").write_text(json.dumps(warnings, indent=1))
-            if self.drift:
-                log_drift(self.store, run_id, self.drift, "drift")
-        scores = {"log_score": trial.log_score.value, "log_score_se": trial.log_score.se}
-        scores |= {reference.TAG: kept.reference.version} if kept else {}
-        return registry.register(self.store, run_id, scores | version_tags)
-
-    def _judge(
-        self, rows: Dataset, challenger: Contender, trial: Trial, earlier: int | None
-    ) -> gate.Ruling:
+    def _judge(self, challenger: Contender, trial: Trial, earlier: int | None) -> gate.Ruling:
         """Against what serves. A damaged champion can be restored, so it keeps its place."""
         found = self.found
         rival = found.serving or (None if found.is_gone else found.champion)
@@ -184,7 +197,7 @@ class Training:
         model = found.contender.model if found.contender else None
         case = gate.Case(challenger.model, trial, number, model, earlier, questions=self.questions)
         if self.command == "train":
-            forgotten = training_rows.forgotten(self.project, self.journal, rows, self.past)
+            forgotten = training_rows.forgotten(self.project, self.journal, self.rows, self.past)
             case = case._replace(forgotten=forgotten)
         ruling = gate.judge(case)
         note = ""
@@ -195,18 +208,18 @@ class Training:
         return ruling._replace(reason=ruling.reason + note)
 
     def _finish(
-        self, rows: Dataset, version: Version | None, champion: int | None, reason: str
+        self, outcome: str, version: Version | None, champion: int | None, reason: str
     ) -> Result:
         """Apply retention, and give what every outcome reports."""
         prune_journal(self.journal, kept := self.project.settings.retention)
         retention.prune(self.store, kept.versions)
+        rows = self.rows
         covariates = [rows.layout.columns.index(name) for name in rows.layout.covariates]
         return {
             "labelled": int(rows.labelled.sum()),
             "unlabelled": int((~rows.labelled).sum()),
             "covariates": len(covariates),
             "censored_share": float(rows.X.censored[:, covariates].mean()) if covariates else 0.0,
-            "warnings": rows.warnings,
             "run_id": version and version.run_id,
             "version": version and version.number,
             "promoted": version is not None and champion == version.number,
@@ -215,4 +228,5 @@ class Training:
             "quarantined": self.quarantined,
             "silent_columns": list(rows.silent),
             "log_response": rows.layout.response in rows.layout.log,
+            "outcome": outcome,
         }

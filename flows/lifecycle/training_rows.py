@@ -1,7 +1,5 @@
 """The rows that a fit uses: those of the project's files and, for retraining, of the journal."""
 
-import hashlib
-import json
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +7,6 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from censreg.arrays import Ints, Mask
 from censreg.errors import InputError
@@ -45,14 +42,16 @@ class Gathered(NamedTuple):
     replaced: list[tuple[str, int]]  # as `exclusion.replace` takes them
 
 
-def with_journal(project: Project, journal: Journal, past: Past) -> Gathered:
+def with_journal(
+    project: Project, journal: Journal, past: Past, beside: Sequence[str] = ()
+) -> Gathered:
     """Rows in quarantine are screened again, since later rows may bear them out."""
     limits = project.settings.training
     entries = for_training(journal, True, limits.max_labelled)
     # Whatever the cap, the latest rows must show which columns have gone silent.
     entries += for_training(journal, False, max(limits.max_unlabelled, RECENT_ROWS))
     entries += islice(latest_first(journal, QUARANTINED), _MOST_RECONSIDERED)
-    return with_entries(project, journal, entries, past)
+    return with_entries(project, journal, entries, past, beside=beside)
 
 
 def record(journal: Journal, gathered: Gathered) -> None:
@@ -61,11 +60,16 @@ def record(journal: Journal, gathered: Gathered) -> None:
 
 
 def with_entries(
-    project: Project, journal: Journal, entries: list[Entry], past: Past, exempt: Sequence[int] = ()
+    project: Project,
+    journal: Journal,
+    entries: list[Entry],
+    past: Past,
+    exempt: Sequence[int] = (),
+    beside: Sequence[str] = (),
 ) -> Gathered:
     """Neither `data.where` nor a cap keeps out the entries whose numbers are `exempt`."""
     files = load_dataset(project, skip_bad_files=True, only=past.columns)
-    data, numbers, replaced = merged(files, project, journal, entries, past.rows, exempt)
+    data, numbers, replaced = merged(files, project, journal, entries, past.rows, exempt, beside)
     screening = screened(project, data, numbers, entries, past)
     data, numbers = data[screening.sound], numbers[screening.sound]
     if data.times is not None and np.isfinite(data.times).any():
@@ -99,16 +103,6 @@ def forgotten(project: Project, journal: Journal, rows: Dataset, past: Past) -> 
     entries = for_training(journal, True) + for_training(journal, False, most_unlabelled)
     data, numbers, _ = merged(theirs, project, journal, entries, None)
     return int(np.isin(data.keys()[numbers > 0], lacking).sum())
-
-
-def fingerprint(data: Dataset) -> str:
-    """Of the marked rows, whatever their order, their files' names or their spelling."""
-    hashes = data.contents()
-    for extra in (data.ids, data.groups, data.times):
-        if extra is not None:
-            hashes = pd.util.hash_array(hashes ^ pd.util.hash_array(extra))
-    names = json.dumps(sorted(data.layout.columns)).encode()
-    return hashlib.sha256(names + np.sort(hashes).tobytes()).hexdigest()[:16]
 
 
 def _with_silences(data: Dataset, project: Project) -> Dataset:

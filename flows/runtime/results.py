@@ -10,7 +10,7 @@ from typing import Any
 import censreg
 from censreg.tables.raw.notation import ABSENT
 
-Result = dict[str, Any]
+from .text import Result as Result
 
 
 def plain(value: Any) -> Any:
@@ -37,7 +37,17 @@ def timestamp(seconds: float) -> str:
 @cache
 def code_version() -> str:
     """The release, and a digest of the source, which also tells edited checkouts apart."""
-    roots = {Path(censreg.__file__).parent, Path(__file__).parents[1]}
-    files = {path for root in roots for path in root.rglob("*.py")}
+    files = [path for name, path in source_files().items() if name.endswith(".py")]
     digests = sorted(hashlib.sha256(path.read_bytes()).digest() for path in files)
-    return f"{censreg.__version__}+{hashlib.sha256(b''.join(digests)).hexdigest()[:8]}"
+    release = censreg.__version__.partition("+")[0]  # a logged model's wheel has a digest already
+    return f"{release}+{hashlib.sha256(b''.join(digests)).hexdigest()[:8]}"
+
+
+def source_files() -> dict[str, Path]:
+    """By their places in a wheel. In a checkout, flows/ lies beside censreg/."""
+    roots = {"censreg": Path(censreg.__file__).parent, "censreg/flows": Path(__file__).parents[1]}
+    return {
+        f"{package}/{path.relative_to(root).as_posix()}": path
+        for package, root in roots.items()
+        for path in sorted([*root.rglob("*.py"), *root.glob("*.pyi")])
+    }

@@ -1,6 +1,7 @@
 """One project at the endpoint: its champion, kept current, and its journal."""
 
 import logging
+import threading
 from itertools import compress
 from typing import Any
 
@@ -15,12 +16,13 @@ from ..home.journal.arrivals import REQUEST, Delivery, arrivals_of, as_records
 from ..home.journal.labelling import label
 from ..home.journal.recording import record
 from ..runtime.results import Result
-from ..tracking import serving
-from ..tracking.serving import Served
+from ..tracking import registry, serving
+from ..tracking.served import Served
 from ..tracking.store import Store
 
 Rows = list[dict[str, Any]]
 
+_VERSIONS_KEPT = 3  # in memory, beside the champion
 _log = logging.getLogger(__name__)
 
 
@@ -31,6 +33,7 @@ class Desk:
         self.served: Served | None = None
         self.registry_fault: type[Exception] | None = None
         self._store: Store | None = None
+        self._others, self._loading = dict[tuple[int, str], Served](), threading.Lock()
 
     def open(self) -> None:
         """The home's copy serves at once. MLflow is asked first only if there is none."""
@@ -50,6 +53,18 @@ class Desk:
             if self.registry_fault is None:
                 _log.warning("MLflow gives no champion: %s", error)
             self.registry_fault = type(error)
+
+    def version(self, number: int) -> Served:
+        """The registry is asked each time, since a version may be pruned or its number reused."""
+        if (champion := self.served) and champion.version == number:
+            return champion
+        store = (self._store or Store(self.home, self.project.name)).impatient()
+        version = registry.usable_version(store, number)
+        with self._loading:
+            served = self._others.pop(version.key, None)
+            served = served or serving.of_version(store, version).under(self.project)
+            self._others = dict([*self._others.items(), (version.key, served)][-_VERSIONS_KEPT:])
+        return served
 
     def journal_fault(self) -> str | None:
         try:

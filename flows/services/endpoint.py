@@ -20,7 +20,7 @@ from fastapi_offline import FastAPIOffline
 from pydantic import ValidationError
 
 import censreg
-from censreg.errors import CellError, CellProblem, InputError, heard_warnings, quoted
+from censreg.errors import CellError, CellProblem, InputError, heard_warnings, quoted, warn
 from censreg.project.file import load_project
 from censreg.tables.formats.typed import decoded
 
@@ -28,7 +28,8 @@ from ..home.folder import Home, read_json
 from ..home.journal import JournalError
 from ..runtime.results import Result
 from ..tracking.artifacts import Unreadable
-from ..tracking.serving import Served
+from ..tracking.served import Served
+from . import page
 from .desk import Desk
 from .messages import (
     DESCRIPTION,
@@ -95,24 +96,24 @@ def create_app(desks: dict[str, Desk], token: str | None = None) -> FastAPI:
 
     @app.post("/score", dependencies=guards, **described(Rows, Scored))
     async def score(request: Request) -> Response:
-        """Score with the only project."""
+        """Score raw rows."""
         return await _score(desk_for("score", None), request)
 
-    @app.post("/score/{name}", dependencies=guards, **described(Rows, Scored))
+    @app.post("/score/{name}", dependencies=guards, include_in_schema=False)
     async def score_project(name: str, request: Request) -> Response:
-        """Score with the named project."""
         return await _score(desk_for("score", name), request)
 
     @app.post("/labels", dependencies=guards, **described(Labels, Labelled))
     async def labels(request: Request) -> Response:
-        """Give scored rows of the only project their responses, by id, or correct them."""
+        """Give scored rows their responses, by id, or correct them."""
         return await _label(desk_for("labels", None), request)
 
-    @app.post("/labels/{name}", dependencies=guards, **described(Labels, Labelled))
+    @app.post("/labels/{name}", dependencies=guards, include_in_schema=False)
     async def project_labels(name: str, request: Request) -> Response:
-        """The same, for the named project."""
         return await _label(desk_for("labels", name), request)
 
+    general = app.openapi()
+    vars(app)["openapi"] = lambda: page.document(general, desks)
     return app
 
 
@@ -145,6 +146,8 @@ async def _score(desk: Desk, request: Request) -> Response:
         journal = _flag(request, "journal", True) and asked.journal
         skip = _flag(request, "skip_bad_rows", False) or asked.skip_bad_rows
         key = request.headers.get("idempotency-key")
+        if "version" in request.query_params:  # callers may have used it for something else
+            warn('?version= is ignored. To choose a version, send "version" in the body.')
         answer = {"version": served.version, **desk.score(served, asked.rows, journal, skip, key)}
         return answer | {"rejected": _listed(answer["rejected"])} if skip else answer
 
@@ -196,11 +199,9 @@ def _answer(
         raise _refusal(f"The body is not usable JSON: {error}.") from None
     if len(asked.rows) > MOST_ROWS:
         raise HTTPException(413, f"A request holds at most {MOST_ROWS:,} rows. Send fewer.")
-    if (served := desk.served) is None:
-        raise HTTPException(503, f"{desk.project.name!r} has no champion yet. Run `censreg train`.")
     try:
         with heard_warnings() as warnings:
-            answer = work(served, asked)
+            answer = work(_served(desk, asked.version if isinstance(asked, Rows) else None), asked)
     except CellError as error:
         raise HTTPException(422, _listed(error.problems)) from None
     except JournalError as error:
@@ -209,6 +210,18 @@ def _answer(
         raise _refusal(str(error)) from None
     answer |= {"warnings": warnings} if warnings else {}
     return Response(json.dumps(answer), media_type="application/json")
+
+
+def _served(desk: Desk, number: int | None) -> Served:
+    try:
+        served = desk.served if number is None else desk.version(number)
+    except InputError as error:
+        raise HTTPException(404, str(error)) from None
+    except Exception as error:
+        raise HTTPException(503, f"MLflow cannot give version {number}: {error}"[:500]) from None
+    if served is None:
+        raise HTTPException(503, f"{desk.project.name!r} has no champion yet. Run `censreg train`.")
+    return served
 
 
 def _listed(problems: Sequence[CellProblem]) -> list[Result]:

@@ -17,31 +17,15 @@ unless `skip_bad_rows` is true.
 
 
 class Labels(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", strict=True, json_schema_extra={"example": {"rows": [{"id": 7, "y": 1.5}]}}
-    )
+    model_config = ConfigDict(extra="forbid", strict=True)
 
     rows: list[dict[str, Any]] = Field(json_schema_extra={"maxItems": MOST_ROWS})
 
 
 class Rows(Labels):
-    model_config = ConfigDict(
-        json_schema_extra={"example": {"rows": [{"AP1": -71, "AP2": "<-99"}]}}
-    )
-
-    journal: bool = True
-    skip_bad_rows: bool = False
-
-
-class Prediction(BaseModel):
-    model_config = ConfigDict(extra="allow")
-
-    mean: float | None = None
-    sd: float | None = None
-    q05: float | None = None
-    q50: float | None = None
-    q95: float | None = None
-    far_outside: int | None = Field(None, description="1 if the answer is an extrapolation.")
+    journal: bool = Field(True, description="Keep the rows for later retraining.")
+    skip_bad_rows: bool = Field(False, description="Score the good rows, and list the others.")
+    version: int | None = Field(None, description="A version to use in place of the champion.")
 
 
 class BadCell(BaseModel):
@@ -53,7 +37,7 @@ class BadCell(BaseModel):
 
 class Scored(BaseModel):
     version: int
-    predictions: list[Prediction]
+    predictions: list[dict[str, Any]]
     warnings: list[str] = []
     rejected: list[BadCell] = Field([], description="With `skip_bad_rows`.")
 
@@ -75,9 +59,12 @@ def described(request: type[BaseModel], response: type[BaseModel]) -> dict[str, 
         "response_model": response,
         "openapi_extra": {"requestBody": {"required": True, "content": content}},
         "responses": {
+            404: {"description": "There is no such project or version."},
             413: {"description": "Too many bytes or rows."},
             422: {"description": "Bad rows: `detail` lists each row (from 1), column and cause."},
-            503: {"description": "The project has no champion yet."},
+            503: {
+                "description": "The project has no champion yet, or MLflow cannot give the version."
+            },
             507: {"description": "The journal cannot be written, so the rows were not accepted."},
         },
     }

@@ -7,6 +7,7 @@ own, and without those variables.
 """
 
 import os
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, chdir, contextmanager
 from dataclasses import replace
@@ -14,9 +15,10 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
+from ..home.addresses import LOOPBACK
 from ..home.folder import Home, read_json
 from ..runtime.environment import GC_THRESHOLD, RUN_FOLDER, meant_for_other_servers
-from .processes import LOOPBACK, Service, answers, bindable_port
+from .processes import Service, answers, bindable_port
 
 
 def api_url(port: int) -> str:
@@ -30,6 +32,8 @@ def _own_environment(home: Home) -> dict[str, str | None]:
 def service(home: Home, port: int, lasting: bool) -> Service:
     settings = _own_environment(home) | {
         "PREFECT_SERVER_LOGGING_LEVEL": "WARNING",
+        "PREFECT_LOGGING_LEVEL": "WARNING",
+        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": None,
         # By default any web page that the user opens could call the API, which runs code.
         "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": f"http://{LOOPBACK}:{port},http://localhost:{port}",
     }
@@ -78,6 +82,15 @@ def starting(home: Home, server: Service) -> Iterator[None]:
         _migration_mark(home).touch()
 
 
+def running_server(home: Home) -> str | None:
+    """The address of the user's own server, or of the one that `censreg up` runs."""
+    if url := os.environ.get("PREFECT_API_URL"):
+        return url
+    port = read_json(home.services_file).get("prefect")
+    is_up = port and home.is_locked("up") and answers(f"{api_url(port)}/health")
+    return api_url(port or 0) if is_up else None
+
+
 @contextmanager
 def for_one_command(home: Home, meanwhile: Callable[[], object]) -> Iterator[None]:
     """Point Prefect at a server. `meanwhile` imports the flow, while the server starts."""
@@ -85,25 +98,35 @@ def for_one_command(home: Home, meanwhile: Callable[[], object]) -> Iterator[Non
         meanwhile()
         yield
         return
-    port = read_json(home.services_file).get("prefect")
     with ExitStack() as stack:
-        if port and home.is_locked("up") and answers(f"{api_url(port)}/health"):
-            _become_client(home, port)
+        if url := running_server(home):
+            _become_client(home, url)
             meanwhile()
         else:
             server = service(home, port := bindable_port(0) or 0, lasting=False)
             stack.callback(server.stop)
             with starting(home, server):
-                _become_client(home, port)
+                _become_client(home, api_url(port))
                 meanwhile()
             stack.callback(hand_over_records)
         yield
 
 
-def _become_client(home: Home, port: int) -> None:
+def connect(home: Home) -> bool:
+    """Import Prefect, as a client of the server if one is running. Returns whether one is."""
+    url = running_server(home)
+    if not os.environ.get("PREFECT_API_URL") and "prefect" not in sys.modules:
+        home.prefect.mkdir(exist_ok=True)
+        _become_client(home, url)
+    return bool(url)
+
+
+def _become_client(home: Home, url: str | None) -> None:
     for name in meant_for_other_servers():
         del os.environ[name]
-    os.environ.update(PREFECT_HOME=str(home.prefect), PREFECT_API_URL=api_url(port))
+    os.environ.update(
+        {"PREFECT_HOME": str(home.prefect)} | ({"PREFECT_API_URL": url} if url else {})
+    )
     with chdir(home.prefect):
         import_module("prefect.context")  # which reads the settings, once
 

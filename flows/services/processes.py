@@ -16,7 +16,8 @@ from urllib.parse import urlsplit
 
 from censreg.errors import CensregError
 
-LOOPBACK = "127.0.0.1"
+from ..home.addresses import LOOPBACK
+
 _START_SECONDS = 180
 _LOG_BYTES = 5_000_000
 

@@ -12,16 +12,17 @@ from urllib.parse import quote
 from censreg.errors import InputError, quoted
 from censreg.project.file import Project
 
+from ..home.addresses import DEFAULT_PORT, LOOPBACK, OFFSETS
 from ..home.folder import Home, read_json, write_json
 from ..home.inbox import Inbox
+from ..lifecycle.schedule import next_after
 from ..tracking.store import outside_uri, prepared_uri
 from ..tracking.ui import links_to, server_arguments
 from . import prefect_server
-from .processes import LOOPBACK, Service, bindable_port, is_loopback
+from .processes import Service, bindable_port, is_loopback
 
-DEFAULT_PORT = 8750
-_OFFSETS = {"scoring": 0, "mlflow": 1, "prefect": 2}
 _RESTART_SECONDS = 5
+_LOGGING = {"PREFECT_LOGGING_LEVEL": "INFO", "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": None}
 
 Announce = Callable[[dict[str, Any]], None]
 
@@ -45,9 +46,13 @@ def up(
     inboxes = {project.name: Inbox.of(home, project) for project in projects}
     if len(set(inboxes.values())) < len(inboxes):
         raise InputError("Two projects have one inbox. Give each its own inbox.path.")
+    if any(project.settings.schedule.cron for project in projects) and not home.is_locked("up"):
+        prefect_server.connect(home)
+        for project in projects:
+            next_after(project, time.time())
     busy = f"`censreg up` is already running for the home {home.path}."
     with home.only_one("up", busy), _supervised() as services:
-        ports = _ports(home, list(_OFFSETS), port, host)
+        ports = _ports(home, list(OFFSETS), port, host)
         plan = {
             "home": str(home.path),
             "host": host,
@@ -72,7 +77,7 @@ def up(
             arguments = ["-m", f"{__package__}.{module}", str(plan_file)]
             return Service(name, arguments, home.log(module), **more)
 
-        scheduler = ours("scheduler", "scheduler", environment={"PREFECT_LOGGING_LEVEL": "INFO"})
+        scheduler = ours("scheduler", "scheduler", environment=_LOGGING)
         with ExitStack() as prefect_is_starting:
             if not os.environ.get("PREFECT_API_URL"):
                 scheduler = prefect_server.as_client(scheduler, home, ports["prefect"])
@@ -89,12 +94,13 @@ def up(
             if not scheduler.running:
                 raise scheduler.failure()
             time.sleep(0.1)
-        prefect, backtests = api.rstrip("/").removesuffix("/api"), read_json(ready)
+        prefect, pages = api.rstrip("/").removesuffix("/api"), read_json(ready)
         links = {name: links_to(home, name, mlflow) for name in names}
         for name, own in links.items():
-            own["backtest"] = f"{prefect}/deployments/deployment/{backtests[name]}"
+            own |= pages[name]
             own |= {"score": f"{scoring}/score/{quote(name)}", "inbox": str(inboxes[name].path)}
-        announce({"mlflow": mlflow, "prefect": prefect, "scoring": scoring, "projects": links})
+        servers = {"mlflow": mlflow, "prefect": prefect, "scoring": scoring}
+        announce(servers | {"projects": links, "docs": f"{scoring}/docs"})
         _keep_alive(services)
 
 
@@ -138,7 +144,7 @@ def _ports(home: Home, names: list[str], asked: int | None, host: str) -> dict[s
             continue
         if fixed and name == names[0]:
             raise InputError(f"Cannot listen on port {fixed} of {where}. Free it, or use --port.")
-        start = ports.get("scoring", DEFAULT_PORT) + _OFFSETS[name]
+        start = ports.get("scoring", DEFAULT_PORT) + OFFSETS[name]
         taken = {*ports.values(), *remembered.values()}
         free = (bindable_port(p, where) for p in [*range(start, start + 200), 0] if p not in taken)
         if (found := next(filter(None, free), None)) is None:

@@ -11,28 +11,25 @@ from pathlib import Path
 from posixpath import dirname
 from typing import Any, NamedTuple
 
-import mlflow.pyfunc
 import numpy as np
-from mlflow.models import Model, ModelSignature
-from mlflow.types import ParamSchema, ParamSpec
 from mlflow.utils.file_utils import local_file_uri_to_path
 
-import censreg
 from censreg.errors import InputError, warn
 from censreg.evaluation.contenders import RowKeys
 from censreg.model import storage
 
-from . import copies
+from . import copies, logged_model
 from .deadline import Unanswered
+from .pyfunc_calls import LOADER
+from .served import MODEL as MODEL
 from .store import FAULTS, Store
 
-MODEL = "model/data/model.npz"
 TWIN = "twin/twin.npz"
 ROWS = "twin/rows.npz"
 REFERENCE_TWIN, REFERENCE_ROWS = "twin/reference.npz", "twin/reference_rows.npz"
 SETTINGS = "settings.json"
-HEAVY = ("model", "twin", "posterior.nc")
-_LOADER = "censreg.flows.pyfunc"
+FITS = "fits"  # of a backtest or a comparison
+HEAVY = ("model", "twin", "posterior.nc", FITS)
 
 
 class Unreadable(InputError):
@@ -68,23 +65,10 @@ def load(store: Store, run_id: str, artifact: str) -> Loaded:
 def mend_pyfunc(store: Store, run_id: str) -> None:
     """Only MLflow's own route reads the model's description, so no other would miss it."""
     with suppress(Unreadable):
-        if _LOADER.encode() in _downloaded(store, run_id, "model/MLmodel")[1]:
+        if LOADER.encode() in _downloaded(store, run_id, "model/MLmodel")[1]:
             return
     if _put_back(store, run_id, MODEL, copies.path_of(store.home, store.name, run_id, MODEL)):
         warn(f"model/MLmodel of the run {run_id} was missing or damaged, and has been put back.")
-
-
-def save_pyfunc(folder: Path, model_file: Path) -> None:
-    """Write what `mlflow.pyfunc` loads. An input schema would refuse either numbers or text."""
-    params = ParamSchema([ParamSpec("skip_bad_rows", "boolean", False)])
-    mlflow.pyfunc.save_model(
-        str(folder),
-        loader_module=_LOADER,
-        data_path=str(model_file),
-        # Given as `signature`, it would draw a warning for want of an example.
-        mlflow_model=Model(signature=ModelSignature(params=params)),
-        pip_requirements=[f"censreg=={censreg.__version__}"],
-    )
 
 
 def _downloaded(store: Store, run_id: str, artifact: str) -> tuple[str, bytes]:
@@ -139,7 +123,7 @@ def _put_back(store: Store, run_id: str, artifact: str, copy: Path) -> bool:
         (path := Path(scratch) / Path(artifact).name).write_bytes(copy.read_bytes())
         upload = partial(files.log_artifact, str(path), dirname(artifact) or None)
         if artifact == MODEL:  # the files that MLflow loads it by may have gone with it
-            save_pyfunc(folder := Path(scratch) / "model", path)
+            logged_model.save(folder := Path(scratch) / "model", path)
             upload = partial(files.log_artifacts, str(folder), "model")
         store.wait_for(upload, files.list_artifacts)
         return True

@@ -5,7 +5,6 @@ left open took effect if and only if the alias shows it. One that was deleted st
 """
 
 import json
-import textwrap
 import time
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
@@ -18,6 +17,7 @@ from ..runtime.results import code_version, plain, timestamp
 from . import decision_copies, registry
 from .decision_copies import Tags, name_of
 from .registry import Version
+from .runs import DESCRIPTION, as_description
 from .store import FAULTS, Store
 
 SUFFIX = "/decisions"
@@ -25,7 +25,6 @@ ALIAS_MOVED = "The alias was moved in MLflow."
 _CLOCKS_DIFFER_SECONDS = 60
 _HOLD_ACTIONS = ("rolled back", "resumed")
 _TAG_LENGTH = 7000
-_DESCRIPTION = "mlflow.note.content"
 
 Action = Literal[
     "promoted", "refused", "held", "promoted by hand", "rolled back", "resumed", "removed"
@@ -52,6 +51,8 @@ class Decision:
 
     @property
     def title(self) -> str:
+        if self.action == "rolled back":
+            return f"v{self.champion_before} rolled back to v{self.version}"
         return self.action if self.version is None else f"v{self.version} {self.action}"
 
 
@@ -73,7 +74,7 @@ def history(store: Store, repair: bool = False) -> list[Decision]:
         if is_deleted and status == "FINISHED":
             deleted.append(tags)
         if repair and (status == "FINISHED" or not is_deleted):
-            _close(store, run, status)
+            _close(store, run, status, _from_tags(tags).title)
         if status == "FINISHED":
             standing[name_of(tags)] = tags
             if repair or run.info.status == "FINISHED":
@@ -120,17 +121,6 @@ def record(store: Store, decision: Decision, move_alias: bool = True) -> None:
         decision_copies.save_on_model(store, tags)
 
 
-def annotate(store: Store, version: Version, outcome: str, reason: str) -> None:
-    """Put the outcome where a person who browses MLflow will look."""
-    note = as_code(f"{outcome.capitalize()}. {reason}")
-    tags = {"version": version.number, "gate": outcome, "reason": reason, _DESCRIPTION: note}
-    for key, value in tags.items():
-        store.client.set_tag(version.run_id, key, value)
-    store.client.update_run(version.run_id, name=f"v{version.number} {outcome}")
-    store.client.set_model_version_tag(store.name, version.number, "gate", outcome)
-    store.client.update_model_version(store.name, version.number, note)
-
-
 def is_on_hold(decisions: list[Decision]) -> bool:
     """The gate's promotion shows that a hold had ended, even if its resumption is lost."""
     actions = [d.action for d in decisions if d.action in (*_HOLD_ACTIONS, "promoted")]
@@ -146,12 +136,6 @@ def earlier_champions(decisions: list[Decision], among: list[Version] | None = N
             served = [*(other for other in kept if other != key), key]
     usable = served if among is None else [version.key for version in among if not version.pruned]
     return [key[0] for key in served[:-1] if key in usable]
-
-
-def as_code(text: str) -> str:
-    """MLflow renders descriptions as Markdown, and a column's name must not become a link."""
-    lines = textwrap.wrap(text, 70)
-    return "\n".join(f"    {line}" for line in lines)[:_TAG_LENGTH]
 
 
 def _champion_key(store: Store) -> tuple[int, str] | None:
@@ -181,15 +165,18 @@ def _made_in_mlflow(
 
 def _open(store: Store, tags: Tags) -> str:
     decision, experiment = _from_tags(tags), store.experiment(SUFFIX)
-    tags = tags | {_DESCRIPTION: as_code(decision.reason)}
+    tags = tags | {DESCRIPTION: as_description(decision.reason)}
     return store.client.create_run(experiment, tags=tags, run_name=decision.title).info.run_id
 
 
-def _close(store: Store, run: Any, status: str) -> None:
+def _close(store: Store, run: Any, status: str, title: str) -> None:
     if run.info.lifecycle_stage != "active":
         store.client.restore_run(run.info.run_id)
     if run.info.status != status:
         store.client.set_terminated(run.info.run_id, status)
+    # The first release named a rollback after the version that it restored.
+    if run.info.run_name == f"v{run.data.tags['version']} rolled back":
+        store.client.update_run(run.info.run_id, name=title)
 
 
 def _copies(store: Store) -> list[Tags]:

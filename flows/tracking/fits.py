@@ -6,20 +6,21 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import xarray
+import pandas as pd
 
+from censreg.arrays import Floats, Ints
 from censreg.evaluation import plots
 from censreg.evaluation.contenders import Contender
 from censreg.evaluation.coverage import Coverage
 from censreg.evaluation.trial import Trial
 from censreg.model import storage
-from censreg.model.posterior import as_dataset
+from censreg.model.fitted import Record
 from censreg.model.summary import pool_table, summarise
 from censreg.tables.dataset import Dataset
 from censreg.tables.writing import write_table
 
 from ..runtime.results import plain
-from . import artifacts
+from . import artifacts, logged_model
 from .store import Store
 
 
@@ -80,6 +81,23 @@ def held_out_coverage(store: Store, run_id: str) -> Coverage | None:
     return Coverage(metrics["coverage_90"], rows) if "coverage_90" in metrics and rows else None
 
 
+def write_draws(folder: Path, record: Record, draws: bytes) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "posterior.nc").write_bytes(draws)
+    mixing = pd.DataFrame({"ess": record.ess, "rhat": record.rhat})
+    write_table(mixing.rename_axis("parameter").reset_index(), folder / "ess.csv")
+
+
+def write_log_scores(folder: Path, data: Dataset, rows: Ints, scores: dict[str, Floats]) -> None:
+    """Each row is named by its file and its number there, and none of its cells is written."""
+    sizes, at = [len(table) for table in data.tables], data.positions[rows]
+    places = {
+        "source": np.repeat([Path(table.source).name for table in data.tables], sizes)[at],
+        "row": np.concatenate([table.numbers for table in data.tables])[at],
+    }
+    write_table(pd.DataFrame(places | scores), folder / "log_scores.csv")
+
+
 def write_fit(
     folder: Path, data: Dataset, contender: Contender, trial: Trial, settings: dict[str, Any]
 ) -> None:
@@ -87,15 +105,15 @@ def write_fit(
     with tempfile.TemporaryDirectory() as scratch:
         saved = Path(scratch) / Path(artifacts.MODEL).name
         storage.write(saved, model, contender.options)
-        artifacts.save_pyfunc(folder / "model", saved)
+        logged_model.save(folder / "model", saved)
     if contender.twin:
         storage.write(folder / artifacts.TWIN, contender.twin, contender.options)
     np.savez(folder / artifacts.ROWS, **contender.rows._asdict())
     (folder / artifacts.SETTINGS).write_text(json.dumps(settings, indent=1))
-    posterior = as_dataset(model.design, model.draws, bool(model.pool))
-    draws = xarray.DataTree.from_dict({"posterior": posterior})
-    # HDF5 crashes the process when the disk is full, so it writes to memory.
-    (folder / "posterior.nc").write_bytes(draws.to_netcdf(engine="h5netcdf"))
+    write_draws(folder, model.record, storage.as_netcdf(model))
+    write_log_scores(
+        folder, data, np.flatnonzero(trial.scored), {"log_score": trial.scores.log_score}
+    )
     if model.record.candidates:
         scores = plain(model.record.candidates)
         (folder / "candidates.json").write_text(json.dumps(scores, indent=1))

@@ -1,18 +1,20 @@
 """A project's registered versions, their files, and the alias of the one in service."""
 
 import re
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
 from censreg.errors import InputError, listing, warn
+from censreg.evaluation.contenders import Contender
 from censreg.model.fitted import Fitted
 from censreg.model.options import Options
 from censreg.standard_errors import Mean
 
 from . import artifacts
+from .served import ALIAS as ALIAS
 from .store import Store, all_pages, if_exists
 
-ALIAS = "champion"
 _RUN_ID = re.compile(r"[0-9a-f]{32}")
 
 
@@ -57,8 +59,12 @@ def aliases(store: Store) -> dict[str, str]:
 
 
 def register(store: Store, run_id: str, tags: dict[str, Any]) -> Version:
+    """A run is registered once, however often this is tried."""
     if registered_model(store) is None:
         store.client.create_registered_model(store.name)
+    for version in versions(store):
+        if version.run_id == run_id:
+            return version
     source = f"{store.client.get_run(run_id).info.artifact_uri}/model"
     texts = {key: str(value) for key, value in tags.items()}
     return Version.of(store.client.create_model_version(store.name, source, run_id, texts))
@@ -94,10 +100,13 @@ def runs_in_use(store: Store, but_by: set[int]) -> dict[str, str]:
 
 
 def usable_version(store: Store, number: int) -> Version:
+    with suppress(ValueError):  # MLflow itself gives numbers as text
+        number = int(str(number))
+        if 0 < number < 2**31:
+            entry = if_exists(store.client.get_model_version, store.name, str(number))
+            if entry and not (version := Version.of(entry)).pruned:
+                return version
     known = versions(store)
-    for version in known:
-        if version.number == number and not version.pruned:
-            return version
     state = "was pruned" if number in [version.number for version in known] else "does not exist"
     usable = listing(version.number for version in known if not version.pruned)
     cure = f"The usable versions are {usable}." if usable else "Run `censreg train` first."
@@ -106,6 +115,13 @@ def usable_version(store: Store, number: int) -> Version:
 
 def load_model(store: Store, version: Version) -> tuple[Fitted, Options]:
     return _load(store, version, artifacts.MODEL)
+
+
+def load_contender(store: Store, version: Version) -> Contender:
+    (model, options), twin = load_model(store, version), None
+    with suppress(artifacts.Unreadable):  # another can be fitted
+        twin = _load(store, version, artifacts.TWIN)[0]
+    return Contender(model, twin, options, _load(store, version, artifacts.ROWS))
 
 
 def load_settings(store: Store, version: Version) -> dict[str, Any]:

@@ -1,5 +1,7 @@
 """Pruning, so that a year of nightly runs does not fill the disk."""
 
+from typing import Any
+
 from . import artifacts, copies, decisions, registry
 from .store import Store
 
@@ -25,12 +27,20 @@ def prune(store: Store, versions_kept: int) -> None:
                 _delete_heavy(store, version.run_id)
                 store.client.set_model_version_tag(store.name, version.number, "pruned", "done")
     registered = in_use | {version.run_id for version in versions}
-    for run in store.runs():
+    every_run = store.runs()
+    studies = [_study_of(run) for run in every_run if artifacts.FITS in run.data.tags]
+    old_studies = list(dict.fromkeys(studies))[versions_kept:]
+    for run in every_run:
         tags, run_id = run.data.tags, run.info.run_id
+        is_old_study = artifacts.FITS in tags and _study_of(run) in old_studies
         has_no_version = tags.get("command") in ("train", "retrain") and run_id not in registered
-        if has_no_version and "pruned" not in tags:
+        if (has_no_version or is_old_study) and "pruned" not in tags:
             _delete_heavy(store, run_id)
             store.client.set_tag(run_id, "pruned", "done")
+
+
+def _study_of(run: Any) -> str:
+    return run.data.tags.get("mlflow.parentRunId", run.info.run_id)
 
 
 def _delete_heavy(store: Store, run_id: str) -> None:

@@ -3,6 +3,7 @@
 import json
 import math
 import tempfile
+import textwrap
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -13,10 +14,17 @@ from mlflow.entities import Metric, Param
 
 from censreg.project.file import Project
 
+from ..home.addresses import mlflow_page, mlflow_ui, prefect_ui
 from ..runtime.results import code_version
+from ..runtime.tasks import current_run, link
+from ..runtime.text import as_code
 from .store import Store
 
-_PARAM_LENGTH = 5000
+DESCRIPTION = "mlflow.note.content"
+LINK_TITLE = "MLflow run"
+_PREFECT_PAGE = "prefect_run"
+# A tag holds 8,000 characters, and a description may have two parts.
+_PARAM_LENGTH, _DESCRIPTION_LENGTH, _WARNINGS_LENGTH = 5000, 3500, 3000
 
 
 def flat_settings(project: Project) -> dict[str, Any]:
@@ -39,18 +47,62 @@ def flat_settings(project: Project) -> dict[str, Any]:
 
 @contextmanager
 def new_run(
-    store: Store, name: str, tags: Mapping[str, str], started: float | None = None
+    store: Store,
+    name: str,
+    tags: Mapping[str, str],
+    started: float | None = None,
+    key: str = "",
+    seconds: float | None = None,
+    title: str = LINK_TITLE,
 ) -> Iterator[str]:
+    """A second try under the same `key` goes on with the same run. It lasts `seconds`, if given.
+
+    Prefect's artifact links to it by `title`.
+    """
     tags = {"code_version": code_version(), "mlflow.source.name": "censreg", **tags}
-    start_time = int(1000 * (started or time.time()))
-    run_id = store.client.create_run(store.experiment(), start_time, tags, name).info.run_id
+    if flow_run := current_run():
+        tags["prefect_flow_run_id"] = str(flow_run.id)
+        if ui := prefect_ui(store.home):
+            tags[_PREFECT_PAGE] = f"{ui}/runs/flow-run/{flow_run.id}"
+    start_time, experiment = int(1000 * (started or time.time())), store.experiment()
+    if key and (earlier := store.runs(f"tags.run_key = '{key}'")):
+        run_id = earlier[0].info.run_id
+    else:
+        tags |= {"run_key": key} if key else {}
+        run_id = store.client.create_run(experiment, start_time, tags, name).info.run_id
+    if "mlflow.parentRunId" not in tags:
+        link(title, mlflow_page(mlflow_ui(store.home), f"experiments/{experiment}/runs/{run_id}"))
     try:
         yield run_id
     except BaseException:
         with suppress(Exception):  # the first error says more
             store.client.set_terminated(run_id, "FAILED")
         raise
-    store.client.set_terminated(run_id)
+    end_time = None if seconds is None else start_time + int(1000 * seconds)
+    store.client.set_terminated(run_id, "FINISHED", end_time)
+
+
+def log_warnings(store: Store, run_id: str, warnings: list[str]) -> None:
+    """Whole in a file, and in a tag from which `describe` takes them."""
+    with artifact_folder(store, run_id) as folder:
+        (folder / "warnings.json").write_text(json.dumps(warnings, indent=1))
+    if warnings:
+        shown = "\n".join(textwrap.shorten(w, 500, placeholder=" ...") for w in warnings)
+        store.client.set_tag(run_id, "warnings", shown[:_WARNINGS_LENGTH])
+
+
+def describe(store: Store, run_id: str, text: str) -> None:
+    """The text that MLflow shows at the top of the run, with its way back to Prefect."""
+    tags, parts = store.client.get_run(run_id).data.tags, [as_description(text)]
+    if page := tags.get(_PREFECT_PAGE):
+        parts.insert(0, f"[Prefect run]({page})")
+    if warnings := tags.get("warnings"):
+        parts += ["Warnings, which are whole in warnings.json:", as_description(warnings)]
+    store.client.set_tag(run_id, DESCRIPTION, "\n\n".join(parts))
+
+
+def as_description(text: str) -> str:
+    return as_code(text)[:_DESCRIPTION_LENGTH]
 
 
 def log_values(

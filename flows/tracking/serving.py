@@ -1,30 +1,15 @@
 """The champion, or the home's copy of it while MLflow cannot give one."""
 
 from contextlib import suppress
-from typing import NamedTuple
 
 from censreg.errors import CensregError, InputError, heard_warnings, warn
 from censreg.model import storage
-from censreg.model.fitted import Fitted
-from censreg.model.options import Options
-from censreg.project.file import Project
 
 from ..home.folder import Home
-from . import artifacts, copies, deadline, decisions, registry
+from . import artifacts, copies, deadline, decisions, registry, standing
 from .registry import Version
+from .served import Served
 from .store import FAULTS, Store, check_database, outside_uri
-
-
-class Served(NamedTuple):
-    version: int
-    run_id: str
-    model: Fitted
-    options: Options
-    journal_mark: int = 0
-
-    def under(self, project: Project) -> "Served":
-        model = self.model.with_checks(project.settings.checks)
-        return self if model is self.model else self._replace(model=model)
 
 
 class NoChampion(InputError):
@@ -45,7 +30,9 @@ def from_registry(store: Store, current: Served | None = None) -> Served | None:
         return current
     if (copied := copied_version(store.home, store.name)) and copied.key != version.key:
         with heard_warnings():  # they are for `status`
-            decisions.history(store)  # which records an alias that was moved by hand
+            history = decisions.history(store)  # which records an alias that was moved by hand
+        with suppress(*FAULTS):
+            standing.update(store, history)
     return _loaded_and_copied(store, version)
 
 
@@ -58,12 +45,11 @@ def from_copy(home: Home, name: str) -> Served | None:
     return None
 
 
-def chosen(home: Home, project: Project, number: int | None = None) -> Served:
-    """That version, or else the champion, with the project's checks."""
+def chosen(home: Home, name: str, number: int | None) -> Served:
     if number is None:
-        return champion(home, project.name).under(project)
-    store = Store(home, project.name).impatient()
-    return of_version(store, registry.usable_version(store, number)).under(project)
+        return champion(home, name)
+    store = Store(home, name).impatient()
+    return of_version(store, registry.usable_version(store, number))
 
 
 def of_version(store: Store, version: Version) -> Served:

@@ -2,6 +2,7 @@
 
 from urllib.parse import quote
 
+from ..home.addresses import mlflow_page
 from ..home.folder import Home
 from . import decisions, registry
 from .store import Store
@@ -28,4 +29,4 @@ def links_to(home: Home, name: str, mlflow: str) -> dict[str, str]:
         return {}
     if champion:
         pages["plots"] = f"{runs}/{champion.run_id}/artifacts/plots/coefficients.png"
-    return {key: f"{mlflow}/#/{page}?workflowType=machine_learning" for key, page in pages.items()}
+    return {key: mlflow_page(mlflow, page) for key, page in pages.items()}

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 
 from censreg.evaluation.drift import measure
-from censreg.evaluation.trial import run_trial
-from evaluation_rows import QUICK, dataset
+from evaluation_rows import QUICK, dataset, run_trial
 
 OLD = np.arange(600) < 400
 

@@ -5,7 +5,7 @@ import pytest
 
 from censreg import InputError, memory
 from censreg.evaluation.splits import holdout
-from censreg.evaluation.trial import run_trial
+from censreg.evaluation.trial import fit_challenger
 from censreg.flows import validate
 from censreg.flows.impute import impute
 from censreg.flows.lifecycle.training_rows import from_files
@@ -42,7 +42,6 @@ def small_machine(monkeypatch):
 def test_validate_refuses_as_a_training_does_and_still_writes_cells(tmp_path, monkeypatch, words):
     for name in ("Chains", "grow"):
         monkeypatch.setattr(fitting, name, lambda *_: pytest.fail("It began to sample."))
-    monkeypatch.setattr(validate, "step", lambda function: function)
     (lab := Lab.create(tmp_path)).write("rows/first.csv", ROWS)
     rows, overrides = FAULTS[words](holdout(from_files(load_project(lab.project))))
     lab.write("rows/first.csv", rows)
@@ -52,7 +51,7 @@ def test_validate_refuses_as_a_training_does_and_still_writes_cells(tmp_path, mo
     assert (tmp_path / "cells.csv").exists()
     project = load_project(lab.project, None, overrides)
     with pytest.raises(InputError) as training, naming_wild_rows(read := from_files(project)):
-        run_trial(read, Options.of(project), None, warm=False)
+        fit_challenger(read, Options.of(project), None, warm=False)
     assert str(validating.value) == str(training.value)
 
 

@@ -1,16 +1,20 @@
+import re
+
 import mlflow
 import numpy as np
 import pandas as pd
 import pytest
 from fastapi.testclient import TestClient
 
-from censreg.errors import InputError
+from censreg.errors import CellError, InputError
+from censreg.flows import versions
 from censreg.flows.impute import impute
 from censreg.flows.lifecycle.reports import effects
 from censreg.flows.score import score
 from censreg.flows.services.desk import Desk
 from censreg.flows.services.endpoint import create_app
 from censreg.project.file import load_project
+from censreg.tables.formats import pieces
 from flow_lab import made_rows
 
 
@@ -41,6 +45,70 @@ def test_the_four_routes_give_the_same_answers(lab, monkeypatch):
             other.reset_index(drop=True), by_command, check_dtype=False, rtol=1e-12
         )
     assert lab.journal_counts() == (30, 0)
+
+
+def test_every_route_enforces_the_projects_checks(lab):
+    """MLflow's route has no project file, so it follows with the next version."""
+    lab.project.write_text(lab.project.read_text() + "[checks]\n'x*' = { max = 6 }\ny.max = 20")
+    rows = made_rows(3, 1000)
+    lab.score(rows.drop(columns="y"))
+    rows.loc[1, "x2"], file = "7", lab.folder / "new.csv"
+    cause = "requires that 'x*' is at most 6"
+
+    with pytest.raises(CellError, match=re.escape(cause)):
+        lab.score(rows)
+    with pytest.raises(CellError, match=re.escape(cause)):
+        impute(lab.project, file, lab.folder / "out.csv", lab.home.path)
+    with pytest.raises(CellError, match=re.escape(cause)):
+        versions.load(lab.project, home=lab.home.path).predict(rows)
+    lab.write(lab.inbox / "rows.csv", rows)
+    assert cause in lab.empty_inbox()["set_aside"]["rows.csv"]
+    app = create_app({"lab": Desk(lab.home, load_project(lab.project))})
+    with TestClient(app, "http://localhost") as client:
+        [cell] = client.post("/score", json={"rows": rows.to_dict("records")}).json()["detail"]
+        assert (cell["row"], cell["column"], cell["value"]) == (2, "x2", "7")
+        label = client.post("/labels", json={"rows": [{"id": "r1000", "y": 21}]})
+        assert label.status_code == 422 and "at most 20" in label.text
+    assert lab.journal_counts() == (0, 3)
+
+    assert "Version 1 was fitted under other [checks]" in lab.status()["warnings"][0]
+    assert lab.retrain()["promoted"] and not lab.status()["warnings"]
+    with pytest.raises(CellError, match=re.escape(cause)):
+        mlflow.pyfunc.load_model(str(lab.folder_of(lab.champion_run) / "model")).predict(rows)
+
+
+def test_a_repeat_is_found_across_the_pieces_of_a_long_file(lab, monkeypatch):
+    monkeypatch.setattr(pieces, "PIECE_ROWS", 60)
+    (rows := made_rows(200, 1000)).loc[199, "id"] = "r1000"
+    scores = lab.score(rows, skip_bad_rows=True, overrides=["checks.id.unique=true"])
+    assert np.flatnonzero(scores["mean"].isna()).tolist() == [199]
+
+
+def test_any_version_can_be_tried_beside_the_champion(lab):
+    lab.train("data.covariates=['x1']", promote=False)
+    rows, out = made_rows(5, 1000), lab.folder / "out.csv"
+    theirs = lab.score(rows, version=2)["mean"].tolist()
+    assert theirs != pytest.approx(lab.score(rows, journal=False)["mean"].tolist(), abs=0.05)
+    assert versions.load(lab.project, 2, lab.home.path).predict(rows) == pytest.approx(theirs)
+    assert lab.status()["served"][0]["version"] == 2
+    imputed = impute(lab.project, lab.folder / "new.csv", out, lab.home.path, size=1, version=2)
+    assert imputed["version"] == 2
+
+    app = create_app({"lab": Desk(lab.home, load_project(lab.project))})
+    with TestClient(app, "http://localhost") as client:
+        body = {"rows": rows.to_dict("records")}
+        reply = client.post("/score", json=body | {"version": 2}).json()
+        assert [row["mean"] for row in reply["predictions"]] == pytest.approx(theirs)
+        by_query = client.post("/score?version=2", json=body).json()
+        assert (reply["version"], by_query["version"], len(by_query["warnings"])) == (2, 1, 1)
+        assert client.post("/score", json=body | {"version": 9}).status_code == 404
+    with pytest.raises(InputError, match="Version 9 of 'lab' does not exist"):
+        lab.score(rows, version=9)
+
+    assert versions.promote(lab.project, 2, home=lab.home.path)["champion"] == 2
+    assert lab.score(rows)["mean"].tolist() == theirs
+    assert versions.rollback(lab.project, home=lab.home.path)["champion"] == 1
+    assert versions.resume(lab.project, home=lab.home.path)["action"] == "resumed"
 
 
 @pytest.mark.parametrize("bad", [[1, 3], [0, 1, 2, 3]])

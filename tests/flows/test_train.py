@@ -1,7 +1,9 @@
+import json
 import sqlite3
 import time
 from contextlib import closing
 
+import pandas as pd
 import pytest
 
 from censreg.errors import InputError
@@ -37,6 +39,25 @@ def test_a_run_records_its_figures_and_files(lab):
     assert {"log_score", "log_score_limit", "ess_min", "rhat_max"} <= run.data.metrics.keys()
     assert run.data.params["seed"] == "1" and run.data.params["data.fingerprint"]
     assert {"model", "posterior.nc", "plots", "effects.csv"} <= artifacts(lab, 1)
+    folder = lab.folder_of(run.info.run_id)
+    log_scores = pd.read_csv(folder / "log_scores.csv")
+    assert log_scores["log_score"].mean() == pytest.approx(run.data.metrics["log_score"])
+    assert pd.read_csv(folder / "ess.csv")["ess"].min() == pytest.approx(
+        run.data.metrics["ess_min"]
+    )
+
+    rows = {
+        (each.dataset.name, each.tags[0].value): json.loads(each.dataset.profile)["num_rows"]
+        for each in run.inputs.dataset_inputs
+    }
+    assert rows == {("rows", "training"): 200, ("held-out rows", "evaluation"): len(log_scores)}
+    schema, report = (
+        json.loads((folder / "validation" / name).read_text())
+        for name in ("schema.json", "report.json")
+    )
+    assert schema["columns"]["x1"] == {"role": "covariate", "required": True}
+    assert report["columns"]["x1"]["left"] == (made_rows(200)["x1"] == "<-0.85").sum()
+    assert [c["name"] for c in report["checks"]] == [c["name"] for c in schema["checks"]]
 
 
 def test_retraining_runs_only_on_a_change(lab):
@@ -75,7 +96,10 @@ def test_a_rollback_holds_until_resume_and_retention_spares_its_target(lab):
     lab.train(USELESS)
     assert lab.train(keep_one)["champion"] == 3
     assert "model" in artifacts(lab, 1)
-    assert artifacts(lab, 2) == {"effects.csv", "plots", "settings.json", "warnings.json"}
+    assert artifacts(lab, 2) == {
+        "effects.csv", "ess.csv", "log_scores.csv", "plots", "settings.json", "validation",
+        "warnings.json",
+    }  # fmt: skip
     with pytest.raises(InputError, match="was pruned"):
         promotion.promote(lab.store, 2)
 

@@ -6,12 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from censreg.evaluation.trial import fit_challenger, trial_of
 from censreg.model.options import Options
 from censreg.tables.dataset import Dataset, marked
 from censreg.tables.marking.layout import Layout
 from censreg.tables.raw.table import Table
 
 QUICK = Options(n_components=1, chains=2, draws=100, random_state=0)
+
+
+def run_trial(data, options, champion, warm):
+    challenger, held_out = fit_challenger(data, options, champion, warm)
+    return challenger, trial_of(data, challenger, held_out, champion)
 
 
 def dataset(

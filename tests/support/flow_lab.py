@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import psutil
+from mlflow.utils.file_utils import local_file_uri_to_path
 from typer.testing import CliRunner, Result
 
 from censreg.flows.cli.common import app
@@ -116,6 +117,13 @@ class Lab:
     def champion(self) -> int | None:
         version = registry.champion(self.store)
         return version.number if version else None
+
+    @property
+    def champion_run(self) -> str:
+        return registry.champion(self.store).run_id
+
+    def folder_of(self, run_id: str) -> Path:
+        return Path(local_file_uri_to_path(self.store.client.get_run(run_id).info.artifact_uri))
 
     def write(self, name: str | Path, rows: pd.DataFrame) -> Path:
         rows.to_csv(draft := self.folder / "draft", index=False)

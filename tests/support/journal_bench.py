@@ -11,7 +11,6 @@ from censreg.flows.home.folder import Home
 from censreg.flows.home.journal import listing
 from censreg.flows.lifecycle import training_rows
 from censreg.flows.lifecycle.file_scoring import score_files
-from censreg.flows.lifecycle.journal_rows import are_scored
 from censreg.flows.lifecycle.quarantine import Past
 from censreg.flows.services.desk import Desk
 from censreg.flows.tracking.serving import Served
@@ -77,4 +76,4 @@ class Bench:
     def learnt(self) -> Dataset:
         """The journal's rows as a retraining gets them."""
         data = training_rows.with_journal(self.project, self.journal, Past()).data
-        return data[are_scored(data)]
+        return data[data.from_journal]

@@ -233,13 +233,13 @@ class Journal:
         except (DBAPIError, sqlite3.Error, OSError, json.JSONDecodeError) as error:
             cause = getattr(error, "orig", error)
             if fault := disk_fault(cause, self.path):
-                raise JournalError(f"Cannot use the journal {self.path}. {fault}") from None
+                raise JournalError(f"Cannot use the journal {self.path}. {fault}") from error
             is_passing = isinstance(cause, sqlite3.OperationalError | OSError)
             if is_passing and "no such" not in str(cause):
                 raise JournalError(
                     f"Cannot use the journal {self.path}: {cause}. Close other programs that have "
                     "it open, an older `censreg up` too, and check the disk."
-                ) from None
+                ) from error
             raise JournalError(
                 f"The journal {self.path} is damaged ({cause}). Restore it from a copy. Failing "
                 "that, move it away and run `censreg journal PROJECT --accept-loss`."

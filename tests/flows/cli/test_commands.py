@@ -1,13 +1,14 @@
 import json
+import os
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 
 from censreg.errors import InputError
-from censreg.flows.cli.printing import printable
+from censreg.flows.runtime.text import printable
 from censreg.flows.services import supervisor
-from censreg.project.file import load_project
 from flow_lab import made_rows
 
 
@@ -69,8 +70,40 @@ def test_text_cannot_command_the_terminal():
 
 
 @pytest.mark.parametrize(
-    "override", ["cron='0 0 2 * * *'", "cron='0 2 30 2 *'", "every='often'", "every='0.1s'"]
+    "override",
+    [
+        "cron='0 0 2 * * *'",
+        "cron='0 2 30 2 *'",
+        "cron='0 2 LW * *'",
+        "every='often'",
+        "every='0.1s'",
+    ],
 )
 def test_an_unusable_schedule_is_refused(new_lab, override):
-    with pytest.raises(InputError, match="schedule"):
-        load_project(new_lab.project, None, [f"schedule.{override}"])
+    for command in ("validate", "status", "up"):
+        with pytest.raises(InputError, match="schedule"):
+            new_lab.invoke(command, "--set", f"schedule.{override}")
+
+
+@pytest.mark.parametrize("command", ["validate", "score"])
+def test_with_no_server_small_commands_load_neither_prefect_nor_mlflow(lab, command):
+    script = """
+import sys
+from censreg.flows.cli import main
+try:
+    main()
+finally:
+    print({"prefect", "mlflow"} & set(sys.modules))
+"""
+    expected = lab.score(made_rows(4, 1000), journal=False)
+    lab.status()  # the home was copied
+    words = [command, "project.toml", *["new.csv", "--out", "out.csv"] * (command == "score")]
+    environment = {k: v for k, v in os.environ.items() if k != "PREFECT_API_URL"}
+    ended = subprocess.run(
+        [sys.executable, "-P", "-c", script, *words],
+        cwd=lab.folder, env=environment, capture_output=True, text=True,
+    )  # fmt: skip
+    assert (ended.returncode, ended.stderr, ended.stdout[-6:]) == (0, "", "set()\n")
+    if command == "score":
+        assert pd.read_csv(lab.folder / "out.csv").equals(expected)
+        assert lab.journal_counts() == (4, 0)

@@ -6,13 +6,12 @@ from pathlib import Path
 import pytest
 from click.testing import CliRunner
 from mlflow.cli import gc
-from mlflow.utils.file_utils import local_file_uri_to_path
 
 import nightly_rows
 from censreg.evaluation import plots
 from censreg.flows import train
 from censreg.flows.home.folder import Home
-from censreg.flows.lifecycle import promotion, training
+from censreg.flows.lifecycle import promotion
 from censreg.flows.tracking import registry
 from flow_lab import Lab
 
@@ -22,8 +21,6 @@ def lab(lab: Lab, monkeypatch: pytest.MonkeyPatch) -> Lab:
     """Its trainings draw no plots and skip Prefect, which together take most of their time."""
     for name in ("censoring", "traces", "coefficients", "calibration"):
         monkeypatch.setattr(plots, name, lambda *_: None)
-    for module in (train, training):
-        monkeypatch.setattr(module, "step", lambda function: function)
     for name in ("train", "retrain"):
         monkeypatch.setattr(f"flow_lab.{name}", getattr(train, name).fn)
     return lab
@@ -46,10 +43,7 @@ def dated(lab: Lab, first_night: Path, tmp_path: Path) -> Lab:
 
 @pytest.fixture
 def folder_of(lab: Lab) -> Callable[[str], Path]:
-    def folder(run_id: str) -> Path:
-        return Path(local_file_uri_to_path(lab.store.client.get_run(run_id).info.artifact_uri))
-
-    return folder
+    return lab.folder_of
 
 
 @pytest.fixture

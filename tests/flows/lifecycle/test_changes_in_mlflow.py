@@ -236,7 +236,7 @@ def test_a_hold_outlasts_its_decision(lab, add_version, collect_garbage, also_lo
     if "model" in also_lost:
         lab.store.client.delete_registered_model("lab")
     status = lab.status()
-    assert status["on_hold"] and "v1 rolled back" in said(status)
+    assert status["on_hold"] and "(v2 rolled back to v1)" in said(status)
     promotion.resume(lab.store)
     status = lab.status()
     assert not status["on_hold"] and status["warnings"] == []

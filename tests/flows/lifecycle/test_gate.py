@@ -8,7 +8,8 @@ from censreg.evaluation.gains import Gain
 from censreg.evaluation.scores import RowScores
 from censreg.evaluation.trial import Trial
 from censreg.flows.lifecycle.gate import Case, judge
-from censreg.flows.tracking.decisions import Decision, as_code, earlier_champions
+from censreg.flows.runtime.text import as_code
+from censreg.flows.tracking.decisions import Decision, earlier_champions
 from censreg.model.fitted import Verdict
 from censreg.model.inference.fitting import fit
 from censreg.standard_errors import Mean

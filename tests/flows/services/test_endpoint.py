@@ -62,6 +62,26 @@ def test_labels_are_posted_alone(lab):
     assert lab.journal_counts() == (1, 0)
 
 
+@pytest.mark.parametrize("names", [("lab",), ("lab", "untrained")])
+def test_the_page_describes_the_project_and_its_examples_work_and_leave_no_trace(lab, names):
+    with client_of(lab, names=names) as client:
+        paths = client.get("/openapi.json").json()["paths"]
+        assert ("/score" in paths) == (len(names) == 1)
+        replies = {}
+        for path in paths.keys() - {"/health", "/score/untrained", "/labels/untrained"}:
+            body = paths[path]["post"]["requestBody"]["content"]["application/json"]
+            replies[path] = client.post(path, json=body["example"]).raise_for_status().json()
+    assert lab.journal.last_number() == 0 and replies["/labels/lab"]["unknown"] == ["example"]
+    scoring = paths["/score/lab"]["post"]
+    asked, given = (
+        part["content"]["application/json"]["schema"]["properties"]
+        for part in (scoring["requestBody"], scoring["responses"]["200"])
+    )
+    assert asked["rows"]["items"]["required"] == ["x1", "x2", "x3"]
+    answer = replies["/score/lab"]["predictions"][0].keys()
+    assert "p_above_1" in answer <= given["predictions"]["items"]["properties"].keys()
+
+
 def test_the_stated_limits_hold(lab):
     with client_of(lab) as client:
         assert f"{MOST_ROWS:,} rows" in client.get("/openapi.json").json()["info"]["description"]

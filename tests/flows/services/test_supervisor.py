@@ -49,6 +49,9 @@ def test_a_week_on_real_services(lab):
         alias = f"{links['mlflow']}/api/2.0/mlflow/registered-models/alias?name=lab&alias=champion"
         assert call(alias).json()["model_version"]["version"] == "1"
 
+        assert call(links["docs"]).status_code == 200
+        assert "/v2/deployments/deployment/" in links["projects"]["lab"]["backtest"]
+
         # Rows are scored, their labels come late through the inbox, and the schedule refits.
         monday = made_rows(60, 1000)
         assert post(monday.drop(columns="y"))["version"] == 1
@@ -89,6 +92,7 @@ def test_a_week_on_real_services(lab):
         assert last_decision().action in ("held", "refused")
         assert post(monday[:1], headers={"Authorization": "Bearer secret"})["version"] == good
         assert retrainings("CRASHED")
+        assert {run["name"] for run in retrainings("COMPLETED")} == {"retrain lab"}
 
         children = family(up)
         listening = set()

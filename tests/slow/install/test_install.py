@@ -52,3 +52,20 @@ def test_the_example_trains_and_scores(place, tmp_path, source):
         run("chmod", "-R", "u+w", place / "env")
     assert len((tmp_path / "scores.csv").read_text().splitlines()) == 201
     assert read_only != any(place.glob("env/lib/*/site-packages/censreg/**/*.nbi"))
+
+
+def test_a_logged_model_is_served_from_its_own_requirements(tmp_path):
+    censreg = Path(sys.executable).with_name("censreg")
+    run(censreg, "init", "--example", cwd=tmp_path)
+    run(censreg, "train", "project.toml", "--set", "model.n_components=1", cwd=tmp_path)
+    model = next(tmp_path.glob("mlruns/artifacts/*/*/artifacts/model"))
+    run(sys.executable, "-m", "venv", tmp_path / "env")
+    run(tmp_path / "env/bin/pip", "install", "--requirement", "requirements.txt", cwd=model)
+    settings = os.environ | {
+        "PATH": f"{tmp_path}/env/bin:{os.environ['PATH']}",
+        "DO_NOT_TRACK": "true",
+    }
+    words = ["--model-uri", model, "--input-path", model / "serving_input_example.json"]
+    words += ["--output-path", tmp_path / "answer.json", "--env-manager", "local"]
+    run(tmp_path / "env/bin/mlflow", "models", "predict", *words, cwd=tmp_path, env=settings)
+    assert '"q95"' in (tmp_path / "answer.json").read_text()

@@ -11,7 +11,7 @@ from censreg.errors import InputError
 from censreg.evaluation import plots
 from censreg.flows import score, train
 from censreg.flows.home.journal.listing import Choice
-from censreg.flows.lifecycle import journal_upkeep, training
+from censreg.flows.lifecycle import journal_upkeep
 from flow_lab import Lab
 from nightly_rows import FAULTS, PROJECT, RESIDUAL_SD, reported, true_rows
 
@@ -29,8 +29,6 @@ def bare_flows(monkeypatch):
     """Prefect and the plots decide nothing, and would double the time."""
     for name in ("censoring", "traces", "coefficients", "calibration"):
         monkeypatch.setattr(plots, name, lambda *_: None)
-    for module in (train, training, score):
-        monkeypatch.setattr(module, "step", lambda function: function)
     for flow in (train.train, train.retrain, score.score):
         monkeypatch.setattr(f"flow_lab.{flow.fn.__name__}", flow.fn)
 

@@ -1,0 +1,41 @@
+"""The paper's exact strategy: a refit that includes the rows to score."""
+
+import numpy as np
+
+from censreg.errors import InputError
+from censreg.model import scoring
+from censreg.model.fitted import Fitted
+from censreg.model.inference.fitting import refit_with
+from censreg.project.file import Project
+from censreg.tables.dataset import joined, marked
+from censreg.tables.marking.schema import validated
+from censreg.tables.raw.table import Table
+
+from ..home.journal import Journal
+from ..tracking.served import Served
+from . import training_rows
+from .quarantine import Past
+
+
+def exact_model(project: Project, journal: Journal, served: Served, tables: list[Table]) -> Fitted:
+    model, layout = served.model, served.model.design.layout
+    tables = [t[~np.isin(t.numbers, list(scoring.bad_rows(model, t, validated)))] for t in tables]
+    if not (tables := [table for table in tables if len(table)]):
+        return model
+    past = Past(model, None, served.journal_mark, served.journal_mark, layout.raw_columns)
+    rows = training_rows.with_journal(project, journal, past).data.remarked(layout)
+    # A row's own response must not shape its prediction, nor may the row count twice.
+    bare = layout.changed(group=[], time=None, checks={})
+    asked = joined([marked(table, bare) for table in tables])
+    alike = np.isin(rows.contents(with_response=False), asked.contents(with_response=False))
+    repeated = alike & rows.from_journal
+    others = ~np.where(rows.ids == "", repeated, np.isin(rows.ids, asked.ids))
+    if (others & rows.labelled).sum() < rows.labelled.sum() / 2:
+        raise InputError(
+            f"Most training rows have an id ({layout.id!r}) that is also in the file to score, so "
+            "--exact would fit to the responses that it predicts. Give new rows new ids."
+        )
+    if project.settings.columns.silent_is_missing:
+        rows = rows.with_silences().for_fitting()
+    rows = rows[others]
+    return refit_with(model, rows.X, rows.y, rows.groups, asked.X, served.options)

@@ -1,0 +1,57 @@
+import numpy as np
+import pytest
+
+from censreg.evaluation.comparison import Comparison
+from censreg.evaluation.plots import close_ones
+from censreg.evaluation.scores import RowScores
+from censreg.project.variants import variants
+
+
+def share_called_clear(gains, groups=None, told=True):
+    rng, verdicts = np.random.default_rng(0), []
+    for _ in range(400):
+        noise = rng.normal(size=(len(gains), 200))
+        noise = noise if groups is None else noise[:, groups]
+        scores = {
+            str(k): RowScores(gain + own, *np.ones((3, 200)), np.full(200, np.nan))
+            for k, (gain, own) in enumerate(zip(gains, noise, strict=True))
+        }
+        verdicts.append(
+            Comparison.of(scores, np.arange(200), groups if told else None).beyond_noise
+        )
+    return np.mean(verdicts)
+
+
+@pytest.mark.parametrize("gains", [[0, 0], [0] * 6, [0, 0, -3]])
+def test_one_of_equals_is_seldom_called_better(gains):
+    assert share_called_clear(gains) < 0.05 + 2 * np.sqrt(0.05 / 400)
+
+
+def test_a_real_gain_is_found_and_groups_are_respected():
+    assert share_called_clear([0.5, 0, 0]) > 0.95
+    groups = np.arange(200) // 8
+    assert (
+        share_called_clear([0, 0], groups) < 0.1 < 0.3 < share_called_clear([0, 0], groups, False)
+    )
+
+
+@pytest.mark.parametrize(
+    ("gains", "shown"),
+    [
+        ([-0.02, -0.05, -0.9, -2, np.nan], [1, 1, 0, 0, 0]),
+        ([0.4, 0.001, -0.001, -0.1, -3], [1, 1, 1, 1, 0]),
+        ([-5, -6, -7, -8, -40], [1, 1, 1, 1, 0]),
+    ],
+)
+def test_a_plot_shows_the_strongest_rivals_and_lets_no_weak_one_stretch_it(gains, shown):
+    assert close_ones(np.array(gains), np.full(5, 0.02)).tolist() == shown
+
+
+def test_a_comma_within_a_value_does_not_split_it():
+    assert list(variants(["""data.log = ["a,]", 'b'], [] ,c""", "model.prior={a=1,b=2},paper"]))[
+        :3
+    ] == [
+        """data.log=["a,]", 'b'] model.prior={a=1,b=2}""",
+        """data.log=["a,]", 'b'] model.prior=paper""",
+        "data.log=[] model.prior={a=1,b=2}",
+    ]
