@@ -44,7 +44,7 @@ class Comparison(NamedTuple):
         close = [name for name in others if not gains[name].is_beyond_noise]
         nearest, more = (close or others)[0], len(close or others) - 1
         verdict = f"The strongest rival is {rival}. " if ours else ""
-        verdict += f"{best} is better than {nearest} by {gains[nearest]}"
+        verdict += f"{best} leads {nearest} by {gains[nearest]}"
         verdict += ", which is within noise." if close else ", which is beyond noise."
         verdict += f" So is its gain over {count_of(more, 'other')}." * bool(more)
         baseline = ours or best

@@ -30,6 +30,11 @@ def test_the_readme_s_python(tmp_path):
     assert "cadmium" in run(tmp_path, "python", "-c", blocks(CHECKOUT / "README.md", "python"))
 
 
+def test_the_schema_s_page(tmp_path):
+    shutil.copytree(CHECKOUT / "data" / "blood_metals", tmp_path, dirs_exist_ok=True)
+    assert "old" in run(tmp_path, "python", "-c", blocks(CHECKOUT / "docs" / "checks.md", "python"))
+
+
 def test_the_tutorial(tmp_path):
     page = CHECKOUT / "docs" / "tutorial.md"
     printed = run(tmp_path, "bash", "-ec", blocks(page, "sh"))
