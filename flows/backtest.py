@@ -1,10 +1,12 @@
 """The flow that compares the model with its rivals, or settings with each other."""
 
+import secrets
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+import joblib
 import pandas as pd
 import prefect
 from prefect.cache_policies import NO_CACHE
@@ -66,7 +68,10 @@ def backtest(
         vary: Settings to run against each other, each as in model.n_components=1,auto.
     """
     loaded = load_project(project, data, overrides)
-    request = _Request(str(project), data, list(overrides), folds, retrain_every, list(vary))
+    vary, overrides = [vary] if isinstance(vary, str) else list(vary), list(overrides)
+    if vary and loaded.settings.model.random_state is None:  # or equal settings would differ
+        overrides.append(f"model.random_state={secrets.randbelow(2**31)}")
+    request = _Request(str(project), data, overrides, folds, retrain_every, vary)
     with tempfile.TemporaryDirectory() as scratch:
         study = Study("backtest", loaded, Home.at(home), Path(scratch))
         planned = step("validate", _planned)(request)
@@ -133,7 +138,7 @@ def _results(
         done = _on_dask(dask, request, jobs) if dask else here()
         for (name, _), result in zip(jobs, done, strict=True):
             study.add_fit(name, flat_settings(planned[name].project), result.record, result.draws)
-            results[name].append(result._replace(draws=b""))
+            results[name].append(result._replace(draws=None))
             bar.update()
     for name, own in results.items():
         for rival, why in {k: v for result in own for k, v in result.failures.items()}.items():
@@ -154,7 +159,8 @@ def _fold_of(request: _Request, variant: _Variant, index: int) -> FoldResult:
 
 
 def score_fold_from_files(request: _Request, name: str, index: int) -> FoldResult:
-    with heard_warnings():  # the flow has given them
+    # The flow has given the warnings. A worker may start no process, so the rivals use threads.
+    with heard_warnings(), joblib.parallel_config("threading"):
         return _fold_of(request, _planned(request)[name], index)
 
 

@@ -10,9 +10,9 @@ from censreg.evaluation import plots
 from censreg.evaluation.contenders import Contender
 from censreg.evaluation.versions import compare_versions
 from censreg.model.fitted import Fitted
-from censreg.model.storage import as_netcdf
 from censreg.project.file import Project, load_project
 from censreg.tables.dataset import Dataset
+from censreg.tables.loading import load_dataset
 
 from .accounts.studies import of_comparison
 from .home.folder import Home
@@ -49,7 +49,7 @@ def compare(
         study = Study("compare", loaded, place, Path(scratch))
 
         def keep(name: str, twin: Fitted) -> None:
-            study.add_fit(name, {}, twin.record, as_netcdf(twin))
+            study.add_fit(name, {}, twin.record, twin.posterior())
 
         contenders, rows = step("load", _loaded, retried=True)(loaded, place, versions)
         comparison, basis = step("evaluate", compare_versions)(
@@ -69,7 +69,7 @@ def compare(
 def _loaded(
     project: Project, home: Home, numbers: Sequence[int]
 ) -> tuple[dict[str, Contender], Dataset]:
-    """The rows are those that a retraining would use today."""
+    """The rows are those that a retraining would use today, or those of `--data` alone."""
     store = Store(home, project.name)
     usable = [version.number for version in registry.versions(store) if not version.pruned]
     if len(numbers := list(dict.fromkeys(numbers)) or sorted(usable[:2])) < 2:
@@ -84,7 +84,10 @@ def _loaded(
     with heard_warnings():  # they are for `status`
         past = check_up(store).past(project)
     theirs = [name for each in contenders.values() for name in each.model.design.layout.raw_columns]
-    rows = training_rows.with_journal(project, Journal(home, project.name), past, theirs).data
+    if project.data_given:
+        rows = load_dataset(project, skip_bad_files=True, only=past.columns)
+    else:
+        rows = training_rows.with_journal(project, Journal(home, project.name), past, theirs).data
     for warning in rows.warnings:
         warn(warning)
     return contenders, rows

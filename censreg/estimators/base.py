@@ -19,7 +19,6 @@ from ..model import storage
 from ..model.fitted import Fitted
 from ..model.inference.fitting import fit, refit_with
 from ..model.options import Options
-from ..model.posterior import as_dataset
 from ..model.prediction.distribution import Predictive
 from ..model.summary import Summary, summarise
 from ..sampler.prior import Prior
@@ -99,7 +98,7 @@ class CensoredModel(BaseEstimator):
     @cached_property
     def posterior_(self) -> "xarray.Dataset":
         """The draws of beta, intercept, sigma, gamma and omega, in the user's units."""
-        return as_dataset(self._model.design, self._model.draws, bool(self._model.pool))
+        return self._model.posterior()
 
     def save(self, path: str | Path) -> None:
         """Write one file that `censreg.load` opens. It holds no training rows and no pickle."""

@@ -5,13 +5,13 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import xarray
 
 from ..arrays import Ints, Mask
 from ..errors import InputError, heard_warnings
 from ..model.fitted import Record
 from ..model.inference.fitting import fit
 from ..model.options import Options
-from ..model.storage import as_netcdf
 from ..tables.dataset import Dataset
 from ..tables.silence import unheard_as_missing
 from .comparison import Comparison
@@ -34,7 +34,7 @@ class FoldResult(NamedTuple):
     methods: dict[str, Scored]
     failures: dict[str, str]
     record: Record  # of our fit, as are the next two
-    draws: bytes  # in NetCDF
+    draws: xarray.Dataset
     warnings: list[str]
 
 
@@ -95,7 +95,7 @@ def run_fold(
             methods[name] = timed(test_rows, score_rows(rival(train, test, options), test.y, step))
         except InputError as error:
             failures[name] = str(error)
-    return FoldResult(methods, failures, model.record, as_netcdf(model), warnings)
+    return FoldResult(methods, failures, model.record, model.posterior(), warnings)
 
 
 def compare(data: Dataset, results: list[FoldResult]) -> Comparison:
@@ -123,7 +123,8 @@ def _pooled(
         joined = RowScores.joined([part.scores for part in own])
         scores[name] = RowScores(*(values[order] for values in joined))
     rows = np.sort(np.concatenate(by_fold))
-    comparison = Comparison.of(scores, rows, data.groups, on_one_scale, ours)
+    folds = np.select([np.isin(rows, fold) for fold in by_fold], range(len(by_fold)))
+    comparison = Comparison.of(scores, rows, data.groups, on_one_scale, ours, folds)
     for name, figures in comparison.methods.items():
         figures["seconds"] = sum(part.seconds for part in parts[name])
         figures["log_score_by_fold"] = [

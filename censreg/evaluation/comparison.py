@@ -28,6 +28,7 @@ class Comparison(NamedTuple):
         groups: AnyArray | None,
         on_one_scale: bool = True,
         ours: str | None = None,
+        folds: Ints | None = None,
     ) -> "Comparison":
         """Errors cannot be compared across scales.
 
@@ -41,11 +42,15 @@ class Comparison(NamedTuple):
             ranked = [name for name in ranked if name in (ours, rival)]
         best, *others = ranked
         gains = {n: Gain.of(scores[best].log_score, scores[n].log_score, groups) for n in others}
-        close = [name for name in others if not gains[name].is_beyond_noise]
+        # Each fold has fits of its own, so the folds show the samplers' error, which rows do not.
+        by_fold = {n: mean_of(scores[best].log_score - scores[n].log_score, folds) for n in others}
+        unsteady = [n for n in others if folds is not None and by_fold[n].value < 2 * by_fold[n].se]
+        close = [name for name in others if not gains[name].is_beyond_noise or name in unsteady]
         nearest, more = (close or others)[0], len(close or others) - 1
         verdict = f"The strongest rival is {rival}. " if ours else ""
         verdict += f"{best} leads {nearest} by {gains[nearest]}"
-        verdict += ", which is within noise." if close else ", which is beyond noise."
+        why = ", since the folds disagree" * gains[nearest].is_beyond_noise
+        verdict += f", which is within noise{why}." if close else ", which is beyond noise."
         verdict += f" So is its gain over {count_of(more, 'other')}." * bool(more)
         baseline = ours or best
         methods = {

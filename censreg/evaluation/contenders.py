@@ -20,6 +20,8 @@ class RowKeys(NamedTuple):
     unlabelled: AnyArray
     learnt: AnyArray
     held_out: AnyArray
+    # Of the cells that only one labelled row had, which tell that row under any id or label.
+    telling_cells: AnyArray = np.zeros(0, np.uint64)
 
     @classmethod
     def empty(cls) -> "RowKeys":
@@ -28,7 +30,7 @@ class RowKeys(NamedTuple):
     def find(self, data: Dataset) -> Familiar:
         """`data` must be marked by the version's own layout."""
         keys = data.keys()
-        unlabelled, learnt, held_out = (np.isin(keys, part) for part in self)
+        unlabelled, learnt, held_out = (np.isin(keys, part) for part in self[:3])
         return Familiar(unlabelled | learnt | held_out, learnt, held_out)
 
 

@@ -43,8 +43,9 @@ class Gain(NamedTuple):
     @property
     def is_beyond_noise(self) -> bool:
         """By two standard errors, which count Monte Carlo error too. A win takes more."""
-        noise = np.hypot(2 * self._se, _MONTE_CARLO_MARGIN)
-        return not self.is_loss and bool(min(self.value, self.core.value) > noise)
+        # A rival that gave some row no chance leaves the plain mean without an error.
+        both = (Mean(self.value, np.nan_to_num(self.se)), self.core)
+        return all(mean.value > np.hypot(2 * mean.se, _MONTE_CARLO_MARGIN) for mean in both)
 
     @property
     def _loses_throughout(self) -> bool:

@@ -109,7 +109,9 @@ def fit_challenger(
     earlier = start.model if start else None
     model = fit(fitted.X, data.y, data.layout, options, earlier, data.groups)
     keys = data.keys()
-    rows = RowKeys(keys[~data.labelled], keys[data.labelled & ~held_out], keys[held_out])
+    cells, counts = np.unique(data.contents(with_response=False)[data.labelled], return_counts=True)
+    learnt = data.labelled & ~held_out
+    rows = RowKeys(keys[~data.labelled], keys[learnt], keys[held_out], cells[counts == 1])
     return Contender(model, twin, options, rows), held_out
 
 

@@ -4,17 +4,18 @@ import math
 from contextlib import suppress
 from typing import Any
 
-from ..errors import InputError
+from ..errors import InputError, heard_warnings
+from ..project.checks import Check
 from ..project.section import Range
 from ..project.settings import Output
+from ..tables.raw.conditions import comparable
 from ..tables.raw.table import Table
-from . import scoring
 from .design.terms import Term
 from .fitted import FAR_COLUMN, Fitted
 
 
 def example_row(model: Fitted) -> dict[str, Any]:
-    """Of typical values, and so no training row. One cell is a non-detect, if that is allowed."""
+    """Of typical values, and so no training row. One cell is censored, if that is allowed."""
     design, layout = model.design, model.design.layout
     unread = {layout.response, layout.id, layout.time, *layout.group, *layout.namesakes}
     row: dict[str, Any] = {name: None for name in layout.roles if name not in unread}
@@ -25,18 +26,32 @@ def example_row(model: Fitted) -> dict[str, Any]:
     row |= {name: levels[0] for name, levels in design.levels.items()}
     for _, check, columns in layout.bound_checks:
         for name in row.keys() & columns:
-            if check.allowed:
-                row[name] = check.allowed[0]
-            elif check.min is not None or check.max is not None or check.max_missing == 0:
-                value = row[name] if isinstance(row[name], int | float) else 0
-                value = value if check.min is None else max(value, check.min)
-                row[name] = value if check.max is None else min(value, check.max)
+            row[name] = _meeting(check, row[name], design.levels.get(name), name in layout.log)
     for term in sorted(design.having("covariate"), key=lambda term: -term.share_censored)[:1]:
-        with suppress(InputError):
-            censored = row | {term.column: f"<{row[term.column]}"}
-            scoring.check(model, Table.from_records([censored], "", layout.decimal_mark))
-            return censored
+        sides = {rule.side for rule in layout.rules if term.column in rule.columns}
+        censored = row | {term.column: f"{'>' if sides == {'right'} else '<'}{row[term.column]}"}
+        with suppress(InputError), heard_warnings() as doubts:
+            table = Table.from_records([censored], "", layout.decimal_mark)
+            design.bounds(model.read_rows(table).X)
+            return row if doubts else censored
     return row
+
+
+def _meeting(check: Check, value: Any, levels: list[str] | None, logged: bool) -> Any:
+    """A value that passes the check, and is near to this one."""
+    if levels:
+        allowed = set(map(comparable, check.allowed))
+        return next((v for v in [value, *levels] if not allowed or comparable(v) in allowed), value)
+    numbers = [v for v in check.allowed if not isinstance(v, str) and (v > 0 or not logged)]
+    if isinstance(value, int | float) and numbers:
+        return min(numbers, key=lambda number: abs(number - value))
+    if check.allowed:
+        return check.allowed[0]
+    if check.min is None and check.max is None:
+        return "example" if value is None and check.max_missing == 0 else value
+    value = value if isinstance(value, int | float) else 0
+    value = value if check.min is None else max(value, check.min)
+    return value if check.max is None else min(value, check.max)
 
 
 def example_label(model: Fitted) -> dict[str, Any]:

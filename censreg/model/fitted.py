@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -25,10 +26,14 @@ from .design.standardise import Design
 from .options import Options
 from .pool.imputation import imputed_by
 from .pool.pool import Pool
+from .posterior import as_dataset
 from .prediction.binary import distribution_of
 from .prediction.distribution import Predictive, joined
 from .prediction.monte_carlo import Predictor
 from .prediction.tails import Tail
+
+if TYPE_CHECKING:
+    import xarray
 
 FAR_COLUMN = "far_outside"
 _ROWS_WITHOUT_A_BAR = 1000
@@ -94,6 +99,9 @@ class Fitted:
     def for_average_row(self) -> Predictive:
         row = np.zeros((1, 1 + len(self.design.used)))
         return joined(self._predictives(row, row.copy(), 1))
+
+    def posterior(self) -> "xarray.Dataset":
+        return as_dataset(self.design, self.draws, bool(self.pool))
 
     def with_checks(self, checks: Checks) -> "Fitted":
         """A project's checks hold from the moment they are written, and need no new fit."""

@@ -20,7 +20,6 @@ from .design.standardise import Design
 from .fitted import Fitted, Record
 from .options import Options
 from .pool.packing import packed, unpacked
-from .posterior import as_dataset
 
 FORMAT_VERSION = 2  # which adds pools, silent columns and checks. A model with none is version 1
 _HEADER = "model.json"
@@ -55,14 +54,6 @@ def write(path: str | Path, fitted: Fitted, options: Options) -> None:
         for name, values in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, values, allow_pickle=False)
-
-
-def as_netcdf(fitted: Fitted) -> bytes:
-    """The draws. HDF5 crashes the process when the disk is full, so it writes to memory."""
-    import xarray
-
-    posterior = as_dataset(fitted.design, fitted.draws, bool(fitted.pool))
-    return bytes(xarray.DataTree.from_dict({"posterior": posterior}).to_netcdf(engine="h5netcdf"))
 
 
 def read(path: str | Path, content: bytes | None = None) -> tuple[Fitted, Options]:

@@ -34,7 +34,7 @@ class Check(Section):
 
 
 def _as_tables(value: Any) -> Any:
-    if not isinstance(value, dict | list):
+    if not isinstance(value, dict | list) or value == []:
         raise ValueError("a key here names columns, and takes a table, as in lead = { max = 100 }")
     return [value] if isinstance(value, dict) else value
 

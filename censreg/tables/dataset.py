@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from ..censored import Censored
 from ..errors import InputError, heard_warnings
 from .marking.categories import decode
 from .marking.cells import Judge, cells_of, judged, stacked
+from .marking.findings import Failures
 from .marking.layout import Layout
 from .marking.provenance import remembering
 from .raw.table import Table
@@ -38,6 +39,7 @@ class Dataset:
     # X keeps those cells as they were marked, so that a silence changes no row's key.
     silenced: Mask | None = None
     silent: Sequence[str] = ()
+    failures: Failures = field(default_factory=list)  # in the files, those left out too
 
     def __len__(self) -> int:
         return len(self.y)
@@ -168,4 +170,5 @@ def joined(parts: Sequence[Dataset]) -> Dataset:
         tables=[table for part in parts for table in part.tables],
         positions=np.concatenate([p.positions + n for p, n in zip(parts, sizes, strict=False)]),
         warnings=list(dict.fromkeys(text for part in parts for text in part.warnings)),
+        failures=[failure for part in parts for failure in part.failures],
     )

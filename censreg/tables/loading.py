@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -18,6 +17,7 @@ from .long.widening import with_analytes
 from .marking.cells import require_columns
 from .marking.classes import as_written, classes_in
 from .marking.delta import with_estimated_deltas
+from .marking.findings import Failures, Marks
 from .marking.layout import Layout
 from .marking.matching import layout_of
 from .marking.provenance import remembering
@@ -44,13 +44,21 @@ def load_dataset(
     """
     errors: list[InputError] = []
     tables, layout, warnings = _tables_and_layout(project, only, errors)
-    judge = partial(validated, training=True)
+    failures: Failures = []
+
+    def judge(table: Table, layout: Layout) -> tuple[Marks, Failures]:
+        marks, own = validated(table, layout, training=True)
+        failures.extend(own)
+        return marks, own
+
     parts = _each(errors, filter(len, tables), lambda table: marked(table, layout, judge))
     if errors and not skip_bad_files:
         raise _together(errors)
     dataset = joined(parts)
     with heard_warnings() as together:
-        across_tables(dataset.tables, layout)
+        of_all = across_tables(dataset.tables, layout)
+    again = {requirement.name for requirement, _ in of_all}
+    failures = [failure for failure in failures if failure[0].name not in again] + of_all
     skipped = [f"{SKIPPED_FILE} {error}" for error in errors]
     signs = together + warnings_about(dataset.X, dataset.y, layout)
     signs += wild_row_warnings(dataset, project.settings.training.span)
@@ -58,7 +66,8 @@ def load_dataset(
         signs += lapsed(dataset.X, dataset.times, layout)
     signs += serial_doubts(layout.time, dataset.times)
     X = remembering(dataset.X, output=project.settings.output)
-    return replace(dataset, X=X, warnings=[*skipped, *warnings, *dataset.warnings, *signs])
+    warnings = [*skipped, *warnings, *dataset.warnings, *signs]
+    return replace(dataset, X=X, warnings=warnings, failures=failures)
 
 
 def _tables_and_layout(

@@ -5,9 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..censored import STATUSES, Censored
-from ..errors import heard_warnings
 from .dataset import Dataset
-from .marking.findings import Marks
 from .marking.requirements import requirements_of
 
 
@@ -31,12 +29,10 @@ def overview(data: Dataset) -> dict[str, Any]:
 
 
 def check_results(data: Dataset) -> list[dict[str, Any]]:
-    """A file that fails an error-level check is not among these rows, so only warnings count."""
+    """On the project's files, among them any that was left out for failing."""
     results = []
-    every = [Marks(table, data.layout) for table in data.raw()]
     for each in requirements_of(data.layout, training=True):
-        with heard_warnings():
-            found = [f for marks in every for f in each.find(marks)] if each.only_warns else []
+        found = [f for failed, own in data.failures if failed.name == each.name for f in own]
         cells = sum(len(finding.rows) for finding in found if finding.rows is not None)
         columns = list(dict.fromkeys(finding.column for finding in found))
         results.append({"name": each.name, "passed": not found, "cells": cells, "in": columns})

@@ -90,7 +90,7 @@ def _drift(drift: Result) -> Iterator[str]:
 @project_command("history project.toml")
 def history(job: Job) -> None:
     """List every decision on the champion, the oldest first."""
-    from ..tracking import decisions
+    from ..tracking import decisions, standing
 
     def describe(result: Result) -> Iterator[str]:
         for decision in result["decisions"]:
@@ -103,7 +103,8 @@ def history(job: Job) -> None:
             yield "There are no decisions yet."
 
     with heard_warnings() as warnings:
-        found = decisions.history(job.store().impatient())
+        found = decisions.history(store := job.store().impatient())
+        standing.try_to_update(store, found)
     job.finish({"decisions": [*map(asdict, found)], "warnings": warnings}, describe)
 
 

@@ -1,5 +1,6 @@
 """Commands that fit and use a model: train, retrain, summary, score, impute, inbox and compile."""
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated
@@ -41,7 +42,8 @@ def _training(result: Result, job: Job) -> Iterator[str]:
     if result.get("skipped"):
         return
     version = result["version"]
-    place, ui = nearby(result["home"]), typed("ui", home=job.home)
+    place = "MLflow" if os.environ.get("MLFLOW_TRACKING_URI") else nearby(result["home"])
+    ui = typed("ui", home=job.home)
     yield f"The run, with its draws, plots and model, is recorded in {place}: see it with `{ui}`."
     if result["promoted"]:
         yield f"Next: {job.suggest('summary')}"

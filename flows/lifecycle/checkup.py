@@ -1,6 +1,6 @@
 """What has become of the champion, which people can move or delete in MLflow, and of its files."""
 
-from contextlib import nullcontext, suppress
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,7 +12,7 @@ from ..tracking import artifacts, decisions, registry, runs, serving, standing
 from ..tracking.artifacts import Loaded, Unreadable
 from ..tracking.decisions import Decision
 from ..tracking.registry import Version
-from ..tracking.store import FAULTS, Store
+from ..tracking.store import Store
 from .quarantine import Past
 
 _WITHOUT = {
@@ -59,9 +59,7 @@ def check_up(store: Store, repair: bool = False) -> Checkup:
     store.find_experiment()  # restores a deleted one, with its runs
     with store.home.lock(f"{store.name}.gate") if repair else nullcontext():
         found = Checkup(decisions.history(store, repair), registry.champion(store))
-        if repair or not store.home.is_locked(f"{store.name}.gate"):
-            with suppress(*FAULTS):  # `status` must work on a full disk
-                standing.update(store, found.history)
+    standing.try_to_update(store, found.history)
     versions = registry.versions(store)
     found.latest_mark = max((version.journal_mark for version in versions), default=0)
     _warn_of_borrowers(store, found.history, versions)

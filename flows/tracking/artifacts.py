@@ -108,7 +108,9 @@ def _parsed(artifact: str, place: str, content: bytes) -> Loaded:
 
 def _row_keys(content: bytes) -> RowKeys:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:  # whole members, for their checksums
-        members = [io.BytesIO(archive.read(f"{name}.npy")) for name in RowKeys._fields]
+        names = [f"{name}.npy" for name in RowKeys._fields]
+        names = names if names[-1] in archive.namelist() else names[:-1]  # as the first release's
+        members = [io.BytesIO(archive.read(name)) for name in names]
     return RowKeys(*(np.load(member, allow_pickle=False) for member in members))
 
 

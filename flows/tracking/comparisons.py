@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray
 
 from censreg.errors import heard_so_far
 from censreg.evaluation import plots
@@ -46,7 +47,9 @@ class Study:
     key: str = field(default_factory=lambda: secrets.token_hex(8))
     fits: dict[str, Fits] = field(default_factory=dict)
 
-    def add_fit(self, method: str, settings: dict[str, Any], record: Record, draws: bytes) -> None:
+    def add_fit(
+        self, method: str, settings: dict[str, Any], record: Record, draws: xarray.Dataset
+    ) -> None:
         own = self.fits.setdefault(method, Fits(settings, [], self.scratch / str(len(self.fits))))
         own.records.append(record)
         fits.write_draws(own.folder / str(len(own.records)), record, draws)

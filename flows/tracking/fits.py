@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray
 
 from censreg.arrays import Floats, Ints
 from censreg.evaluation import plots
@@ -81,9 +82,11 @@ def held_out_coverage(store: Store, run_id: str) -> Coverage | None:
     return Coverage(metrics["coverage_90"], rows) if "coverage_90" in metrics and rows else None
 
 
-def write_draws(folder: Path, record: Record, draws: bytes) -> None:
+def write_draws(folder: Path, record: Record, draws: xarray.Dataset) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "posterior.nc").write_bytes(draws)
+    tree = xarray.DataTree.from_dict({"posterior": draws})
+    # HDF5 crashes the process when the disk is full, so it writes to memory.
+    (folder / "posterior.nc").write_bytes(tree.to_netcdf(engine="h5netcdf"))
     mixing = pd.DataFrame({"ess": record.ess, "rhat": record.rhat})
     write_table(mixing.rename_axis("parameter").reset_index(), folder / "ess.csv")
 
@@ -110,7 +113,7 @@ def write_fit(
         storage.write(folder / artifacts.TWIN, contender.twin, contender.options)
     np.savez(folder / artifacts.ROWS, **contender.rows._asdict())
     (folder / artifacts.SETTINGS).write_text(json.dumps(settings, indent=1))
-    write_draws(folder, model.record, storage.as_netcdf(model))
+    write_draws(folder, model.record, model.posterior())
     write_log_scores(
         folder, data, np.flatnonzero(trial.scored), {"log_score": trial.scores.log_score}
     )

@@ -1,5 +1,6 @@
 """How MLflow calls a logged model, and hears of its errors."""
 
+import inspect
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -26,8 +27,11 @@ def leave_input_to_the_model() -> None:
         return
 
     @wraps(usual)
-    def but_for_ours(data: Any, params: Any, inputs: Any, *more: Any, **named: Any) -> Any:
-        return usual(data, params, None if LOADER in more else inputs, *more, **named)
+    def but_for_ours(*given: Any, **named: Any) -> Any:
+        call = inspect.signature(usual).bind(*given, **named)
+        if call.arguments.get("flavor") == LOADER:
+            call.arguments["input_schema"] = None
+        return usual(*call.args, **call.kwargs)
 
     mlflow.pyfunc._validate_prediction_input = but_for_ours
 

@@ -31,8 +31,7 @@ def from_registry(store: Store, current: Served | None = None) -> Served | None:
     if (copied := copied_version(store.home, store.name)) and copied.key != version.key:
         with heard_warnings():  # they are for `status`
             history = decisions.history(store)  # which records an alias that was moved by hand
-        with suppress(*FAULTS):
-            standing.update(store, history)
+        standing.try_to_update(store, history)
     return _loaded_and_copied(store, version)
 
 

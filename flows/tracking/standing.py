@@ -1,11 +1,12 @@
 """How each version stands today, written where a person who browses MLflow will look."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 from . import registry, runs
 from .decisions import Decision
 from .registry import Version
-from .store import Store
+from .store import FAULTS, Store
 
 TAG = "standing"
 _IN_SERVICE = ("promoted", "promoted by hand", "restored")
@@ -25,6 +26,13 @@ def update(store: Store, history: list[Decision]) -> None:
         word, sentence = latest.get(version.key, (version.tags.get("gate"), ""))
         if word and version.tags.get(TAG) != word:
             _write(store, version, word, sentence)
+
+
+def try_to_update(store: Store, history: list[Decision]) -> None:
+    """For a command that only reads, and must work on a full disk and during a promotion."""
+    if not store.home.is_locked(f"{store.name}.gate"):
+        with suppress(*FAULTS):
+            update(store, history)
 
 
 def _changes(history: list[Decision]) -> Iterator[tuple[tuple[int, str], tuple[str, str]]]:

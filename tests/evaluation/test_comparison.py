@@ -35,6 +35,14 @@ def test_a_real_gain_is_found_and_groups_are_respected():
     )
 
 
+def test_a_lead_that_one_fold_makes_is_not_beyond_noise():
+    folds, rest = np.arange(200) // 50, (*np.ones((3, 200)), np.full(200, np.nan))
+    for leads, is_clear in (([0.4, 0, 0, 0], False), ([0.12, 0.08, 0.1, 0.1], True)):
+        scores = {"a": RowScores(np.array(leads)[folds], *rest), "b": RowScores(0.0 * folds, *rest)}
+        assert Comparison.of(scores, np.arange(200), None).beyond_noise
+        assert Comparison.of(scores, np.arange(200), None, folds=folds).beyond_noise == is_clear
+
+
 @pytest.mark.parametrize(
     ("gains", "shown"),
     [

@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -81,6 +83,22 @@ def test_settings_run_against_each_other_on_the_same_folds(lab):
 def test_settings_that_cannot_be_compared_are_refused(lab, vary, words):
     with pytest.raises(InputError, match=words):
         backtest.fn(lab.project, lab.home.path, vary=[vary])
+
+
+def test_without_a_seed_settings_that_change_nothing_score_alike(lab):
+    lab.project.write_text(lab.project.read_text().replace("random_state = 1", ""))
+    result = backtest.fn(lab.project, lab.home.path, folds=2, vary="model.n_jobs=1,2")
+    assert [own["log_score_difference"] for own in result["methods"].values()] == [0, 0]
+
+
+@pytest.mark.processes
+def test_folds_on_dask_give_the_same_figures_and_no_chatter(lab):
+    ended = lab.run("backtest", "project.toml", "--folds", "2", "--dask", "local", "--json")
+    assert (ended.returncode, ended.stderr) == (0, "")
+    here, there = backtest.fn(lab.project, lab.home.path, folds=2), json.loads(ended.stdout)
+    for name, figures in here["methods"].items():
+        assert there["methods"][name]["log_score"] == pytest.approx(figures["log_score"])
+    assert (lab.folder_of(there["run_id"]) / "fits/2/posterior.nc").exists()
 
 
 def test_a_replay_shows_the_cost_of_never_retraining(lab):

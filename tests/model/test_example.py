@@ -15,6 +15,10 @@ PROJECTS = [
     RULE + 'columns = ["a", "b", "c"]\nbelow_strongest = 3',
     RULE + 'codes = [100]\nlimit = 1\nwhere = { lab = "x", year = { min = 2000 } }',
     AB + "[checks]\n'*' = { max_censored = 0 }\nlab.allowed = ['x', 'z']\nyear.min = 2000",
+    'covariates = ["b"]\ncontrols = ["lab", "year"]\ncategorical = ["lab"]\nlog = ["year"]\n'
+    "[checks]\n"
+    f"lab.allowed = ['new', 'x', 'z']\nyear.allowed = {[0, *range(2000, 2007)]}\n"
+    "b = { max_censored = 0, level = 'warning' }",
 ]
 
 

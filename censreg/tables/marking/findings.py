@@ -62,6 +62,7 @@ class Requirement(NamedTuple):
     find: Callable[[Marks], Iterable[Finding]]
     only_warns: bool = False
     needs_all_rows: bool = False
+    fault: str = ""  # what its failure means, if the name does not say
 
 
 Failures = list[tuple[Requirement, list[Finding]]]
@@ -78,9 +79,13 @@ def enforce(table: Table, layout: Layout, failures: Failures) -> None:
     ]:
         places = {name: place for place, name in enumerate([*layout.columns, layout.response])}
         errors.sort(key=lambda finding: places.get(finding.column, len(places)))
-        if cells := [(name, rows, cause) for name, rows, cause in errors if rows is not None]:
-            raise CellError([problem for each in cells for problem in table.problems(*each)])
-        raise InputError("\n".join(finding.cause for finding in errors))
+        cells = [(name, rows, cause) for name, rows, cause in errors if rows is not None]
+        bad_cells = CellError([problem for each in cells for problem in table.problems(*each)])
+        if whole := [finding.cause for finding in errors if finding.rows is None]:
+            raise InputError(
+                "\n".join(whole + [str(bad_cells)] * bool(cells))
+            )  # no row can be skipped
+        raise bad_cells
     for _, found in failures:
         first, columns = found[0], [finding.column for finding in found]
         if first.rows is None:

@@ -37,7 +37,12 @@ def _with_fault(fault: Fault, marks: Marks) -> Iterator[Finding]:
             yield Finding(marks.names[place], np.flatnonzero(bad[:, place]), CAUSES[fault])
 
 
-_OF_CELLS = [Requirement(cause, partial(_with_fault, fault)) for fault, cause in CAUSES.items()]
+_OF_CELLS = [
+    Requirement(
+        f"no cell's status is 'bad: {fault.name.lower()}'", partial(_with_fault, fault), fault=cause
+    )
+    for fault, cause in CAUSES.items()
+]
 
 
 def _blank_categories(marks: Marks) -> Iterator[Finding]:

@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ...arrays import AnyArray
+from ...arrays import AnyArray, Ints
 from ...censored import STATUSES, status_codes
-from ...errors import InputError, warn
+from ...errors import InputError, quoted, warn
 from ...project.section import Range, Value
 from ..raw.conditions import rows_where
 from ..raw.table import Table
@@ -39,11 +39,22 @@ _PARTS = ("lower", "upper", "status")
 _STATUS = pd.CategoricalDtype([*STATUSES, *(f"bad: {f.name.lower()}" for f in Fault if f)])
 
 
+class _Backend(DataFrameSchemaBackend):
+    def run_check(self, *given: Any) -> Any:
+        """pandera's message for a check of the whole frame names no column."""
+        result = super().run_check(*given)
+        if isinstance(cases := result.failure_cases, pd.DataFrame) and "cause" in cases:
+            return result._replace(
+                message=f"In {quoted(cases['column'].unique())}: {result.message}"
+            )
+        return result
+
+
 # A user may switch all of pandera to Narwhals, whose failure cases do not give their places.
 class _Schema(pa.DataFrameSchema):
     def get_backend(self, *_: object) -> DataFrameSchemaBackend:
         self.register_default_backends(pd.DataFrame)
-        return DataFrameSchemaBackend()
+        return _Backend()
 
 
 class _Column(pa.Column):
@@ -173,25 +184,31 @@ def _check(
     only_warns: bool,
     numbers: Any = (),
 ) -> pa.Check:
-    def failure_cases(frame: pd.DataFrame) -> pd.DataFrame:
-        table = replace(like, frame=frame, numbers=np.asarray(numbers, int))
-        places = np.arange(len(frame))
+    return _CellCheck(
+        partial(_failure_cases, requirement, like, np.asarray(numbers, int), layout, where),
+        name=requirement.name, error=requirement.fault or requirement.name, ignore_na=False,
+        raise_warning=only_warns,
+    )  # fmt: skip
+
+
+def _failure_cases(
+    requirement: Requirement,
+    like: Table,
+    numbers: Ints,
+    layout: Layout,
+    where: Where,
+    frame: pd.DataFrame,
+) -> pd.DataFrame:
+    table, places = replace(like, frame=frame, numbers=numbers), np.arange(len(frame))
+    try:
         if given := {name: rule for name, rule in where.items() if table.has(name)}:
             table = table[places := places[rows_where(table, given)]]
-        try:
-            found = list(requirement.find(_ParsedMarks(table, layout)))
-        except InputError as error:
-            found = [Finding("", None, str(error))]
-        # A column that is lacking fails once, and not in every row.
-        needed = required_columns(layout) if found else []
-        return _cases(
-            [f for f in found if table.has(f.column) or f.column not in needed], table, places
-        )
-
-    name = requirement.name
-    return _CellCheck(
-        failure_cases, name=name, error=name, ignore_na=False, raise_warning=only_warns
-    )
+        found = list(requirement.find(_ParsedMarks(table, layout)))
+    except InputError as error:
+        found = [Finding("", None, str(error))]
+    # A column that is lacking fails once, and not in every row.
+    lacking = {name for name in required_columns(layout) if not table.has(name)} if found else ()
+    return _cases([finding for finding in found if finding.column not in lacking], table, places)
 
 
 def _cases(found: Sequence[Finding], table: Table, places: AnyArray) -> pd.DataFrame:

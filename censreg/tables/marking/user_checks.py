@@ -12,7 +12,7 @@ from ...project.checks import Check
 from ..raw.conditions import among
 from ..raw.notation import number_text
 from ..raw.table import Table
-from .findings import Finding, Marks, Requirement, enforce, failures_of
+from .findings import Failures, Finding, Marks, Requirement, enforce, failures_of
 from .layout import Layout
 from .rules import Fault
 
@@ -34,20 +34,21 @@ def user_requirements(layout: Layout, training: bool) -> list[Requirement]:
     return found
 
 
-def across_tables(tables: list[Table], layout: Layout) -> None:
+def across_tables(tables: list[Table], layout: Layout) -> Failures:
     """A value may be unique in each file, or a file too short for a share, and not in all."""
     asked = [each for each in user_requirements(layout, True) if each.needs_all_rows]
     if len(tables) < 2 or not asked:
-        return
+        return []
     names = [name for name in layout.roles if any(table.has(name) for table in tables)]
     frames = (pd.DataFrame({n: t.column(n).to_numpy(object) for n in names}) for t in tables)
     whole = Table(pd.concat(frames, ignore_index=True), "The files", decimal=tables[0].decimal)
     try:
-        enforce(whole, layout, failures_of(Marks(whole, layout), asked))
+        enforce(whole, layout, failures := failures_of(Marks(whole, layout), asked))
     except CellError as error:
         places = [(table.source, number) for table in tables for number in table.numbers.tolist()]
         cells = [(*places[p.row - 1], p.column, p.value, p.cause) for p in error.problems]
         raise CellError([CellProblem(*cell) for cell in cells]) from None
+    return failures
 
 
 def _parts(check: Check) -> Iterator[tuple[str, Find, bool]]:
@@ -70,9 +71,10 @@ def _on_present(
 ) -> list[Finding]:
     layout, table = marks.layout, marks.table
     names = [name for name in names if marks.is_labelled or name != layout.response]
-    if lacking := [n for n in names if n not in layout.raw_columns and not table.has(n)]:
-        warn(f"{table.title} has no column {quoted(lacking)}, so its [checks] were not made.")
-    names = [name for name in names if name in layout.numeric or table.has(name)]
+    if find is not _too_missing:  # to which a column that is lacking is all missing
+        if lacking := [n for n in names if n not in layout.raw_columns and not table.has(n)]:
+            warn(f"{table.title} has no column {quoted(lacking)}, so its [checks] were not made.")
+        names = [name for name in names if name in layout.numeric or table.has(name)]
     return list(find(check, rule, marks, names)) if names else []
 
 

@@ -42,6 +42,39 @@ def test_versions_are_scored_by_their_twins_until_there_are_rows_that_none_has_s
     assert not result["beyond_noise"] and lab.champion == 3
 
 
+def test_a_test_file_is_used_alone_and_old_rows_are_known_under_new_names(lab):
+    lab.train(POORER)
+    lab.score(made_rows(50, 2000))
+    new, old = made_rows(12, 1000), made_rows(200)
+    result = compared(lab, data=lab.write("test.csv", new))
+    assert (result["basis"], result["rows"], result["warnings"]) == ("models", 12, [])
+
+    renamed = pd.concat([old.assign(id="S" + old["id"], y=old["y"].round(1)), made_rows(40, 1000)])
+    result = compared(lab, data=lab.write("test.csv", renamed))
+    # Those that are censored throughout are alike, and tell a model nothing of any one of them.
+    alike = old.duplicated(["x1", "x2", "x3"], keep=False) & old.duplicated(
+        ["x1", "noise"], keep=False
+    )
+    assert result["rows"] == 40 + alike.sum() and "under other ids" in result["warnings"][0]
+
+    result = compared(lab, data=lab.write("test.csv", made_rows(200, 1000).assign(id=old["id"])))
+    assert result["basis"] == "twins" and "Give new rows new ids" in result["warnings"][0]
+    with pytest.raises(InputError, match="too few are new"):
+        compared(lab, data=lab.write("test.csv", new[:4]))
+
+
+def test_new_rows_of_a_learnt_group_are_not_new(lab):
+    def with_sites(rows, first):
+        return rows.assign(site=first + np.arange(len(rows)) // 5)
+
+    lab.write("rows/first.csv", with_sites(made_rows(200), 0))
+    lab.project.write_text(lab.project.read_text().replace("[model]", 'group = "site"\n[model]'))
+    lab.train(promote=False), lab.train(POORER, promote=False)
+    lab.write("rows/more.csv", with_sites(made_rows(100, 1000), 28))
+    result = compared(lab)
+    assert (result["basis"], result["rows"]) == ("models", 40)
+
+
 def test_twins_that_share_no_holdout_are_fitted_again(lab):
     lab.train(promote=False)
     run_id = registry.versions(lab.store)[0].run_id

@@ -38,7 +38,7 @@ def test_every_decision_leaves_every_version_described_truly(lab):
         ("promoted", "replaced"),
     ]
     lab.store.client.delete_registered_model_alias("lab", "champion")
-    lab.status()
+    lab.invoke("history")
     assert words(lab) == ["replaced", "removed"]
 
 

@@ -65,6 +65,15 @@ def test_the_signature_drops_no_column_and_blanks_no_cell(folder):
         model.predict([rows[0], {"x1": 1, "x2": 1}])
 
 
+def test_loading_it_leaves_other_models_and_later_trainings_alone(lab, folder):
+    mlflow.pyfunc.load_model(str(folder))
+    assert lab.train()["promoted"]
+    signature = mlflow.models.infer_signature(pd.DataFrame({"a": [1.0]}))
+    other = mlflow.pyfunc.PyFuncModel(mlflow.models.Model(signature=signature), pyfunc._Scorer)
+    with pytest.raises(MlflowException, match="missing inputs"):
+        other.predict(pd.DataFrame({"b": [1.0]}))
+
+
 def test_its_server_names_a_bad_cell(folder, monkeypatch):
     monkeypatch.setenv("__pyfunc_model_path__", str(folder))
     with pytest.raises(MlflowException, match=r"column 'x2', row 1 \('high'\)"):

@@ -11,6 +11,7 @@ from pandera.errors import SchemaWarning
 
 import censreg
 from censreg.errors import CellError, InputError, heard_warnings
+from censreg.tables.loading import load_dataset
 from censreg.tables.marking.cells import cells_of, judged
 from censreg.tables.marking.schema import validated
 from censreg.tables.overview import check_results
@@ -80,6 +81,21 @@ def test_a_share_may_reach_its_limit_and_needs_twenty_rows(tmp_path, key, cell):
         loaded(tmp_path, share_rows(20, 7, cell), keys)
 
 
+def test_skipping_bad_rows_does_not_lift_a_share(tmp_path):
+    rows = share_rows(22, 10, "").replace("21,21,21", "21,junk,21")
+    with pytest.raises(InputError, match=r"(?s)10 of 22 cells.*'junk'") as caught:
+        loaded(tmp_path, rows, AB + "[checks]\na = { max_missing = 0.1 }")
+    assert not isinstance(caught.value, CellError)
+
+
+def test_the_report_has_the_check_that_left_a_file_out(tmp_path):
+    for name, count in (("1.csv", 5), ("2.csv", 12)):
+        (tmp_path / name).write_text(share_rows(count, 0, ""))
+    data = load_dataset(project(tmp_path, None, AB + "[checks]\na.max = 9", "*.csv"), True)
+    failed = [(each["cells"], each["in"]) for each in check_results(data) if not each["passed"]]
+    assert (len(data), failed) == (5, [(2, ["a"])])
+
+
 def test_repeats_and_shares_are_also_judged_over_all_the_files(tmp_path):
     for name, first in (("1.csv", "1"), ("2.csv", "3")):
         (tmp_path / name).write_text(share_rows(15, 8, "<1").replace("<1,0,", f"<1,{first}.5,"))
@@ -97,6 +113,7 @@ def test_repeats_and_shares_are_also_judged_over_all_the_files(tmp_path):
         ('"z*" = { max = 1 }', "the data lack"),
         ("a = { maximum = 1 }", "Did you mean 'max'"),
         ("a = {}", "checks nothing"),
+        ("a = []", "takes a table"),
         ("a = { min = 2, max = 1 }", "min is above max"),
         ("max_censored = 0.5", "names columns, and takes a table"),
     ],
@@ -118,6 +135,8 @@ def test_the_schema_marks_a_users_frame_and_keeps_its_rows(tmp_path):
     assert marked["b:status"].tolist() == ["left", "observed", "missing", "right"]
     assert marked["b:lower"].tolist() == [-np.inf, 2, -np.inf, 9]
     assert schema.validate(marked).equals(marked)
+    with pytest.raises(pa.errors.SchemaError, match="In 'b'"):
+        schema.validate(frame.assign(b="high"))
     assert failure_cases(tmp_path, frame.drop(columns="b"))["failure_case"].tolist() == ["b"]
 
 
