@@ -118,8 +118,8 @@ def _in_context(columns: Columns, entry: Entry, cells: Cells) -> Cells:
 def _missing(table: Table, layout: Layout) -> Mask:
     if not len(table):
         return np.zeros(0, bool)
-    checks = [check for _, check, columns in layout.bound_checks if columns == [layout.response]]
-    alone = layout.changed(columns=[], categorical=[], checks={layout.response: checks})
+    keys = [key for key, _, columns in layout.bound_checks if columns == [layout.response]]
+    alone = layout.changed(columns=[], categorical=[], checks={k: layout.checks[k] for k in keys})
     marks, failures = judged_singly(table, alone)
     enforce(table, alone, failures)
     if layout.classes:
