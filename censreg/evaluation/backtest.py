@@ -126,8 +126,8 @@ def _pooled(
     folds = np.select([np.isin(rows, fold) for fold in by_fold], range(len(by_fold)))
     comparison = Comparison.of(scores, rows, data.groups, on_one_scale, ours, folds)
     for name, figures in comparison.methods.items():
-        figures["seconds"] = sum(part.seconds for part in parts[name])
         figures["log_score_by_fold"] = [
             float(scores[name].log_score[np.isin(rows, fold)].mean()) for fold in by_fold
         ]
-    return comparison
+    seconds = {name: sum(part.seconds for part in own) for name, own in parts.items()}
+    return comparison._replace(seconds=seconds)

@@ -1,5 +1,6 @@
 """Methods, settings or versions that were scored on the same rows."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ class Comparison(NamedTuple):
     best: str
     beyond_noise: bool  # whether the best beats every other so
     verdict: str
+    seconds: Mapping[str, float] = {}  # apart from the figures, which a seed repeats
 
     @classmethod
     def of(

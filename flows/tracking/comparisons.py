@@ -94,7 +94,7 @@ class Study:
     ) -> None:
         figures, own = comparison.methods[method], self.fits.get(method)
         tags = {"command": self.command, "method": method, "mlflow.parentRunId": parent}
-        key, seconds = f"{self.key}-{number}", figures.get("seconds")
+        key, seconds = f"{self.key}-{number}", comparison.seconds.get(method)
         with runs.new_run(store, method, tags, self.started, key, seconds) as child:
             params = (own.settings if own else {}) | facts | {"method": method}
             runs.log_values(store, child, params, self._metrics(method, data, comparison))
@@ -116,6 +116,7 @@ class Study:
         figures = comparison.methods[method]
         metrics = {name: value for name, value in figures.items() if name != "log_score_by_fold"}
         metrics |= {
+            "seconds": comparison.seconds.get(method),
             "coverage_90": figures.get("coverage"),
             "rows_held_out": len(comparison.rows),
             "rows_labelled": data.labelled.sum(),

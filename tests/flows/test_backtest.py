@@ -34,7 +34,8 @@ def test_a_backtest_compares_all_methods_and_leaves_the_champion(lab):
     description = " ".join(run.data.tags["mlflow.note.content"].split())
     assert "200 rows in 2 folds" in description and "empty.csv" in description
     lasted = {each.info.run_name: each.info.end_time - each.info.start_time for each in children}
-    assert lasted == pytest.approx({n: 1000 * m["seconds"] for n, m in methods.items()}, abs=1)
+    took = {each.info.run_name: 1000 * each.data.metrics["seconds"] for each in children}
+    assert lasted == pytest.approx(took, abs=1) and min(took.values()) > 0
     assert run.info.end_time - run.info.start_time > sum(lasted.values())
     shared = {"log_score", "log_score_se", "log_score_limit", "gain_over_limit", "rmse", "crps"}
     shared |= {"coverage_90", "ess_min", "rhat_max", "rows_held_out", "rows_labelled", "seconds"}
@@ -96,8 +97,7 @@ def test_folds_on_dask_give_the_same_figures_and_no_chatter(lab):
     ended = lab.run("backtest", "project.toml", "--folds", "2", "--dask", "local", "--json")
     assert (ended.returncode, ended.stderr) == (0, "")
     here, there = backtest.fn(lab.project, lab.home.path, folds=2), json.loads(ended.stdout)
-    for name, figures in here["methods"].items():
-        assert there["methods"][name]["log_score"] == pytest.approx(figures["log_score"])
+    assert there["methods"] == here["methods"]
     assert (lab.folder_of(there["run_id"]) / "fits/2/posterior.nc").exists()
 
 
