@@ -41,7 +41,7 @@ def test_folds_run_on_dask_and_are_recorded_outside(cluster, lab, run):
         cursor.execute(query, [result["run_id"]])
         assert cursor.fetchone() == (len(result["methods"]),)
 
-    folds = {"name": {"like_": "score fold from files"}, "state": {"type": {"any_": ["COMPLETED"]}}}
+    folds = {"name": {"like_": "fold-"}, "state": {"type": {"any_": ["COMPLETED"]}}}
     url = f"{cluster.prefect}/task_runs/count"
     eventually(lambda: httpx.post(url, json={"task_runs": folds}).json() == 2)
     assert not lab.home.mlflow_database.exists() and not lab.home.prefect.exists()
