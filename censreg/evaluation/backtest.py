@@ -127,7 +127,7 @@ def _pooled(
     comparison = Comparison.of(scores, rows, data.groups, on_one_scale, ours, folds)
     for name, figures in comparison.methods.items():
         figures["log_score_by_fold"] = [
-            float(scores[name].log_score[np.isin(rows, fold)].mean()) for fold in by_fold
+            float(scores[name].log_score[folds == k].mean()) for k in range(len(by_fold))
         ]
     seconds = {name: sum(part.seconds for part in own) for name, own in parts.items()}
     return comparison._replace(seconds=seconds)

@@ -24,7 +24,7 @@ def compare_versions(
     data: Dataset,
     versions: dict[str, Contender],
     n_jobs: int | None,
-    on_fit: Callable[[str, Fitted], None] = lambda *_: None,
+    on_fit: Callable[[str, Fitted], None],
 ) -> tuple[Comparison, str]:
     """And what was scored: the "models", their "twins", or "new twins", which `on_fit` hears of."""
     seen = {name: _as_read_by(name, each.model, data) for name, each in versions.items()}

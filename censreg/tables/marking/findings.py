@@ -82,9 +82,8 @@ def enforce(table: Table, layout: Layout, failures: Failures) -> None:
         cells = [(name, rows, cause) for name, rows, cause in errors if rows is not None]
         bad_cells = CellError([problem for each in cells for problem in table.problems(*each)])
         if whole := [finding.cause for finding in errors if finding.rows is None]:
-            raise InputError(
-                "\n".join(whole + [str(bad_cells)] * bool(cells))
-            )  # no row can be skipped
+            # No CellError, since skipping its rows must not lift a fault of the whole.
+            raise InputError("\n".join(whole + [str(bad_cells)] * bool(cells)))
         raise bad_cells
     for _, found in failures:
         first, columns = found[0], [finding.column for finding in found]

@@ -1,6 +1,6 @@
 """The pandera schema of raw rows: its parser marks the cells, and its checks find the bad ones."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any, TypeAlias
@@ -11,7 +11,7 @@ import pandas as pd
 from ...arrays import AnyArray, Ints
 from ...censored import STATUSES, status_codes
 from ...errors import InputError, quoted, warn
-from ...project.section import Range, Value
+from ...project.section import Where
 from ..raw.conditions import rows_where
 from ..raw.table import Table
 from .cells import required_columns
@@ -32,7 +32,6 @@ except ValueError as error:
     raise InputError(f"Correct or unset PANDERA_VALIDATION_DEPTH: {error}.") from None
 
 DataFrameSchema: TypeAlias = pa.DataFrameSchema
-Where = Mapping[str, Range | list[Value]]
 
 _PARTS = ("lower", "upper", "status")
 # A bad cell's status names its fault.

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ...arrays import Mask
+from ...arrays import AnyArray, Floats, Mask
 from ...errors import CellError, CellProblem, quoted, warn
 from ...project.checks import Check
 from ..raw.conditions import among
@@ -121,20 +121,19 @@ def _repeated(_: Check, rule: str, marks: Marks, names: list[str]) -> Iterator[F
     return _cells(names, bad, f"{rule} An earlier row has this value: correct or remove one.")
 
 
-def _missing(marks: Marks, names: list[str]) -> Mask:
-    lower, upper, faults = marks.of(names)
+def _missing(lower: Floats, upper: Floats, faults: AnyArray) -> Mask:
     return np.isinf(lower) & np.isinf(upper) & np.isin(faults, _OF_BLANKS)
 
 
 def _too_missing(check: Check, rule: str, marks: Marks, names: list[str]) -> Iterator[Finding]:
-    missing = _missing(marks, names)
+    missing = _missing(*marks.of(names))
     return _shares(marks.table, names, missing, np.ones_like(missing), check.max_missing, rule)
 
 
 def _too_censored(check: Check, rule: str, marks: Marks, names: list[str]) -> Iterator[Finding]:
     """Of the cells that were measured, as `validate` prints it."""
     lower, upper, faults = marks.of(names)
-    measured = (faults == Fault.NONE) & ~_missing(marks, names)
+    measured = (faults == Fault.NONE) & ~_missing(lower, upper, faults)
     censored = measured & (lower < upper)
     return _shares(marks.table, names, censored, measured, check.max_censored, rule)
 

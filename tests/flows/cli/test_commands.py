@@ -9,6 +9,7 @@ import pytest
 from censreg.errors import InputError
 from censreg.flows.runtime.text import printable
 from censreg.flows.services import supervisor
+from censreg.project.file import load_project
 from flow_lab import made_rows
 
 
@@ -80,6 +81,9 @@ def test_text_cannot_command_the_terminal():
     ],
 )
 def test_an_unusable_schedule_is_refused(new_lab, override):
+    if not override.startswith(("cron='0 2 30", "cron='0 2 LW")):  # only Prefect can read those
+        with pytest.raises(InputError, match="schedule"):
+            load_project(new_lab.project, None, [f"schedule.{override}"])
     for command in ("validate", "status", "up"):
         with pytest.raises(InputError, match="schedule"):
             new_lab.invoke(command, "--set", f"schedule.{override}")
