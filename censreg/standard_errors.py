@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, stdtrit
 
 from .arrays import AnyArray, Floats
 
@@ -25,6 +26,13 @@ def winsorised(values: Floats) -> Floats:
         return values
     ordered, count = np.sort(values), 1 + len(values) // 200
     return values.clip(ordered[count], ordered[-1 - count])
+
+
+def critical_value(count: int, groups: AnyArray | None = None) -> float:
+    """Student's t that is as rare as two standard errors. Unequal groups count as fewer."""
+    sizes = np.bincount(pd.factorize(groups)[0]) if groups is not None else np.ones(1)
+    units = count**2 / np.square(sizes).sum() if len(sizes) > 1 else count
+    return float(stdtrit(max(units - 1, 1), ndtr(2)))
 
 
 def mean_of(values: Floats, groups: AnyArray | None = None) -> Mean:

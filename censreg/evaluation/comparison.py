@@ -51,9 +51,11 @@ class Comparison(NamedTuple):
         nearest, more = (close or others)[0], len(close or others) - 1
         verdict = f"The strongest rival is {rival}. " if ours else ""
         verdict += f"{best} leads {nearest} by {gains[nearest]}"
-        why = ", since the folds disagree" * gains[nearest].is_beyond_noise
+        why = _why_close(gains[nearest], "rows" if groups is None else "groups")
         verdict += f", which is within noise{why}." if close else ", which is beyond noise."
         verdict += f" So is its gain over {count_of(more, 'other')}." * bool(more)
+        if groups is not None and len(set(groups)) == 1:
+            verdict += " All rows are of one group, so this may not hold for others."
         baseline = ours or best
         methods = {
             n: _figures(s, scores[baseline], groups, on_one_scale) for n, s in scores.items()
@@ -63,6 +65,12 @@ class Comparison(NamedTuple):
     def facts(self) -> dict[str, Any]:
         names = ("methods", "baseline", "best", "beyond_noise", "verdict")
         return {"rows": len(self.rows)} | {name: getattr(self, name) for name in names}
+
+
+def _why_close(gain: Gain, units: str) -> str:
+    if gain.is_beyond_noise:
+        return ", since the folds disagree"
+    return f" for so few {units}" * gain._replace(critical=2.0).is_beyond_noise
 
 
 def _figures(

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import AnyArray, Floats
-from ..standard_errors import Mean, mean_of, winsorised
+from ..standard_errors import Mean, critical_value, mean_of, winsorised
 
 # In nats per row. A fit to predict may carry this much Monte Carlo error, which a standard error
 # over rows does not show.
@@ -19,6 +19,7 @@ class Gain(NamedTuple):
     core: Mean  # with the extreme rows pulled in, so that no single row makes it
     median: float
     share_worse: float
+    critical: float = 2.0  # the standard errors that a clear gain takes
 
     @classmethod
     def of(cls, ours: Floats, theirs: Floats, groups: AnyArray | None = None) -> "Gain":
@@ -26,7 +27,8 @@ class Gain(NamedTuple):
             gaps = ours - theirs
         finite = np.nan_to_num(gaps).clip(-1e100, 1e100)
         core, worse = mean_of(winsorised(finite), groups), float((finite < 0).mean())
-        return cls(*mean_of(gaps, groups), core, float(np.median(finite)), worse)
+        critical = critical_value(len(gaps), groups)
+        return cls(*mean_of(gaps, groups), core, float(np.median(finite)), worse, critical)
 
     @property
     def is_loss(self) -> bool:
@@ -38,14 +40,14 @@ class Gain(NamedTuple):
 
     @property
     def is_win(self) -> bool:
-        return not self.is_loss and self.core.value > _MONTE_CARLO_MARGIN + 2 * self._se
+        return not self.is_loss and self.core.value > _MONTE_CARLO_MARGIN + self.critical * self._se
 
     @property
     def is_beyond_noise(self) -> bool:
-        """By two standard errors, which count Monte Carlo error too. A win takes more."""
+        """Monte Carlo error is joined in squares, so a win takes more."""
         # A rival that gave some row no chance leaves the plain mean without an error.
         both = (Mean(self.value, np.nan_to_num(self.se)), self.core)
-        return all(mean.value > np.hypot(2 * mean.se, _MONTE_CARLO_MARGIN) for mean in both)
+        return all(m.value > np.hypot(self.critical * m.se, _MONTE_CARLO_MARGIN) for m in both)
 
     @property
     def _loses_throughout(self) -> bool:

@@ -7,24 +7,42 @@ from censreg.evaluation.scores import RowScores
 from censreg.project.variants import variants
 
 
-def share_called_clear(gains, groups=None, told=True):
+def compared(log_scores, groups=None):
+    count = len(log_scores[0])
+    rest = *np.ones((3, count)), np.full(count, np.nan)
+    scores = {str(k): RowScores(np.array(own), *rest) for k, own in enumerate(log_scores)}
+    return Comparison.of(scores, np.arange(count), groups)
+
+
+def share_called_clear(gains, groups=None, told=True, count=200, trials=400):
     rng, verdicts = np.random.default_rng(0), []
-    for _ in range(400):
-        noise = rng.normal(size=(len(gains), 200))
+    for _ in range(trials):
+        noise = rng.normal(size=(len(gains), count))
         noise = noise if groups is None else noise[:, groups]
-        scores = {
-            str(k): RowScores(gain + own, *np.ones((3, 200)), np.full(200, np.nan))
-            for k, (gain, own) in enumerate(zip(gains, noise, strict=True))
-        }
-        verdicts.append(
-            Comparison.of(scores, np.arange(200), groups if told else None).beyond_noise
-        )
+        verdicts.append(compared(noise + np.c_[gains], groups if told else None).beyond_noise)
     return np.mean(verdicts)
 
 
 @pytest.mark.parametrize("gains", [[0, 0], [0] * 6, [0, 0, -3]])
 def test_one_of_equals_is_seldom_called_better(gains):
     assert share_called_clear(gains) < 0.05 + 2 * np.sqrt(0.05 / 400)
+
+
+@pytest.mark.parametrize(
+    ("count", "sizes"), [(3, None), (5, None), (20, None), (60, [20] * 3), (60, [40] + [2] * 10)]
+)
+def test_so_it_is_on_few_rows_or_groups(count, sizes):
+    groups = sizes and np.repeat(range(len(sizes)), sizes)
+    share = share_called_clear([0, 0], groups, count=count, trials=1000)
+    assert share < 0.05 + 2 * np.sqrt(0.05 / 1000)
+
+
+def test_the_verdict_says_when_rows_or_groups_are_too_few():
+    leads = np.array([[0.1, 0.2, 0.5, 1.0], [0.0] * 4])
+    assert compared(leads).verdict.endswith("within noise for so few rows.")
+    many = leads.repeat(50, axis=1)
+    assert compared(many, np.arange(200) // 50).verdict.endswith("for so few groups.")
+    assert "beyond noise. All rows are of one group" in compared(many, np.zeros(200)).verdict
 
 
 def test_a_real_gain_is_found_and_groups_are_respected():
