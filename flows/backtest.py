@@ -94,18 +94,20 @@ def backtest(
     return plain(result | {"run_id": run_id})
 
 
-def _planned(request: _Request) -> dict[str, _Variant]:
+def _planned(request: _Request, only: str | None = None) -> dict[str, _Variant]:
     """Every variant gets the folds of the first, within its own window."""
     planned: dict[str, _Variant] = {}
     period = duration(request.retrain_every) if request.retrain_every else None
     for name, changes in (variants(request.vary) if request.vary else {OURS: []}).items():
+        if planned and only not in (None, name):
+            continue
         project = load_project(request.project, request.data, [*request.overrides, *changes])
         Options.of(project)
         rows = load_dataset(project, skip_bad_files=True)
         for warning in rows.warnings:
             warn(warning)
         if not planned:
-            first, made = rows, method.plan(rows, request.folds, period, None)
+            first, made = rows, method.plan(rows, request.folds, period)
         elif not _have_one_response(rows, first):
             raise InputError(
                 f"{name} changes the rows, their response, their groups or their times, so its "
@@ -161,7 +163,7 @@ def _fold_of(request: _Request, variant: _Variant, index: int) -> FoldResult:
 def score_fold_from_files(request: _Request, name: str, index: int) -> FoldResult:
     # The flow has given the warnings. A worker may start no process, so the rivals use threads.
     with heard_warnings(), joblib.parallel_config("threading"):
-        return _fold_of(request, _planned(request)[name], index)
+        return _fold_of(request, _planned(request, name)[name], index)
 
 
 def _on_dask(address: str, request: _Request, jobs: list[tuple[str, int]]) -> list[FoldResult]:

@@ -48,8 +48,13 @@ def score(
     paths = files_at(Path(file))
     check_output(Path(out), *files_of(loaded), *paths)
     served = step("load", served_for)(place, loaded, version)
+    kept = Journal(place, loaded.name)
+    if exact:
+        from .lifecycle.exact_scoring import refitted  # the sampler would slow every other start
+
+        served = step("fit", refitted, retried=True)(loaded, served, paths, kept, skip_bad_rows)
     result = step("score", score_files, retried=True)(
-        loaded, served, paths, Path(out), Journal(place, loaded.name), journal, exact, skip_bad_rows
+        loaded, served, paths, Path(out), kept, journal, skip_bad_rows
     )
     return result | {"warnings": passed_over(Path(file))}
 
@@ -97,7 +102,7 @@ def _take(
 
     try:
         result = step("score", score_files, retried=True)(
-            project, served, [path], out, journal, True, False, skip, is_unchanged
+            project, served, [path], out, journal, True, skip, is_unchanged
         )
     except (OSError, JournalError):
         raise  # the fault is not in the file's content

@@ -57,7 +57,7 @@ def write_cells(rows: Dataset, path: Path) -> None:
     places = [rows.layout.columns.index(name) for name in names]
     frame = pd.DataFrame(
         {
-            "row": np.concatenate([table.numbers for table in rows.tables]).repeat(len(names)),
+            "row": rows.numbers.repeat(len(names)),
             "column": pd.Categorical.from_codes(np.tile(range(len(names)), len(rows)), names),
             "status": pd.Categorical.from_codes(
                 rows.X._status_codes()[:, places].ravel(), STATUSES
@@ -67,6 +67,5 @@ def write_cells(rows: Dataset, path: Path) -> None:
         }
     )
     if len(rows.tables) > 1:
-        sizes = [len(table) * len(names) for table in rows.tables]
-        frame["file"] = np.repeat([Path(table.source).name for table in rows.tables], sizes)
+        frame["file"] = rows.file_names.repeat(len(names))
     write_table(frame, path)

@@ -38,14 +38,12 @@ class FoldResult(NamedTuple):
     warnings: list[str]
 
 
-def plan(data: Dataset, count: int, period: float | None, window: float | None) -> list[Fold]:
+def plan(data: Dataset, count: int, period: float | None) -> list[Fold]:
     """With `period`, history is replayed: by time, or else by the rows' order."""
     if period is None:
-        made = folds(data, count)
-    else:
-        times = np.arange(len(data), dtype=float) if data.times is None else data.times
-        made = periods(replace(data, times=times), period)
-    return within(made, data, window)
+        return folds(data, count)
+    times = np.arange(len(data), dtype=float) if data.times is None else data.times
+    return periods(replace(data, times=times), period)
 
 
 def within(made: list[Fold], data: Dataset, window: float | None) -> list[Fold]:

@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -54,8 +55,16 @@ class Dataset:
 
     @property
     def from_journal(self) -> Mask:
-        sizes = [len(table) for table in self.tables]
-        return np.repeat([table.source == JOURNAL for table in self.tables], sizes)[self.positions]
+        return self._by_table([table.source == JOURNAL for table in self.tables])
+
+    @property
+    def file_names(self) -> AnyArray:
+        return self._by_table([Path(table.source).name for table in self.tables])
+
+    @property
+    def numbers(self) -> Ints:
+        """Each row's number in its file."""
+        return np.concatenate([table.numbers for table in self.tables])[self.positions]
 
     @property
     def has_ids(self) -> bool:
@@ -88,8 +97,7 @@ class Dataset:
             return self
         if any(self.layout.units.get(name, unit) != unit for name, unit in layout.units.items()):
             raise InputError("The data's units have changed since that model was fitted.")
-        plain = layout.changed(group=[], time=None, checks={})
-        other = joined([marked(table, plain) for table in self.raw()])
+        other = marked_plainly(self.raw(), layout)
         return replace(other, layout=layout, groups=self.groups, times=self.times)
 
     def raw(self) -> list[Table]:
@@ -130,6 +138,9 @@ class Dataset:
         names = json.dumps(sorted(self.layout.columns)).encode()
         return hashlib.sha256(names + np.sort(hashes).tobytes()).hexdigest()[:16]
 
+    def _by_table(self, values: list[str] | list[bool]) -> AnyArray:
+        return np.repeat(values, [len(table) for table in self.tables])[self.positions]
+
     def _sides(self, name: str) -> list[AnyArray]:
         if name == self.layout.response:
             return [self.y.lower + 0.0, self.y.upper + 0.0]
@@ -152,6 +163,12 @@ def marked(table: Table, layout: Layout, judge: Judge = judged) -> Dataset:
         groups[alone] = [f"row {number}" for number in table.numbers[alone]]
     ids = layout.ids_in(table)
     return Dataset(layout, X, y, ids, groups, times, [table], np.arange(len(table)), warnings)
+
+
+def marked_plainly(tables: Sequence[Table], layout: Layout) -> Dataset:
+    """Without groups, times or the user's checks."""
+    plain = layout.changed(group=[], time=None, checks={})
+    return joined([marked(table, plain) for table in tables])
 
 
 def joined(parts: Sequence[Dataset]) -> Dataset:

@@ -1,32 +1,35 @@
 """The paper's exact strategy: a refit that includes the rows to score."""
 
+from pathlib import Path
+
 import numpy as np
 
 from censreg.errors import InputError
 from censreg.model import scoring
-from censreg.model.fitted import Fitted
 from censreg.model.inference.fitting import refit_with
 from censreg.project.file import Project
-from censreg.tables.dataset import joined, marked
+from censreg.tables.dataset import marked_plainly
 from censreg.tables.marking.schema import validated
-from censreg.tables.raw.table import Table
 
 from ..home.journal import Journal
 from ..tracking.served import Served
 from . import training_rows
+from .file_scoring import checked_pieces
 from .quarantine import Past
 
 
-def exact_model(project: Project, journal: Journal, served: Served, tables: list[Table]) -> Fitted:
+def refitted(
+    project: Project, served: Served, paths: list[Path], journal: Journal, skip_bad_rows: bool
+) -> Served:
     model, layout = served.model, served.model.design.layout
+    tables = [piece.table for piece in checked_pieces(project, model, paths, skip_bad_rows)]
     tables = [t[~np.isin(t.numbers, list(scoring.bad_rows(model, t, validated)))] for t in tables]
     if not (tables := [table for table in tables if len(table)]):
-        return model
+        return served
     past = Past(model, None, served.journal_mark, served.journal_mark, layout.raw_columns)
     rows = training_rows.with_journal(project, journal, past).data.remarked(layout)
     # A row's own response must not shape its prediction, nor may the row count twice.
-    bare = layout.changed(group=[], time=None, checks={})
-    asked = joined([marked(table, bare) for table in tables])
+    asked = marked_plainly(tables, layout)
     alike = np.isin(rows.contents(with_response=False), asked.contents(with_response=False))
     repeated = alike & rows.from_journal
     others = ~np.where(rows.ids == "", repeated, np.isin(rows.ids, asked.ids))
@@ -38,4 +41,5 @@ def exact_model(project: Project, journal: Journal, served: Served, tables: list
     if project.settings.columns.silent_is_missing:
         rows = rows.with_silences().for_fitting()
     rows = rows[others]
-    return refit_with(model, rows.X, rows.y, rows.groups, asked.X, served.options)
+    model = refit_with(model, rows.X, rows.y, rows.groups, asked.X, served.options)
+    return served._replace(model=model)

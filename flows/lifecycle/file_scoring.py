@@ -48,7 +48,6 @@ def score_files(
     out: Path,
     journal: Journal,
     record: bool = True,
-    exact: bool = False,
     skip_bad_rows: bool = False,
     is_unchanged: Callable[[], bool] | None = None,
 ) -> Result:
@@ -58,12 +57,7 @@ def score_files(
     judge = validated if skip_bad_rows else judged  # else pandera has just passed every piece
     with ExitStack() as stack:
         spool = stack.enter_context(spool_for(journal)) if record else None
-        pieces = _checked_pieces(project, model, paths, skip_bad_rows)
-        if exact:
-            from .exact_scoring import exact_model  # the sampler would slow every other start
-
-            pieces = list(pieces)
-            model = exact_model(project, journal, served, [piece.table for piece in pieces])
+        pieces = checked_pieces(project, model, paths, skip_bad_rows)
         write = stack.enter_context(table_writer(out, [FAR_COLUMN, scoring.CAUSE_COLUMN]))
         for path, sheet, table in pieces:
             done = scoring.scored(
@@ -101,7 +95,7 @@ def _doubted(arrival: Arrival, row: int, column: str) -> Arrival:
     return arrival._replace(doubt=(column, _CUT))
 
 
-def _checked_pieces(
+def checked_pieces(
     project: Project, model: Fitted, paths: list[Path], skip_bad_rows: bool
 ) -> Iterable[_Piece]:
     """All are checked before any is scored, so that a bad last row is refused quickly."""

@@ -93,11 +93,7 @@ def write_draws(folder: Path, record: Record, draws: xarray.Dataset) -> None:
 
 def write_log_scores(folder: Path, data: Dataset, rows: Ints, scores: dict[str, Floats]) -> None:
     """Each row is named by its file and its number there, and none of its cells is written."""
-    sizes, at = [len(table) for table in data.tables], data.positions[rows]
-    places = {
-        "source": np.repeat([Path(table.source).name for table in data.tables], sizes)[at],
-        "row": np.concatenate([table.numbers for table in data.tables])[at],
-    }
+    places = {"source": data.file_names[rows], "row": data.numbers[rows]}
     write_table(pd.DataFrame(places | scores), folder / "log_scores.csv")
 
 

@@ -14,7 +14,7 @@ from mlflow.exceptions import MlflowException
 from censreg.errors import CellError
 from censreg.flows.backtest import backtest
 from censreg.flows.home.journal import spool
-from censreg.flows.lifecycle import training
+from censreg.flows.lifecycle import exact_scoring, training
 from censreg.flows.runtime import flow_run
 from censreg.flows.tracking import registry
 from flow_lab import eventually, made_rows
@@ -147,6 +147,15 @@ def test_scoring_again_after_a_fault_records_each_row_once(lab, monkeypatch, no_
     fail_once(monkeypatch, spool.Spool, "record", OSError(errno.EIO, "I/O error"), after=True)
     assert len(lab.score(made_rows(5, 1000).drop(columns="id"))) == 5
     assert lab.journal_counts() == (5, 0)
+
+
+def test_exact_scoring_is_tried_again_without_a_second_fit(lab, monkeypatch, no_waiting):
+    fail_once(monkeypatch, spool.Spool, "record", OSError(errno.EIO, "I/O error"))
+    fits, fit = [], exact_scoring.refit_with
+    monkeypatch.setattr(exact_scoring, "refit_with", lambda *given: fits.append(1) or fit(*given))
+    assert (len(lab.score(made_rows(5, 1000), exact=True)), fits) == (5, [1])
+    steps = [(step["name"], step["run_count"]) for step in LastRun().steps(3)]
+    assert steps == [("load", 1), ("fit", 1), ("score", 2)]
 
 
 @pytest.mark.parametrize(("error", "tries"), [(OSError("It lasts."), 5), (KeyError("a bug"), 1)])
