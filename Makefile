@@ -9,7 +9,7 @@ install = @$(1) -m pip install --quiet $(2) >> .venv/install.log 2>&1 \
 	|| { tail -n 30 .venv/install.log; exit 1; }
 
 .PHONY: setup demo test lint calibrate replay speed accuracy pool retraining
-.PHONY: test-processes test-docs test-cluster test-install
+.PHONY: test-nights test-processes test-docs test-cluster test-install
 
 setup: $(READY)
 
@@ -31,7 +31,10 @@ demo: setup
 	@echo "run $(BIN)/censreg up $(DEMO)/project.toml."
 
 test: setup
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not processes"
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not processes and not nights"
+
+test-nights: setup
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m nights tests/flows
 
 test-processes: setup
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m processes tests/flows

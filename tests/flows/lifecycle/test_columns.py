@@ -12,7 +12,10 @@ from censreg.project.file import load_project
 from flow_lab import PROJECT, made_rows
 from nightly_rows import reported, true_rows
 
-pytestmark = pytest.mark.filterwarnings("ignore::censreg.errors.CensregWarning")
+pytestmark = [
+    pytest.mark.nights,
+    pytest.mark.filterwarnings("ignore::censreg.errors.CensregWarning"),
+]
 
 MISSING = "columns.silent=missing"
 TEST = made_rows(400, 5000)

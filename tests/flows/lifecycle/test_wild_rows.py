@@ -7,7 +7,10 @@ from censreg.flows.home.journal.reading import QUARANTINED, latest_first
 from censreg.flows.lifecycle import promotion
 from nightly_rows import FAULTS, RESIDUAL_SD, reported, true_rows
 
-pytestmark = pytest.mark.filterwarnings("ignore::censreg.errors.CensregWarning")
+pytestmark = [
+    pytest.mark.nights,
+    pytest.mark.filterwarnings("ignore::censreg.errors.CensregWarning"),
+]
 
 CLEAN, TEST = (reported(true_rows(120, 30, seed=seed)) for seed in (2, 3))
 
