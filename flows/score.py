@@ -48,13 +48,15 @@ def score(
     paths = files_at(Path(file))
     check_output(Path(out), *files_of(loaded), *paths)
     served = step("load", served_for)(place, loaded, version)
-    kept = Journal(place, loaded.name)
+    kept, read = Journal(place, loaded.name), None
     if exact:
         from .lifecycle.exact_scoring import refitted  # the sampler would slow every other start
 
-        served = step("fit", refitted, retried=True)(loaded, served, paths, kept, skip_bad_rows)
+        served, read = step("fit", refitted, retried=True)(
+            loaded, served, paths, kept, skip_bad_rows
+        )
     result = step("score", score_files, retried=True)(
-        loaded, served, paths, Path(out), kept, journal, skip_bad_rows
+        loaded, served, paths, Path(out), kept, journal, skip_bad_rows, None, read
     )
     return result | {"warnings": passed_over(Path(file))}
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import AnyArray, Ints
+from ..arrays import AnyArray, Floats, Ints
 from ..errors import count_of
-from ..standard_errors import mean_of
+from ..standard_errors import critical_value, mean_of
 from .gains import Gain
 from .scores import RowScores
 
@@ -20,6 +20,7 @@ class Comparison(NamedTuple):
     best: str
     beyond_noise: bool  # whether the best beats every other so
     verdict: str
+    critical: float  # the standard errors that a lead must exceed
     seconds: Mapping[str, float] = {}  # apart from the figures, which a seed repeats
 
     @classmethod
@@ -44,9 +45,10 @@ class Comparison(NamedTuple):
             ranked = [name for name in ranked if name in (ours, rival)]
         best, *others = ranked
         gains = {n: Gain.of(scores[best].log_score, scores[n].log_score, groups) for n in others}
-        # Each fold has fits of its own, so the folds show the samplers' error, which rows do not.
-        by_fold = {n: mean_of(scores[best].log_score - scores[n].log_score, folds) for n in others}
-        unsteady = [n for n in others if folds is not None and by_fold[n].value < 2 * by_fold[n].se]
+        leads = {n: scores[best].log_score - scores[n].log_score for n in others}
+        unsteady = [
+            n for n in others if folds is not None and _folds_disagree(leads[n], groups, folds)
+        ]
         close = [name for name in others if not gains[name].is_beyond_noise or name in unsteady]
         nearest, more = (close or others)[0], len(close or others) - 1
         verdict = f"The strongest rival is {rival}. " if ours else ""
@@ -54,17 +56,26 @@ class Comparison(NamedTuple):
         why = _why_close(gains[nearest], "rows" if groups is None else "groups")
         verdict += f", which is within noise{why}." if close else ", which is beyond noise."
         verdict += f" So is its gain over {count_of(more, 'other')}." * bool(more)
-        if groups is not None and len(set(groups)) == 1:
+        if not close and groups is not None and len(set(groups)) == 1:
             verdict += " All rows are of one group, so this may not hold for others."
         baseline = ours or best
         methods = {
             n: _figures(s, scores[baseline], groups, on_one_scale) for n, s in scores.items()
         }
-        return cls(rows, scores, methods, baseline, best, not close, verdict)
+        return cls(
+            rows, scores, methods, baseline, best, not close, verdict, gains[nearest].critical
+        )
 
     def facts(self) -> dict[str, Any]:
         names = ("methods", "baseline", "best", "beyond_noise", "verdict")
         return {"rows": len(self.rows)} | {name: getattr(self, name) for name in names}
+
+
+def _folds_disagree(leads: Floats, groups: AnyArray | None, folds: Ints) -> bool:
+    """Each fold has fits of its own, so the folds show the samplers' error, which rows do not."""
+    lead, by_row = mean_of(leads, groups)
+    by_fit = np.sqrt(max(mean_of(leads, folds).se ** 2 - by_row**2, 0))
+    return bool(lead < np.hypot(2 * by_row, critical_value(len(leads), folds) * by_fit))
 
 
 def _why_close(gain: Gain, units: str) -> str:

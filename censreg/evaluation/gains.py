@@ -40,11 +40,12 @@ class Gain(NamedTuple):
 
     @property
     def is_win(self) -> bool:
-        return not self.is_loss and self.core.value > _MONTE_CARLO_MARGIN + self.critical * self._se
+        """Without Student's t, or two sites could never show the drift that frees a retraining."""
+        return not self.is_loss and self.core.value > _MONTE_CARLO_MARGIN + 2 * self._se
 
     @property
     def is_beyond_noise(self) -> bool:
-        """Monte Carlo error is joined in squares, so a win takes more."""
+        """What a claim to be better takes. Monte Carlo error is joined in squares."""
         # A rival that gave some row no chance leaves the plain mean without an error.
         both = (Mean(self.value, np.nan_to_num(self.se)), self.core)
         return all(m.value > np.hypot(self.critical * m.se, _MONTE_CARLO_MARGIN) for m in both)

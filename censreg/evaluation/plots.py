@@ -114,7 +114,7 @@ def differences(path: Path, comparison: Comparison, score: str) -> None:
         np.array([figures[f"{score}_difference{part}"] for figures in others.values()], float)
         for part in ("", "_se")
     )
-    sign, reach = (1 if score == "log_score" else -1), 2 * np.nan_to_num(errors)
+    sign, reach = (1 if score == "log_score" else -1), comparison.critical * np.nan_to_num(errors)
     order, shown = (
         np.argsort(sign * np.nan_to_num(gaps, nan=-sign * np.inf)),
         close_ones(sign * gaps, reach),
@@ -137,7 +137,8 @@ def differences(path: Path, comparison: Comparison, score: str) -> None:
         axes.set(xlim=(low - margin, high + margin), ylim=(-0.6, len(order) - 0.4))
         axes.set_title(f"Against {short([comparison.baseline], 50)[0]}", loc="left")
         sense = "higher" if sign > 0 else "lower"
-        axes.set_xlabel(f"difference in {score} ({sense} is better), with two standard errors")
+        bars = f"{comparison.critical:.2g} standard errors"
+        axes.set_xlabel(f"difference in {score} ({sense} is better), with {bars}")
 
 
 def close_ones(gains: Floats, reach: Floats) -> Mask:

@@ -14,18 +14,20 @@ from censreg.tables.marking.schema import validated
 from ..home.journal import Journal
 from ..tracking.served import Served
 from . import training_rows
-from .file_scoring import checked_pieces
+from .file_scoring import Piece, checked_pieces
 from .quarantine import Past
 
 
 def refitted(
     project: Project, served: Served, paths: list[Path], journal: Journal, skip_bad_rows: bool
-) -> Served:
+) -> tuple[Served, list[Piece]]:
+    """And the rows that it was refitted with, since the files may change meanwhile."""
     model, layout = served.model, served.model.design.layout
-    tables = [piece.table for piece in checked_pieces(project, model, paths, skip_bad_rows)]
+    pieces = list(checked_pieces(project, model, paths, skip_bad_rows))
+    tables = [piece.table for piece in pieces]
     tables = [t[~np.isin(t.numbers, list(scoring.bad_rows(model, t, validated)))] for t in tables]
     if not (tables := [table for table in tables if len(table)]):
-        return served
+        return served, pieces
     past = Past(model, None, served.journal_mark, served.journal_mark, layout.raw_columns)
     rows = training_rows.with_journal(project, journal, past).data.remarked(layout)
     # A row's own response must not shape its prediction, nor may the row count twice.
@@ -42,4 +44,4 @@ def refitted(
         rows = rows.with_silences().for_fitting()
     rows = rows[others]
     model = refit_with(model, rows.X, rows.y, rows.groups, asked.X, served.options)
-    return served._replace(model=model)
+    return served._replace(model=model), pieces

@@ -35,7 +35,7 @@ class FileChanged(InputError):
         super().__init__("The file changed while it was scored, and waits until it has settled.")
 
 
-class _Piece(NamedTuple):
+class Piece(NamedTuple):
     path: Path
     sheet: int
     table: Table
@@ -50,14 +50,15 @@ def score_files(
     record: bool = True,
     skip_bad_rows: bool = False,
     is_unchanged: Callable[[], bool] | None = None,
+    read: list[Piece] | None = None,
 ) -> Result:
-    """`is_unchanged` is for a file that nobody vouches for, and whose writer may not be done."""
+    """`is_unchanged` is for a file that may still grow, and `read` for one that has been read."""
     model, settings, layout = served.model, project.settings, served.model.design.layout
     rows, rejected, problems, labelled, total = 0, 0, list[CellProblem](), 0, 0.0
     judge = validated if skip_bad_rows else judged  # else pandera has just passed every piece
     with ExitStack() as stack:
         spool = stack.enter_context(spool_for(journal)) if record else None
-        pieces = checked_pieces(project, model, paths, skip_bad_rows)
+        pieces = read or checked_pieces(project, model, paths, skip_bad_rows)
         write = stack.enter_context(table_writer(out, [FAR_COLUMN, scoring.CAUSE_COLUMN]))
         for path, sheet, table in pieces:
             done = scoring.scored(
@@ -97,16 +98,16 @@ def _doubted(arrival: Arrival, row: int, column: str) -> Arrival:
 
 def checked_pieces(
     project: Project, model: Fitted, paths: list[Path], skip_bad_rows: bool
-) -> Iterable[_Piece]:
+) -> Iterable[Piece]:
     """All are checked before any is scored, so that a bad last row is refused quickly."""
 
-    def read() -> Iterator[_Piece]:
+    def read() -> Iterator[Piece]:
         for path in paths:
             for sheet, table in read_pieces(path, project.settings, model.design.layout):
                 require_columns(table, model.design.layout)
-                yield from [_Piece(path, sheet, table)] * bool(len(table))
+                yield from [Piece(path, sheet, table)] * bool(len(table))
 
-    kept, cells, problems = list[_Piece](), 0, list[CellProblem]()
+    kept, cells, problems = list[Piece](), 0, list[CellProblem]()
     for piece in read():
         cells += piece.table.frame.size
         kept = [*kept, piece] if cells <= _CELLS_KEPT else []

@@ -127,5 +127,5 @@ def _by_rules(case: Case) -> Ruling:
             "the columns or their rules were meant to change, use `censreg promote`."
         )
         return Ruling(False, reason, asks=True)
-    standing = "better" if gain.is_win else "no worse"
+    standing = "better" if gain.is_win and gain.is_beyond_noise else "no worse"
     return Ruling(True, f"It is {standing} than version {case.version}: {gain}.")

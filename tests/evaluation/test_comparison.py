@@ -61,6 +61,16 @@ def test_a_lead_that_one_fold_makes_is_not_beyond_noise():
         assert Comparison.of(scores, np.arange(200), None, folds=folds).beyond_noise == is_clear
 
 
+@pytest.mark.parametrize("count", [2, 5])
+def test_the_noise_of_each_fold_s_fit_is_seldom_called_a_lead(count):
+    rng, folds = np.random.default_rng(0), np.arange(200) % count
+    rest, verdicts = (*np.ones((3, 200)), np.full(200, np.nan)), []
+    for _ in range(600):
+        scores = {name: RowScores(rng.normal(size=count)[folds], *rest) for name in "ab"}
+        verdicts.append(Comparison.of(scores, np.arange(200), None, folds=folds).beyond_noise)
+    assert np.mean(verdicts) < 0.05 + 2 * np.sqrt(0.05 / 600)
+
+
 @pytest.mark.parametrize(
     ("gains", "shown"),
     [

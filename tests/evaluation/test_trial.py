@@ -64,6 +64,17 @@ def test_labels_that_fall_below_their_limit_show_drift():
     assert run_trial(data, QUICK, champion, warm=True)[1].shows_drift
 
 
+def test_two_sites_can_show_drift():
+    def shift(frame):
+        frame["site"] = np.where(frame.index % 2, "a", "b")
+        frame.loc[200:, "y"] += 1.5 + 0.5 * (frame["site"][200:] == "a")
+
+    data = dataset(400, shift, id="id", time="day", group=["site"])
+    champion = run_trial(data[np.arange(400) < 200], QUICK, None, warm=False)[0]
+    trial = run_trial(data, QUICK, champion, warm=True)[1]
+    assert trial.shows_drift and not trial.over_champion.is_beyond_noise
+
+
 def test_a_wild_label_that_ruins_only_a_pool_s_sd_is_seen():
     def spoil(frame):
         frame.loc[0, "y"] = -9999

@@ -13,6 +13,7 @@ from censreg.flows.lifecycle.reports import effects
 from censreg.flows.score import score
 from censreg.flows.services.desk import Desk
 from censreg.flows.services.endpoint import create_app
+from censreg.model.inference.fitting import refit_with
 from censreg.project.file import load_project
 from censreg.tables.formats import pieces
 from flow_lab import made_rows
@@ -168,6 +169,17 @@ def test_exact_scores_are_near_the_approximate_ones_and_ignore_the_response(lab)
     approximate, exact = lab.score(rows), lab.score(rows, exact=True)
     assert 0 < (exact["mean"] - approximate["mean"]).abs().max() < 0.3
     assert lab.score(rows.assign(y=50.0), exact=True)["mean"].equals(exact["mean"])
+
+
+def test_exact_scores_are_of_the_rows_that_the_refit_saw(lab, monkeypatch):
+    def fit_while_the_file_grows(*given):
+        lab.write("live.csv", made_rows(6, 1000))
+        return refit_with(*given)
+
+    monkeypatch.setattr(
+        "censreg.flows.lifecycle.exact_scoring.refit_with", fit_while_the_file_grows
+    )
+    assert len(lab.score(made_rows(5, 1000), "live.csv", exact=True)) == 5
 
 
 def test_exact_scores_use_the_journal_s_labels_but_never_the_rows_own(lab):

@@ -51,6 +51,7 @@ def model():
     ("change", "passed", "reason"),
     [
         ({"over_champion": gain(0.13)}, True, "is better than"),
+        ({"over_champion": gain(0.13)._replace(critical=4.5)}, True, "no worse than"),
         ({"over_champion": gain(-0.06)}, True, "no worse than"),
         ({"over_champion": gain(-0.084, 0.036)}, False, "beyond noise"),
         ({"over_champion": gain(-0.015, 0.0)}, True, "no worse than"),
