@@ -6,6 +6,7 @@ from .errors import SamplingError as SamplingError
 from .estimators.classifier import CensoredClassifier as CensoredClassifier
 from .estimators.loading import load as load
 from .estimators.regressor import CensoredRegressor as CensoredRegressor
+from .estimators.scorers import scorer as scorer
 from .paper.lemma import posterior_correlation as posterior_correlation
 from .sampler.prior import Prior as Prior
 from .tables.loading import read as read

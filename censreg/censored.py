@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,11 @@ from .arrays import AnyArray, Floats, Mask, Pair
 from .errors import InputError, quoted
 
 STATUSES = ("observed", "left", "right", "interval", "missing")
+_NO_NUMBER = (
+    "Some cells are censored, and a censored cell is no number. Its bounds are in .lower and "
+    '.upper. In scikit-learn, pass scoring=censreg.scorer("log_score"), or censreg.scorer("r2") '
+    "and the like, since its own scorers cannot take a censored response."
+)
 
 
 def status_codes(lower: Floats, upper: Floats) -> AnyArray:
@@ -119,6 +125,17 @@ class Censored:
             rows = np.atleast_1d(rows) if np.size(rows) else np.zeros(0, int)
         return self._with_bounds(self.lower[rows], self.upper[rows])
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> AnyArray:
+        """Numbers if they can say all, and otherwise cells that the estimators take back."""
+        wants_cells = self.ndim == 2 or self.censored.any()
+        if wants_cells and (dtype is None or np.dtype(dtype) == object):
+            columns = np.arange(self.shape[1]) if self.ndim == 2 else 0
+            as_cell = np.frompyfunc(lambda *parts: _Cell(*parts, self), 3, 1)
+            return as_cell(self.lower, self.upper, columns)
+        if self.censored.any():
+            raise InputError(_NO_NUMBER)
+        return np.asarray(np.where(self.observed, self.lower, np.nan), dtype)
+
     def __repr__(self) -> str:
         counts = np.bincount(self._status_codes().ravel(), minlength=len(STATUSES))
         parts = [f"{n:,} {status}" for status, n in zip(STATUSES, counts, strict=True) if n]
@@ -133,6 +150,38 @@ class Censored:
                 f"The cell at {list(place)}{name} with bounds {self.lower[place]} and "
                 f"{self.upper[place]} {fault}.{others}"
             )
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class _Cell:
+    """One entry of a `Censored` that a tool has turned into an array, to shuffle or to split."""
+
+    lower: float
+    upper: float
+    column: int
+    source: Censored
+
+    def __float__(self) -> float:
+        return float(np.asarray(Censored([self.lower], [self.upper]), float)[0])
+
+    def __repr__(self) -> str:
+        return f"[{self.lower:g}, {self.upper:g}]"
+
+
+def taken_back(cells: Any) -> Any:
+    """The `Censored` that an array was made from, with its rows as they now are. Else `cells`."""
+    if not (isinstance(cells, np.ndarray) and cells.dtype == object and cells.size):
+        return cells
+    if not all(isinstance(cell, _Cell) for cell in cells.flat):
+        return cells
+    bounds = np.frompyfunc(lambda cell: (cell.lower, cell.upper), 1, 2)(cells)
+    lower, upper = (side.astype(float) for side in bounds)
+    first = cells[0] if cells.ndim == 2 else []
+    source, places = cells.flat[0].source, [cell.column for cell in first]
+    if source.ndim == 2 and places == list(range(source.shape[1])):
+        return source._with_bounds(lower, upper)
+    names = source.columns and places and [cell.source.columns[cell.column] for cell in first]
+    return Censored(lower, upper, names or None)
 
 
 def on_model_scale(cells: Censored, logged: bool | np.ndarray) -> Pair:

@@ -36,6 +36,7 @@ CALLS = {
     "posterior_correlation": "omega beta sigma censored",
     "read": "project",
     "schema": "project",
+    "scorer": "name",
     "truncated_mvn": "mean cov lower upper size rng",
 }
 FLOWS = {
@@ -130,7 +131,7 @@ def test_attributes():
     assert public(model) - public(BaseEstimator) - set(model.get_params()) == {
         "fit", "predict", "predict_dist", "score", "impute", "summary", "save", "posterior_",
         "n_components_", "dropout_", "n_features_in_",
-        "set_fit_request", "set_score_request",
+        "set_fit_request", "set_score_request", "to_arviz",
     }  # fmt: skip
     assert public(model.predict_dist(X[:1])) == {
         "mean", "std", "quantile", "cdf", "sf", "logpdf", "sample",

@@ -19,6 +19,7 @@ from ..model import storage
 from ..model.fitted import Fitted
 from ..model.inference.fitting import fit, refit_with
 from ..model.options import Options
+from ..model.posterior import as_tree
 from ..model.prediction.distribution import Predictive
 from ..model.summary import Summary, summarise
 from ..sampler.prior import Prior
@@ -99,6 +100,10 @@ class CensoredModel(BaseEstimator):
     def posterior_(self) -> "xarray.Dataset":
         """The draws of beta, intercept, sigma, gamma and omega, in the user's units."""
         return self._model.posterior()
+
+    def to_arviz(self) -> "xarray.DataTree":
+        """The draws as ArviZ takes them. The group `covariate_model` holds gamma and omega."""
+        return as_tree(self.posterior_)
 
     def save(self, path: str | Path) -> None:
         """Write one file that `censreg.load` opens. It holds no training rows and no pickle."""

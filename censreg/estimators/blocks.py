@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..censored import Censored
+from ..censored import Censored, taken_back
 from ..errors import CellError, CellProblem
 from ..model.fitted import Fitted
 from ..model.prediction.distribution import Predictive
@@ -19,7 +19,7 @@ _CELLS_AT_ONCE = 1_000_000
 def predictives(model: Fitted, X: Any, n_jobs: int | None) -> Iterator[Predictive]:
     """One error holds the bad cells of every block."""
     layout = model.design.layout
-    rows = X if isinstance(X, Censored) else inputs.as_table(X, layout)
+    rows = X if isinstance(X := taken_back(X), Censored) else inputs.as_table(X, layout)
     step = _CELLS_AT_ONCE // max(len(layout.columns), len(model.design.terms), 1) + 1
     if len(rows) <= step:
         yield from model.predictives(inputs.covariate_cells(rows, layout), n_jobs)

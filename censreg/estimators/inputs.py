@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..censored import Censored
+from ..censored import Censored, taken_back
 from ..errors import CellError, CellProblem, InputError, count_of, nearest, quoted
 from ..tables.marking.cells import cells_of, require_columns
 from ..tables.marking.layout import Layout
@@ -22,7 +22,7 @@ ROLES = ("auxiliary", "controls", "categorical", "log")
 
 def layout_for(X: Any, y: Any, roles: Mapping[str, Any]) -> Layout:
     """The estimator's roles, on top of those that X brings from a project."""
-    X = X if isinstance(X, Censored) else _frame(X)
+    X = X if isinstance(X := taken_back(X), Censored) else _frame(X)
     if X.ndim != 2:
         raise InputError(f"X must have the shape (rows, columns), but it has {X.shape}.")
     if X.shape[0] < 2 or X.shape[1] < 1:  # in the words that scikit-learn's checks look for
@@ -70,7 +70,7 @@ def _columns(role: str, given: Any, layout: Layout) -> list[str]:
 
 def covariate_cells(X: Any, layout: Layout, rows_before: int = 0) -> Censored:
     """X with the layout's columns. Raw rows are marked by its rules, and a Censored is not."""
-    if isinstance(X, Censored):
+    if isinstance(X := taken_back(X), Censored):
         return _checked(_aligned(X, layout), layout.columns, layout, rows_before)
     return cells_of(as_table(X, layout), layout, with_response=False).X
 
@@ -94,7 +94,7 @@ def as_table(X: Any, layout: Layout) -> Table:
 def response_cells(y: Any, rows: int, layout: Layout) -> Censored:
     if y is None:
         raise InputError("The model requires y to be passed, but the target y is None.")
-    if not isinstance(y, Censored | pd.Series):
+    if not isinstance(y := taken_back(y), Censored | pd.Series):
         y = np.asanyarray(y, dtype=None if isinstance(y, np.ndarray) else object)
     if y.shape not in {(rows,), (rows, 1)}:
         raise InputError(

@@ -91,6 +91,24 @@ def as_dataset(design: Design, draws: Draws, is_pooled: bool = False) -> "xarray
     return xarray.Dataset(variables, coordinates)
 
 
+def as_tree(draws: "xarray.Dataset") -> "xarray.DataTree":
+    """ArviZ wants the variables of a group to have the same draws, and to vary among them.
+
+    In "posterior" the others become coordinates, which it ignores and a program can still read.
+    """
+    import xarray
+
+    varying = [name for name, part in draws.items() if (part != part[:1, :1].data).any()]
+    thinned = [name for name in varying if "kept" in draws[name].dims]
+    own = [name for name in varying if "component" in draws[name].dims]
+    groups = {"posterior": draws.set_coords(set(draws) - (set(varying) - {*thinned, *own}))}
+    if thinned:
+        groups["covariate_model"] = draws[thinned].rename(kept="draw")
+    if (count := draws.sizes.get("component", 1)) > 1:
+        groups["components"] = draws[own].assign_coords(component=np.arange(count))
+    return xarray.DataTree.from_dict(groups)
+
+
 def _covariate_model(
     design: Design, draws: Draws, known: list[Term], modelled: list[Term]
 ) -> tuple[Floats, Floats]:

@@ -17,6 +17,7 @@ from censreg.evaluation.trial import Trial
 from censreg.model import storage
 from censreg.model.fitted import Record
 from censreg.model.summary import pool_table, summarise
+from censreg.model.posterior import as_tree
 from censreg.tables.dataset import Dataset
 from censreg.tables.writing import write_table
 
@@ -84,9 +85,8 @@ def held_out_coverage(store: Store, run_id: str) -> Coverage | None:
 
 def write_draws(folder: Path, record: Record, draws: xarray.Dataset) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    tree = xarray.DataTree.from_dict({"posterior": draws})
     # HDF5 crashes the process when the disk is full, so it writes to memory.
-    (folder / "posterior.nc").write_bytes(tree.to_netcdf(engine="h5netcdf"))
+    (folder / "posterior.nc").write_bytes(as_tree(draws).to_netcdf(engine="h5netcdf"))
     mixing = pd.DataFrame({"ess": record.ess, "rhat": record.rhat})
     write_table(mixing.rename_axis("parameter").reset_index(), folder / "ess.csv")
 

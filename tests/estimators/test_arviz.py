@@ -1,0 +1,44 @@
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import xarray
+
+from censreg import CensoredClassifier
+from censreg.flows.tracking.fits import write_draws
+from model_rows import linear_rows, quick
+
+with warnings.catch_warnings(action="ignore"):
+    import arviz
+
+pytestmark = pytest.mark.filterwarnings("ignore::censreg.CensregWarning", "ignore:::arviz")
+
+MODELS = {
+    "one component": quick(),
+    "a pool": quick(n_components="auto"),
+    "a mixture": quick(n_components=2, dropout=True),
+    "a classifier": quick(CensoredClassifier),
+}
+
+
+def for_this_arviz(tree):
+    return arviz.from_datatree(tree) if arviz.__version__.startswith("0.") else tree
+
+
+@pytest.mark.parametrize("kind", MODELS)
+def test_arviz_takes_the_draws_and_the_logged_file_whole(kind, tmp_path):
+    X, y, _ = linear_rows(150)
+    model = MODELS[kind].fit(X, y > 2 if kind == "a classifier" else y)
+    record = model._model.record
+    write_draws(tmp_path, record, model.posterior_)
+    logged = xarray.load_datatree(tmp_path / "posterior.nc")
+    for tree in (model.to_arviz(), logged):
+        table = arviz.summary(for_this_arviz(tree), round_to="none")
+        assert list(table["r_hat"]) == pytest.approx(list(record.rhat.values()))
+        assert np.isfinite(arviz.rhat(for_this_arviz(tree))["beta"]).all()
+        assert np.isfinite(arviz.summary(tree["covariate_model"].to_dataset())["mean"]).all()
+    arviz.plot_trace(for_this_arviz(logged))
+    plt.close("all")
+    for name, part in model.posterior_.items():  # where the first release's file has them
+        assert np.array_equal(logged["posterior"][name], part)
