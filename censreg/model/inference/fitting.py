@@ -123,10 +123,23 @@ def posed(X: Censored, y: Censored, layout: Layout, options: Options) -> tuple[D
     footprint.require_room()
     lower, upper = design.row_bounds(X, y)
     dropout = options.dropout is True
+    prior = _proper_for(prior, footprint.components, design.shape.modelled)
     structure = Structure(design.kind, footprint.components, dropout, footprint.diagonal)
     problem = Problem(design.shape, structure, lower, upper, grain_of(lower, upper), prior)
     _check_size(design, problem, options)
     return design, problem
+
+
+def _proper_for(prior: Prior, components: int, modelled: int) -> Prior:
+    """One component's rows make up for an improper prior, but a mixture's may be empty."""
+    if components == 1 or not prior.omega or prior.omega[1] > modelled - 1:
+        return prior
+    warn(
+        f"A prior on Omega with {prior.omega[1]:g} degrees of freedom is improper for {modelled} "
+        "covariates, and a mixture's small components cannot make up for that. So Omega has the "
+        "default prior. For the paper's model, set n_components = 1."
+    )
+    return replace(prior, omega=None)
 
 
 def footprint_of(design: Design, y: Censored, options: Options) -> Footprint:
