@@ -6,7 +6,8 @@ from censreg.errors import heard_so_far
 from censreg.guessing.examples import example_folder
 from censreg.model.inference.fitting import fit
 from censreg.model.options import Options
-from censreg.paper import mixing, prediction
+from censreg.paper import effort, mixing, scores, strategies
+from censreg.paper.findings import Findings
 from censreg.progress import progress_bar
 from censreg.project.file import load_project
 from censreg.tables.loading import load_dataset
@@ -16,7 +17,7 @@ from .accounts.studies import of_reproduction
 from .home.folder import Home
 from .runtime.results import Result, plain
 from .runtime.tasks import flow, step
-from .tracking import runs
+from .tracking import artifacts, fits, runs
 from .tracking.store import Store
 
 EXPERIMENT = "paper/reproduction"
@@ -34,13 +35,13 @@ def reproduce(home: str | None = None, quick: bool = False, radio: str | None = 
     rows, store, tables = load_dataset(project), Store(Home.at(home), EXPERIMENT), {}
     source = f"the project {project.name!r}" if radio else "our simulated radio example"
 
-    def wireless(folder: Path, quick: bool) -> prediction.Findings:
-        options = Options(chains=2, draws=300, warmup=500, random_state=0)
-        return prediction.wireless(folder, quick, fit(rows.X, rows.y, rows.layout, options), source)
+    def wireless(folder: Path, size: effort.Effort) -> Findings:
+        options = Options(chains=2, draws=size.draws, random_state=0)
+        return scores.wireless(folder, size, fit(rows.X, rows.y, rows.layout, options), source)
 
     experiments = [
-        mixing.ess_ratios, mixing.random_scan, prediction.exact_strategy, prediction.artificial,
-        prediction.auxiliary, wireless,
+        mixing.ess_ratios, mixing.random_scan, strategies.exact_strategy, scores.artificial,
+        scores.auxiliary, wireless,
     ]  # fmt: skip
     with (
         runs.new_run(store, "quick" if quick else "full", {"command": "reproduce"}) as run_id,
@@ -50,8 +51,11 @@ def reproduce(home: str | None = None, quick: bool = False, radio: str | None = 
         for experiment in experiments:
             name = experiment.__name__
             with runs.artifact_folder(store, run_id) as folder:
-                title, table = step(name, experiment)(folder, quick)
+                title, table, models = step(name, experiment)(folder, effort.QUICK if quick else effort.FULL)
                 write_table(table.reset_index(), folder / f"{name}.csv")
+                for method, model in models.items():
+                    place = folder / artifacts.FITS / name / method.replace(",", "")
+                    fits.write_draws(place, model.record, model.posterior())
             tables[name] = {"title": title, "rows": table.to_dict("index")}
             if "mean" in table:
                 means = {f"{name}/{key.replace(',', '')}": v for key, v in table["mean"].items()}

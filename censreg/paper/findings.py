@@ -10,6 +10,7 @@ from scipy.stats import gaussian_kde
 
 from ..arrays import Floats
 from ..evaluation.plots import figure
+from ..model.fitted import Fitted
 
 Curves = Mapping[str, tuple[Floats, Floats]]
 
@@ -17,6 +18,7 @@ Curves = Mapping[str, tuple[Floats, Floats]]
 class Findings(NamedTuple):
     title: str
     table: pd.DataFrame
+    fits: Mapping[str, Fitted] = {}  # by method, to the first data set
 
 
 def densities(samples: Mapping[str, Floats]) -> Curves:

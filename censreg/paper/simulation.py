@@ -12,7 +12,9 @@ from ..errors import InputError
 
 _NOISE_VARIANCE = 4.0
 _R_SQUARED = (0.65, 0.8)
-_COEFFICIENT_TRIES = 1000
+_EXPLAINED = (0.65, 0.9)  # of each covariate's variance, by the auxiliary variables
+_CENSORED_SHARE = 0.4
+_TRIES = 1000
 
 
 class Simulation(NamedTuple):
@@ -28,7 +30,7 @@ def paper_problem(
     rows: int = 2000,
     groups: Sequence[int] = (25, 15),
     correlation: float = 0.8,
-    censored_share: float = 0.4,
+    censored_share: float = _CENSORED_SHARE,
     auxiliary: int = 0,
     seed: int | None = None,
 ) -> Simulation:
@@ -43,10 +45,22 @@ def paper_problem(
         )
     rng = np.random.default_rng(seed)
     omega = block_diag(*[correlation + (1 - correlation) * np.eye(size) for size in groups])
-    gamma = rng.standard_normal((auxiliary, p))
+    return _drawn(rng, rows, rng.standard_normal((auxiliary, p)), omega, censored_share)
+
+
+def auxiliary_problem(rows: int, seed: int) -> Simulation:
+    """Five covariates, uncorrelated given ten auxiliary variables that explain most of each."""
+    rng = np.random.default_rng(seed)
+    candidates = rng.standard_normal((10, _TRIES))
+    explained = 1 - 1 / (1 + (candidates**2).sum(axis=0))
+    gamma = candidates[:, explained == explained.clip(*_EXPLAINED)][:, :5]
+    return _drawn(rng, rows, gamma, np.eye(5), _CENSORED_SHARE)
+
+
+def _drawn(rng: Rng, rows: int, gamma: Floats, omega: Floats, censored_share: float) -> Simulation:
     beta = _coefficients(rng, omega + gamma.T @ gamma)
-    w = rng.standard_normal((rows, auxiliary))
-    x = w @ gamma + rng.standard_normal((rows, p)) @ np.linalg.cholesky(omega).T
+    w = rng.standard_normal((rows, len(gamma)))
+    x = w @ gamma + rng.standard_normal((rows, len(omega))) @ np.linalg.cholesky(omega).T
     y = x @ beta + np.sqrt(_NOISE_VARIANCE) * rng.standard_normal(rows)
 
     X, delta = censored_below_strongest(x, censored_share)
@@ -64,8 +78,8 @@ def censored_below_strongest(x: Floats, share: float) -> tuple[Censored, float]:
 def _coefficients(rng: Rng, cov: Floats) -> Floats:
     """Standard normal coefficients, redrawn until R-squared is in the paper's range."""
     p = len(cov)
-    candidates = rng.standard_normal((_COEFFICIENT_TRIES, p))
-    candidates *= rng.permuted(np.tile(np.arange(p) >= p // 2, (_COEFFICIENT_TRIES, 1)), axis=1)
+    candidates = rng.standard_normal((_TRIES, p))
+    candidates *= rng.permuted(np.tile(np.arange(p) >= p // 2, (_TRIES, 1)), axis=1)
     signal = np.einsum("ki,ij,kj->k", candidates, cov, candidates)
     r_squared = signal / (signal + _NOISE_VARIANCE)
     return candidates[np.abs(r_squared - r_squared.clip(*_R_SQUARED)).argmin()]
