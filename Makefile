@@ -62,10 +62,10 @@ test-install: setup
 	$(call install,$(BIN)/python,build)
 	$(BIN)/pytest tests/slow/install
 
-# NumPyro gets an environment of its own, since it is no dependency.
+# NumPyro and nutpie get an environment of their own, since they are no dependencies.
 speed: setup
 	$(PYTHON) -m venv .venv/peers
-	$(call install,.venv/peers/bin/python,numpyro)
+	$(call install,.venv/peers/bin/python,numpyro nutpie)
 	$(BIN)/python benchmarks/speed.py --peers .venv/peers/bin/python $(PARTS)
 
 accuracy: setup

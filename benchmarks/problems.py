@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from censreg.paper.traces import standardised
@@ -32,6 +33,7 @@ def real_rows(name: str, overrides: Sequence[str] = ()) -> Dataset:
         return load_dataset(load_project(project.path, joined, overrides))
 
 
-def real_problem(name: str) -> Problem:
+def real_problem(name: str, most_rows: int | None = None) -> Problem:
     rows = real_rows(name)
-    return standardised(rows.X, rows.y)
+    chosen = np.sort(np.random.default_rng(0).permutation(len(rows.X))[:most_rows])
+    return standardised(rows.X[chosen], rows.y[chosen])

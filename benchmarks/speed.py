@@ -211,8 +211,8 @@ def memory() -> None:
         print(f"{name}, {count:,} rows, {components} components: {peak:.2f} GB, X {own:.2f} GB")
 
 
-def wifi() -> None:
-    for name in WIFI:
+def radio() -> None:
+    for name in (*WIFI, "rome_nbiot", "drone_lte", "ntu_carriers"):
         data = real_rows(name)
         _converge(name, data.X, data.y)
 
@@ -230,12 +230,14 @@ def _converge(name: str, X: Censored, y: object) -> None:
 
 
 def main() -> None:
-    functions = cells, hard, fit, rows, densities, scaling, memory, wifi, lapack, commands
+    functions = cells, hard, fit, rows, densities, scaling, memory, radio, lapack, commands
     parts = {part.__name__: part for part in functions}
-    sets = ("paper", "nhanes_voc_smoking", *WIFI)
+    sets = "paper", "drone_lte"
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"of {', '.join([*parts, *sets])}")
-    parser.add_argument("--peers", metavar="PYTHON", help="an interpreter that has NumPyro")
+    parser.add_argument(
+        "--peers", metavar="PYTHON", help="an interpreter that has NumPyro and nutpie"
+    )
     parser.add_argument("--seconds", type=float, default=600, help="of CPU, for each run of NUTS")
     parser.add_argument("--plot", type=Path, help="where to draw the paper's problem's result")
     arguments = parser.parse_args()
