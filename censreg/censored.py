@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -130,7 +131,7 @@ class Censored:
         wants_cells = self.ndim == 2 or self.censored.any()
         if wants_cells and (dtype is None or np.dtype(dtype) == object):
             columns = np.arange(self.shape[1]) if self.ndim == 2 else 0
-            as_cell = np.frompyfunc(lambda *parts: _Cell(*parts, self), 3, 1)
+            as_cell: Any = np.frompyfunc(partial(_Cell, source=self), 3, 1)
             return as_cell(self.lower, self.upper, columns)
         if self.censored.any():
             raise InputError(_NO_NUMBER)

@@ -51,7 +51,9 @@ def reproduce(home: str | None = None, quick: bool = False, radio: str | None = 
         for experiment in experiments:
             name = experiment.__name__
             with runs.artifact_folder(store, run_id) as folder:
-                title, table, models = step(name, experiment)(folder, effort.QUICK if quick else effort.FULL)
+                title, table, models = step(name, experiment)(
+                    folder, effort.QUICK if quick else effort.FULL
+                )
                 write_table(table.reset_index(), folder / f"{name}.csv")
                 for method, model in models.items():
                     place = folder / artifacts.FITS / name / method.replace(",", "")

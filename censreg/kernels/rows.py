@@ -12,9 +12,10 @@ import numpy as np
 
 from ..arrays import Floats, Ints, Mask
 from . import linalg, simd
-from .jit import compiled, vectorised
+from .jit import compiled, inlined, vectorised
+from .products import add_eight_by_one
 
-_ROWS_IN_CACHE = 64
+ROWS_IN_CACHE = 64
 
 
 class OpenCells(NamedTuple):
@@ -113,6 +114,15 @@ def add_w_normals(base: Floats, w_normals: Floats) -> Floats:
     return np.log(precisions).sum(axis=1) / 2
 
 
+@inlined
+def dot_at(left: Floats, at: int, right: Floats, to: int, count: int) -> float:
+    """Of two padded rows, at these offsets in their arrays."""
+    products = simd.spread(0.0)
+    for j in range(0, count, simd.WIDTH):
+        products += simd.load(left, at + j) * simd.load(right, to + j)
+    return simd.total(products)
+
+
 @vectorised
 def conditional(
     base: Floats, residual: Floats, weight: float, row: Floats, columns: Ints
@@ -142,39 +152,28 @@ def grams(values: Floats, groups: Ints, count: int, size: int) -> Floats:
     """Z'Z over the rows of each of `count` groups."""
     width = values.shape[1]
     sums = aligned_zeros(count * width * width).reshape(count, width, width)
-    waiting, filled = np.empty((count, _ROWS_IN_CACHE), np.int64), np.zeros(count, np.int64)
+    waiting, filled = np.empty((count, ROWS_IN_CACHE), np.int64), np.zeros(count, np.int64)
     for i in range(len(values)):
         group = groups[i]
         waiting[group, filled[group]] = i * width
         filled[group] += 1
-        if filled[group] == _ROWS_IN_CACHE:
-            _add_products(values, waiting[group], size, sums[group])
+        if filled[group] == ROWS_IN_CACHE:
+            add_products(values, waiting[group], sums[group])
             filled[group] = 0
     whole = np.empty((count, size, size))
     for group in range(count):
-        _add_products(values, waiting[group, : filled[group]], size, sums[group])
+        add_products(values, waiting[group, : filled[group]], sums[group])
         for a in range(size):
             for b in range(a + 1):
                 whole[group, a, b] = whole[group, b, a] = sums[group, a, b]
     return whole
 
 
-@compiled
-def _add_products(values: Floats, offsets: Ints, size: int, sums: Floats) -> None:
-    """The lower triangle, four of its rows at a time so that the sums stay in registers."""
-    width, flat = len(sums), values.reshape(-1)
-    for a in range(0, size, 4):
+@inlined
+def add_products(values: Floats, offsets: Ints, sums: Floats) -> None:
+    """To the lower triangle, in squares."""
+    width = len(sums)
+    for a in range(0, width, simd.WIDTH):
         for b in range(0, a + 1, simd.WIDTH):
-            at = a * width + b
-            first, second = simd.load(sums, at), simd.load(sums, at + width)
-            third, fourth = simd.load(sums, at + 2 * width), simd.load(sums, at + 3 * width)
-            for offset in offsets:
-                lanes = simd.load(flat, offset + b)
-                first += lanes * flat[np.uintp(offset + a)]
-                second += lanes * flat[np.uintp(offset + a + 1)]
-                third += lanes * flat[np.uintp(offset + a + 2)]
-                fourth += lanes * flat[np.uintp(offset + a + 3)]
-            simd.store(sums, at, first)
-            simd.store(sums, at + width, second)
-            simd.store(sums, at + 2 * width, third)
-            simd.store(sums, at + 3 * width, fourth)
+            square = a * width + b, width, 0
+            add_eight_by_one(offsets, values, (a, 1, 1), values, (b, 1, 0), sums, square)

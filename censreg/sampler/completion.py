@@ -26,6 +26,7 @@ class Moves(NamedTuple):
     jitter: float = 1.0  # below 1, the cells' slice updates are over-relaxed
     anchors: Anchors | None = None  # with them, some sweeps end by stretching the columns
     stretch_probability: float = 1.0
+    collapse_probability: float = 0.0  # of moving sigma and the cells together
 
 
 class Report(NamedTuple):
@@ -51,11 +52,13 @@ def complete_rows(rng: Rng, problem: Problem, moves: Moves, forms: Forms, rows: 
         blocks = moves.blocks
         if blocks is None:
             blocks = np.arange(problem.shape.size) // joint.LARGEST_BLOCK
-        tried, proposals, active = joint.jointly(
+        tried, proposals, capped = joint.jointly(
             rng, rows, problem.cells, active, forms, blocks, joint.PROPOSAL_CAP
         )
-        report = Report(tried, proposals, int(active.sum()))
-    if moves.update == "univariate" or report.fallbacks:
+        report = Report(tried, proposals, int(capped.sum()))
+        # Under dropout a row's values bear on whether it reaches the cap, so all go on alike.
+        active = active if problem.structure.dropout else capped
+    if moves.update != "auto" and active.any():
         univariate.one_by_one(rng, rows, problem.cells, active, forms)
     if moves.update == "auto":
         lines = moves.directions[: None if rng.random() < moves.line_probability else 0]

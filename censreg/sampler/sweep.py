@@ -14,7 +14,7 @@ cheaper forms in `diagonal`.
 
 from ..arrays import Rng
 from . import conditionals, diagonal
-from .additions import dropout, hyperpriors, mixture
+from .additions import collapse, dropout, hyperpriors, mixture
 from .additions.stretch import stretch
 from .completion import Moves, Report, complete_rows
 from .problem import Problem
@@ -72,6 +72,10 @@ def sweep(rng: Rng, problem: Problem, moves: Moves, state: State) -> Report:
         diagonal.complete_rows(rng, problem, state, offered)
         return Report()
     report = complete_rows(rng, problem, moves, state.forms(problem.rounding), state.rows)
+
+    # Added: sigma moves with the cells that absorb its residuals.
+    if moves.collapse_probability and rng.random() < moves.collapse_probability:
+        collapse.move_sigma(rng, problem, state)
 
     # Added: columns that are mostly censored stretch, with their parameters.
     if moves.anchors and rng.random() < moves.stretch_probability:

@@ -16,8 +16,8 @@ from censreg.evaluation.coverage import Coverage
 from censreg.evaluation.trial import Trial
 from censreg.model import storage
 from censreg.model.fitted import Record
-from censreg.model.summary import pool_table, summarise
 from censreg.model.posterior import as_tree
+from censreg.model.summary import pool_table, summarise
 from censreg.tables.dataset import Dataset
 from censreg.tables.writing import write_table
 

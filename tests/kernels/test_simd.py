@@ -113,8 +113,8 @@ def test_a_tile_is_the_transpose_of_the_chosen_rows(column):
 @njit
 def uniforms(state, count):
     out = np.empty((count, WIDTH))
-    for k in range(count):
-        simd.store(out, k * WIDTH, simd.uniform(state))
+    simd.fill_uniform(state, out, count // 2)
+    simd.fill_uniform(state, out[count // 2 :], count - count // 2)
     return out
 
 

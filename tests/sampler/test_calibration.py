@@ -7,9 +7,9 @@ import pytest
 
 from censreg.kernels.normals import tilting
 from censreg.kernels.rows import conditional
-from censreg.kernels.updates import joint, reassignment, slices, univariate
+from censreg.kernels.updates import joint, reassignment, segments, slices, univariate
 from censreg.sampler import conditionals
-from censreg.sampler.additions import stretch
+from censreg.sampler.additions import collapse, stretch
 from censreg.sampler.completion import Moves, complete_rows
 from censreg.sampler.problem import Shape, Structure
 from censreg.sampler.responses import KINDS
@@ -21,12 +21,15 @@ LINES = np.array([[0, 0, 0, 1, 1, 1, 0], [0, 0, 0, 1, -2, 0, 0.5]], float)
 AUTO = Moves(
     directions=LINES, line_probability=0.7, relaxation=-0.8, jitter=0.3, anchors="of each problem"
 )
+COLLAPSING = AUTO._replace(collapse_probability=0.7)
 CASES = {
     "univariate": (World(), Moves("univariate")),
     "univariate, dropout": (World(structure=Structure(dropout=True)), Moves("univariate")),
     "joint": (World(), Moves("joint")),
     "auto": (World(), AUTO),
     "auto, with enough rows to over-relax variances": (World(rows=60), AUTO),
+    "auto, with sigma collapsed": (World(), COLLAPSING),
+    "dropout, with sigma collapsed": (World(structure=Structure(dropout=True)), COLLAPSING),
     "auto, random scan": (World(prior=FIXED), AUTO._replace(scan_probability=0.4)),
     "joint, random scan": (World(prior=FIXED), Moves("joint", scan_probability=0.4)),
     "probit": (World(structure=Structure(KINDS["probit"])), AUTO),
@@ -72,6 +75,10 @@ def stretch_alone(rng, problem, moves, state):
     stretch.stretch(rng, problem, moves.anchors, state)
 
 
+def collapse_alone(rng, problem, moves, state):
+    collapse.move_sigma(rng, problem, state)
+
+
 def three_stretches(*arguments):
     for _ in range(3):
         stretch_alone(*arguments)
@@ -85,6 +92,12 @@ def rescaling_alone(rng, problem, moves, state):
 # In a sweep, other moves would hide these moves' idleness and undo their faults.
 DROPOUT = World(structure=Structure(dropout=True))
 TIGHT = World(prior=replace(FIXED, gamma_sd=0.3, intercept_sd=0.3))
+LOGIT = replace(TIGHT, structure=Structure(KINDS["logit"]))
+# Here the censored cells absorb most of each residual, as on radio data.
+WIDE = replace(FIXED, sigma2=(3, 0.3), omega=(2, 12))
+ABSORBING_FIXED = World(Shape(0, 1, 8, 0), prior=WIDE, common_limit=0.5)
+ABSORBING = replace(ABSORBING_FIXED, prior=replace(WIDE, beta_sd=3, sigma2=None), rows=40)
+ABSORBING_DROPOUT = replace(ABSORBING_FIXED, structure=Structure(dropout=True))
 VAGUE_OMEGA = World(prior=replace(TIGHT.prior, omega=(2, 3)), rows=5)
 # Components that differ in w seldom trade rows. These have no w.
 OVERLAPPING = World(Shape(0, 0, 2, 1), Structure(components=3, dropout=True), TIGHT.prior)
@@ -95,6 +108,11 @@ ALONE = {
     "reassignment": (OVERLAPPING, Moves(), reassignment_alone, {"components"}),
     "stretch": (TIGHT, AUTO, stretch_alone, {"cells", "beta", "gamma", "omega"}),
     "stretch, few rows": (VAGUE_OMEGA, AUTO, three_stretches, {"cells", "beta", "gamma", "omega"}),
+    "stretch, logit": (LOGIT, AUTO, stretch_alone, {"cells", "beta", "gamma", "omega"}),
+    "collapse": (ABSORBING, AUTO, collapse_alone, {"cells", "sigma2"}),
+    "collapse, fixed prior": (ABSORBING_FIXED, AUTO, collapse_alone, {"cells", "sigma2"}),
+    "collapse, dropout": (ABSORBING_DROPOUT, AUTO, collapse_alone, {"cells", "sigma2"}),
+    "joint": (World(rows=20), Moves("joint"), rows_alone, {"cells"}),
     "probit rescaling": (CASES["probit"][0], Moves(), rescaling_alone, {"beta"}),
 }
 
@@ -138,6 +156,22 @@ def test_a_jacobian_that_is_wrong_by_one_power_is_caught(monkeypatch):
     assert joint_test(TIGHT, AUTO, stretch_alone, starts).worst_error < LIMIT
     monkeypatch.setattr(stretch, "_draw", lambda rng, powers, *rest: right(rng, powers + 1, *rest))
     assert joint_test(TIGHT, AUTO, stretch_alone, starts).worst_error > LIMIT
+
+
+def test_a_sigma_that_leaves_its_cells_behind_is_caught(monkeypatch):
+    monkeypatch.setattr(segments, "travel", lambda *_: None)
+    assert joint_test(*ALONE["collapse"][:3]).worst_error > LIMIT
+
+
+def test_a_collapse_that_forgets_the_limits_is_caught(monkeypatch):
+    right = segments.log_densities
+
+    def unbounded(found, sigma2):
+        far = np.full_like(found.lower, np.inf)
+        return right(found._replace(lower=-far, upper=far), sigma2)
+
+    monkeypatch.setattr(segments, "log_densities", unbounded)
+    assert joint_test(*ALONE["collapse"][:3]).worst_error > LIMIT
 
 
 def test_blocks_keep_the_posterior():

@@ -100,6 +100,7 @@ def summaries(problem, state):
         covariates.gamma[0, :2, 0], covariates.root[0, 1, 0], z[0, shape.known],
         w_normals[0, 0, :1], covariates.log_det[0] / 10,
         (whitened * is_open).mean(), misses.mean(), (whitened[:, 0] * whitened[:, 1]).mean(),
+        np.log((misses**2).mean() + 1e-9),
     ]  # fmt: skip
     positive = np.r_[
         state.sigma2[0], tau2, variances[-1], variances[0], gamma_tau2[-1], gamma_tau2[0],

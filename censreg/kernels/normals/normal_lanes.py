@@ -113,6 +113,13 @@ def draw_below(bound: Lanes, dropout: Lanes, uniform: Lanes) -> tuple[Lanes, Lan
 
 
 @inlined
+def mass_within(lower: Lanes, upper: Lanes) -> Lanes:
+    under_lower, over_lower = sides(lower)
+    under_upper, over_upper = sides(upper)
+    return most(where(lower < 0.0, under_upper - under_lower, over_lower - over_upper), _SMALLEST)
+
+
+@inlined
 def draw_within(lower: Lanes, upper: Lanes, uniform: Lanes) -> tuple[Lanes, Lanes]:
     """A draw between two bounds, and the probability there."""
     under_lower, over_lower = sides(lower)
@@ -124,7 +131,7 @@ def draw_within(lower: Lanes, upper: Lanes, uniform: Lanes) -> tuple[Lanes, Lane
 
 @compiled
 def streams(rng: Rng) -> AnyArray:
-    """A state for `simd.uniform`, seeded from the generator."""
+    """A state for `simd.fill_uniform`, seeded from the generator."""
     state = np.empty(4 * simd.WIDTH, np.uint64)
     for k in range(len(state)):
         high, low = np.uint64(rng.random() * 2.0**32), np.uint64(rng.random() * 2.0**32)

@@ -65,7 +65,7 @@ def new_work(size: int) -> Work:
 
 
 @inlined
-def _packed(row: int) -> int:
+def packed(row: int) -> int:
     return row * (row + 1) // 2 * WIDTH
 
 
@@ -75,9 +75,7 @@ def _entry(base: Floats, start: int, size: int, a: int, b: int) -> Lanes:
 
 
 @inlined
-def _less_products(
-    value: Lanes, left: Floats, at: int, right: Floats, to: int, count: int
-) -> Lanes:
+def less_products(value: Lanes, left: Floats, at: int, right: Floats, to: int, count: int) -> Lanes:
     """value - sum of left[at + k] * right[to + k], in four sums that can overlap."""
     second = third = fourth = simd.spread(0.0)
     whole = count // 4 * 4 * WIDTH
@@ -114,20 +112,20 @@ def factorise(
 
     # By columns, since the entries of one column do not wait for one another.
     for b in range(count):
-        j, line = columns[b], _packed(b)
+        j, line = columns[b], packed(b)
         share = weight * load(residual, own + j * WIDTH)
         pivot = _entry(base, start, size, j, j) + share * load(residual, own + j * WIDTH)
-        reciprocal = 1.0 / simd.sqrt(_less_products(pivot, factor, line, factor, line, b))
+        reciprocal = 1.0 / simd.sqrt(less_products(pivot, factor, line, factor, line, b))
         store(factor, line + b * WIDTH, reciprocal)
         for a in range(b + 1, count):
             other = load(residual, own + columns[a] * WIDTH)
             entry = _entry(base, start, size, columns[a], j) + share * other
-            entry = _less_products(entry, factor, _packed(a), factor, line, b)
-            store(factor, _packed(a) + b * WIDTH, entry * reciprocal)
+            entry = less_products(entry, factor, packed(a), factor, line, b)
+            store(factor, packed(a) + b * WIDTH, entry * reciprocal)
         pull = share * miss
         for a in range(count, size):
             pull += _entry(base, start, size, j, columns[a]) * row[np.uintp(columns[a])]
-        whitened = _less_products(0.0 - pull, factor, line, work.whitened, 0, b) * reciprocal
+        whitened = less_products(0.0 - pull, factor, line, work.whitened, 0, b) * reciprocal
         store(work.whitened, b * WIDTH, whitened)
         squares -= whitened * whitened
     evidence = load(stack.log_scale, group * WIDTH) - 0.5 * squares
@@ -137,21 +135,21 @@ def factorise(
 @inlined
 def sd_of(work: Work, a: int) -> Lanes:
     """Of open cell a given the later ones, which is 1 / L_aa."""
-    return load(work.factor, _packed(a) + a * WIDTH)
+    return load(work.factor, packed(a) + a * WIDTH)
 
 
 @lean
 def solve(work: Work, count: int, right: Floats) -> None:
     """Overwrite `right` with L^-1 right."""
     for a in range(count):
-        value = _less_products(load(right, a * WIDTH), work.factor, _packed(a), right, 0, a)
+        value = less_products(load(right, a * WIDTH), work.factor, packed(a), right, 0, a)
         store(right, a * WIDTH, value * sd_of(work, a))
 
 
 @inlined
 def randomise(state: AnyArray, work: Work, count: int) -> None:
     for a in range(count - 1, -1, -1):
-        store(work.noise, a * WIDTH, simd.uniform(state))
+        simd.fill_uniform(state, work.noise[a], 1)
 
 
 @lean
@@ -166,7 +164,7 @@ def propose(work: Work, count: int, free: Lanes, drawn: Floats) -> Lanes:
         store(sums, a * WIDTH, load(work.whitened, a * WIDTH))
     log_weight, is_free = simd.spread(0.0), free > 0.0
     for a in range(count - 1, -1, -1):
-        line, lower, upper = _packed(a), work.lower[a], work.upper[a]
+        line, lower, upper = packed(a), work.lower[a], work.upper[a]
         sd, centre = load(factor, line + a * WIDTH), load(sums, a * WIDTH)
         uniform = load(work.noise, a * WIDTH)
         unit = 1.0 / sd

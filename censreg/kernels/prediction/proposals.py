@@ -133,7 +133,8 @@ def propose(state: AnyArray, own: Proposer) -> tuple[Lanes, Lanes]:
     """One proposal's log weight, and y's mean under it."""
     work, other = own.work, own.other_tilt
     if own.has_two_tilts:
-        _swap_tilts(own, simd.spread(simd.first(simd.rounded(simd.uniform(state)))))
+        simd.fill_uniform(state, work.noise, 1)
+        _swap_tilts(own, simd.rounded(simd.load_spread(work.noise, 0)))
     sequential.randomise(state, work, len(own.tilt))
     first = _weigh(own)
     mean = load(own.centre, 0) + _dot(own.slopes, work.noise) + _dot(own.slopes, own.tilt)

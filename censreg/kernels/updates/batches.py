@@ -8,31 +8,52 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats, Ints, Mask
 from .. import simd
 from ..jit import compiled, inlined, lean
+from ..products import four_by_four, one_by_four
 from ..rows import Bounds, Rows, aligned_zeros
-from ..simd import WIDTH, load, store
+from ..simd import WIDTH
 
 TILES = 4  # their sums fill the vector registers of an ordinary processor
 BATCH = TILES * WIDTH
+SPAN = 4  # columns whose products are worked out together
 
 
 class Batch(NamedTuple):
     values: Floats  # (tile, column, lane)
     lower: Floats
     upper: Floats
-    weights: Floats  # by row, as are the next two
+    weights: Floats  # by row, as is the next
     residuals: Floats  # residual' z
-    products: Floats  # (base z)_j, for the column j in hand
+    products: Floats  # (column, row): base z, for the span in hand
     columns: Ints  # all but the padding
 
 
 @compiled
 def new_batch(size: int, width: int) -> Batch:
     tiles = aligned_zeros(3 * BATCH * width).reshape(3, TILES, width, WIDTH)
-    each = aligned_zeros(3 * BATCH).reshape(3, BATCH)
-    return Batch(tiles[0], tiles[1], tiles[2], each[0], each[1], each[2], np.arange(size))
+    each = aligned_zeros((2 + SPAN) * BATCH).reshape(2 + SPAN, BATCH)
+    return Batch(tiles[0], tiles[1], tiles[2], each[0], each[1], each[2:], np.arange(size))
+
+
+@compiled
+def batched(components: Ints, wanted: Mask, count: int) -> Ints:
+    """The wanted rows by (batch, tile, lane). A component's last row fills up its last batch."""
+    ends = np.zeros(count + 1, np.int64)
+    for i in range(len(wanted)):
+        ends[components[i] + 1] += wanted[i]
+    for k in range(count):
+        ends[k + 1] = ends[k] + -(-ends[k + 1] // BATCH) * BATCH
+    chosen = np.empty(ends[count], np.int64)
+    for i in range(len(wanted)):
+        if wanted[i]:
+            chosen[ends[components[i]]] = i
+            ends[components[i]] += 1
+    for end in ends[:count]:
+        for place in range(end, -(-end // BATCH) * BATCH):
+            chosen[place] = chosen[end - 1]
+    return chosen.reshape(-1, TILES, WIDTH)
 
 
 @inlined
@@ -65,16 +86,13 @@ def scatter(rows: Rows, chosen: Ints, batch: Batch) -> None:
 @inlined
 def dot_rows(tiles: Floats, factors: Floats, columns: Ints, out: Floats) -> None:
     """For each row, the sum over these columns of factor times cell."""
-    stride = tiles.shape[1] * WIDTH
-    a = b = c = d = simd.spread(0.0)
-    for place in range(len(columns)):
-        j = columns[np.uintp(place)]
-        factor = simd.load_spread(factors, j)
-        a += load(tiles, j * WIDTH) * factor
-        b += load(tiles, j * WIDTH + stride) * factor
-        c += load(tiles, j * WIDTH + 2 * stride) * factor
-        d += load(tiles, j * WIDTH + 3 * stride) * factor
-    store(out, 0, a)
-    store(out, WIDTH, b)
-    store(out, 2 * WIDTH, c)
-    store(out, 3 * WIDTH, d)
+    cells = 0, WIDTH, tiles.shape[1] * WIDTH
+    one_by_four(columns, factors, (0, 1, 0), tiles, cells, out, (0, 0, WIDTH))
+
+
+@inlined
+def times_base(tiles: Floats, base: Floats, columns: Ints, start: int, out: Floats) -> None:
+    """As `dot_rows`, for the SPAN rows of `base` from `start` on. It is read as symmetric."""
+    width = tiles.shape[1]
+    cells = 0, WIDTH, width * WIDTH
+    four_by_four(columns, base, (start, width, 1), tiles, cells, out, (0, BATCH, WIDTH))

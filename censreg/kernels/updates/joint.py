@@ -7,12 +7,15 @@ from .. import linalg
 from ..jit import compiled
 from ..normals import tilting
 from ..rows import Forms, OpenCells, Rows, conditional
+from . import joint_lanes
 
 # A tighter tolerance than this gains almost no acceptances.
 SADDLE_TOLERANCE = 2.0
 # For one draw, a few proposals from a rough saddle point usually cost less than refining it.
 ROUGH_TOLERANCE, _ROUGH_PROPOSALS = 24.0, 5
 PROPOSAL_CAP = 100
+# Rows are first tried eight at a time. One that fails so often gets an order of its own.
+_LANE_PROPOSALS = 8
 # Acceptance falls with the dimension, so a row with more open cells is drawn in blocks.
 LARGEST_BLOCK = 64
 
@@ -29,13 +32,16 @@ def jointly(
 ) -> tuple[int, int, Mask]:
     """Returns the numbers of draws tried and of proposals, and the rows that reached the cap.
 
-    `blocks` gives each column's block, from 0. A block that reaches the cap stays as it was. That
-    does not depend on its current values, so any valid update may follow.
+    `blocks` gives each column's block, from 0. A block that reaches the cap stays as it was.
+    Without dropout that does not depend on its current values, so any valid update may follow.
     """
     values, width = rows.values, rows.values.shape[1]
     columns, lower, upper = np.empty(width, np.int64), np.empty(width), np.empty(width)
     capped, block_count = np.zeros(len(values), np.bool_), blocks.max() + 1
     tried = proposals = 0
+    if not forms.dropout.any():
+        largest, most = min(LARGEST_BLOCK, width), min(_LANE_PROPOSALS, cap)
+        tried, proposals, active = joint_lanes.draw(rng, rows, cells, active, forms, largest, most)
     for i in cells.by_size:
         first, last = cells.starts[i], cells.starts[i + 1]
         whole = last - first <= LARGEST_BLOCK

@@ -17,7 +17,7 @@ from .. import simd
 from ..jit import compiled, inlined, lean
 from ..rows import aligned_zeros
 from ..simd import WIDTH, Lanes, least, load, most, store, where
-from .batches import BATCH, TILES, Batch, dot_rows, place_of
+from .batches import BATCH, SPAN, TILES, Batch, dot_rows, place_of, times_base
 
 
 class Line(NamedTuple):
@@ -29,19 +29,20 @@ class Line(NamedTuple):
     slope: Floats  # u' base z
     curvature: Floats  # u' base u
     loading: Floats  # residual' u
-    overlap: Floats  # (base u)_j over the columns before the one in hand
 
 
 @compiled
 def new_line(width: int) -> Line:
     steps = aligned_zeros(BATCH * width).reshape(TILES, width, WIDTH)
-    each = aligned_zeros(6 * BATCH).reshape(6, BATCH)
-    return Line(steps, each[0], each[1], each[2], each[3], each[4], each[5])
+    each = aligned_zeros(5 * BATCH).reshape(5, BATCH)
+    return Line(steps, each[0], each[1], each[2], each[3], each[4])
 
 
 @lean
 def aim(line: Line, batch: Batch, direction: Floats, columns: Ints) -> None:
     """Set u and the range of t. `columns` are those in which the direction is not 0."""
+    for at in range(0, line.steps.size, WIDTH):
+        store(line.steps, at, simd.spread(0.0))
     for first in range(0, BATCH, WIDTH):
         shortest, longest = simd.spread(-np.inf), simd.spread(np.inf)
         for j in columns:
@@ -61,25 +62,33 @@ def aim(line: Line, batch: Batch, direction: Floats, columns: Ints) -> None:
 
 @lean
 def measure(line: Line, batch: Batch, base: Floats, residual: Floats, columns: Ints) -> None:
-    """Set the slope, the curvature and the loading, a column at a time."""
+    """Set the slope, the curvature and the loading."""
     line.slope[:], line.curvature[:] = 0.0, 0.0
-    for done, j in enumerate(columns):
-        dot_rows(batch.values, base[j], batch.columns, batch.products)
-        dot_rows(line.steps, base[j], columns[:done], line.overlap)
+    for start in range(0, len(base), SPAN):
+        times_base(line.steps, base, columns, start, batch.products)
         for first in range(0, BATCH, WIDTH):
-            step = load(line.steps, place_of(batch, first, j))
-            growth = 2.0 * load(line.overlap, first) + step * base[j, j]
-            store(line.slope, first, load(line.slope, first) + step * load(batch.products, first))
-            store(line.curvature, first, load(line.curvature, first) + step * growth)
+            slope, curvature = load(line.slope, first), load(line.curvature, first)
+            for a in range(SPAN):
+                at = place_of(batch, first, start + a)
+                pull = load(batch.products, a * BATCH + first)
+                slope += pull * load(batch.values, at)
+                curvature += pull * load(line.steps, at)
+            store(line.slope, first, slope)
+            store(line.curvature, first, curvature)
     dot_rows(line.steps, residual, columns, line.loading)
 
 
 @inlined
 def travel(line: Line, batch: Batch, first: int, columns: Ints, t: Lanes) -> None:
-    """Add t u to one tile's rows, and undo any rounding past a bound."""
+    """Add t u to one tile's rows."""
     store(batch.residuals, first, load(batch.residuals, first) + t * load(line.loading, first))
     for j in columns:
         at = place_of(batch, first, j)
         cell, lower, upper = load(batch.values, at), load(batch.lower, at), load(batch.upper, at)
-        moved = cell + t * load(line.steps, at)
-        store(batch.values, at, where(upper < cell, moved, least(most(moved, lower), upper)))
+        store(batch.values, at, stepped(cell, t * load(line.steps, at), lower, upper))
+
+
+@inlined
+def stepped(cell: Lanes, step: Lanes, lower: Lanes, upper: Lanes) -> Lanes:
+    """This undoes any rounding past a bound. A dropout lies past its own already."""
+    return where(upper < cell, cell + step, least(most(cell + step, lower), upper))

@@ -7,6 +7,9 @@ its current height form an interval, the slice: those within sqrt(reach) of the 
 
 A move that keeps the uniform law on the slice keeps the posterior. The move here is a reflection,
 blurred by `jitter`. At 1 it is a uniform draw.
+
+After a move, the depth at which the same slice lies is again independent of the cells, and has the
+same law. So it serves the next few columns, which spares them a logarithm.
 """
 
 import math
@@ -21,16 +24,30 @@ from ..normals.normal_lanes import log, streams
 from ..rows import Bounds, Forms, Rows, aligned_zeros
 from ..simd import WIDTH, Lanes, least, load, most, store, where
 from . import lines
-from .batches import BATCH, TILES, Batch, dot_rows, gather, new_batch, place_of, scatter
+from .batches import (
+    BATCH,
+    SPAN,
+    TILES,
+    Batch,
+    batched,
+    dot_rows,
+    gather,
+    new_batch,
+    place_of,
+    scatter,
+    times_base,
+)
+
+_LEVELS = 2.0 ** (52 // SPAN)  # a uniform has 52 random bits
 
 
 class Noise(NamedTuple):
-    """The random numbers of one move."""
+    """The random numbers of a span's moves."""
 
     streams: AnyArray
     jitter: float
     depths: Floats  # by row
-    blurs: Floats  # of each row's reflection, as a share of its slice
+    blurs: Floats  # by (move, row): of each reflection, as a share of its slice
 
 
 @compiled
@@ -46,52 +63,55 @@ def by_slices(
     """Update the open cells of the active rows."""
     count, size, width = forms.base.shape
     batch, line = new_batch(size, width), lines.new_line(width)
-    noise = Noise(streams(rng), jitter, aligned_zeros(BATCH), aligned_zeros(BATCH))
+    noise = Noise(streams(rng), jitter, aligned_zeros(BATCH), aligned_zeros(SPAN * BATCH))
     moving = [np.flatnonzero(direction) for direction in directions]
-    waiting, filled = np.empty((count, TILES, WIDTH), np.int64), np.zeros(count, np.int64)
-    for i in range(len(active) + count):
-        # After the last row, each component's unfilled batch goes, with its last row repeated.
-        k = rows.components[i] if i < len(active) else i - len(active)
-        if i < len(active) and active[i] and bounds.is_incomplete[i]:
-            waiting[k].flat[filled[k]] = i
-            filled[k] += 1
-        if filled[k] == BATCH or (filled[k] and i >= len(active)):
-            base, residual, chosen = forms.base[k], forms.residual[k], waiting[k]
-            for place in range(filled[k], BATCH):
-                chosen.flat[place] = chosen.flat[place - 1]
-            gather(rows, bounds, chosen, batch)
-            dot_rows(batch.values, residual, batch.columns, batch.residuals)
-            for j in bounds.columns:
-                _move_column(noise, batch, base, residual, j, forms.dropout[j])
-            for d, columns in enumerate(moving):
-                lines.aim(line, batch, directions[d], columns)
-                lines.measure(line, batch, base, residual, columns)
-                _move_along(noise, batch, line, columns)
-            scatter(rows, chosen, batch)
-            filled[k] = 0
+    for chosen in batched(rows.components, active & bounds.is_incomplete, count):
+        k = rows.components[chosen[0, 0]]
+        base, residual = forms.base[k], forms.residual[k]
+        gather(rows, bounds, chosen, batch)
+        dot_rows(batch.values, residual, batch.columns, batch.residuals)
+        _move_columns(noise, batch, base, residual, bounds.columns, forms.dropout)
+        for d, columns in enumerate(moving):
+            lines.aim(line, batch, directions[d], columns)
+            lines.measure(line, batch, base, residual, columns)
+            _move_along(noise, batch, line, columns)
+        scatter(rows, chosen, batch)
 
 
 @lean
-def _move_column(
-    noise: Noise, batch: Batch, base: Floats, residual: Floats, j: int, dropout: float
+def _move_columns(
+    noise: Noise, batch: Batch, base: Floats, residual: Floats, columns: Ints, rates: Floats
 ) -> None:
     """Cell j has the variance 1 / M_jj, and lies (M z)_j / M_jj above its mean."""
-    _redraw(noise)
-    dot_rows(batch.values, base[j], batch.columns, batch.products)
-    loading, penalty = residual[j], -2.0 * math.log(dropout) if dropout else 0.0
-    for first in range(0, BATCH, WIDTH):
-        at, pull = place_of(batch, first, j), load(batch.weights, first) * loading
-        cell, lower, upper = load(batch.values, at), load(batch.lower, at), load(batch.upper, at)
-        variance = 1.0 / most(base[j, j] + pull * loading, 1e-300)
-        gap = (load(batch.products, first) + pull * load(batch.residuals, first)) * variance
-        mean, reach = cell - gap, gap * gap + load(noise.depths, first) * variance
-        blur = load(noise.blurs, first)
-        if dropout:
-            moved = _across_limit(cell, mean, reach, penalty * variance, lower, upper, blur)
-        else:
-            moved = least(most(_within(cell, mean, reach, lower, upper, blur), lower), upper)
-        store(batch.values, at, moved)
-        store(batch.residuals, first, load(batch.residuals, first) + (moved - cell) * loading)
+    start, width = -SPAN, base.shape[1]
+    for j in columns:
+        if j >= start + SPAN:
+            start = j - j % SPAN
+            _redraw(noise)
+            times_base(batch.values, base, batch.columns, start, batch.products)
+        loading, penalty = residual[j], -2.0 * math.log(rates[j]) if rates[j] else 0.0
+        diagonal, is_dropping = base[j, j], rates[j] > 0.0
+        for first in range(0, BATCH, WIDTH):
+            at, own = place_of(batch, first, j), (j - start) * BATCH + first
+            cell, pull = load(batch.values, at), load(batch.weights, first) * loading
+            lower, upper = load(batch.lower, at), load(batch.upper, at)
+            precision, depth = most(diagonal + pull * loading, 1e-300), load(noise.depths, first)
+            variance = 1.0 / precision
+            gap = (load(batch.products, own) + pull * load(batch.residuals, first)) * variance
+            mean, reach = cell - gap, gap * gap + depth * variance
+            blur = load(noise.blurs, own)
+            if is_dropping:
+                moved = _across_limit(cell, mean, reach, penalty * variance, lower, upper, blur)
+                depth += where(upper < cell, penalty, 0.0) - where(upper < moved, penalty, 0.0)
+            else:
+                moved = least(most(_within(cell, mean, reach, lower, upper, blur), lower), upper)
+            store(batch.values, at, moved)
+            change = moved - cell
+            store(noise.depths, first, most(depth - change * (change + 2.0 * gap) * precision, 0.0))
+            store(batch.residuals, first, load(batch.residuals, first) + change * loading)
+            for a in range(1, SPAN):
+                later, entry = a * BATCH + first, simd.load_spread(base, j * width + start + a)
+                store(batch.products, later, load(batch.products, later) + change * entry)
 
 
 @lean
@@ -109,13 +129,18 @@ def _move_along(noise: Noise, batch: Batch, line: lines.Line, columns: Ints) -> 
         lines.travel(line, batch, first, columns, t)
 
 
-@lean
+@inlined
 def _redraw(noise: Noise) -> None:
-    for first in range(0, BATCH, WIDTH):
-        store(noise.depths, first, simd.uniform(noise.streams))
-        store(noise.blurs, first, (simd.uniform(noise.streams) * 2.0 - 1.0) * noise.jitter)
+    """The digits of one uniform, to the base _LEVELS, give all of a row's blurs."""
+    simd.fill_uniform(noise.streams, noise.depths, TILES)
+    simd.fill_uniform(noise.streams, noise.blurs, TILES)
     for first in range(0, BATCH, WIDTH):
         store(noise.depths, first, log(load(noise.depths, first)) * -2.0)
+        rest = load(noise.blurs, first)
+        for at in range(first, SPAN * BATCH, BATCH):
+            digit = simd.rounded(rest * _LEVELS - 0.5)
+            rest = rest * _LEVELS - digit
+            store(noise.blurs, at, (digit - (_LEVELS - 1) / 2) * (2 / _LEVELS * noise.jitter))
 
 
 @inlined

@@ -5,10 +5,9 @@ import math
 import numpy as np
 
 from ...arrays import Floats, Mask, Rng
-from .. import simd
-from ..jit import compiled, inlined, lean
+from ..jit import compiled, lean
 from ..normals import normal
-from ..rows import Forms, OpenCells, Rows
+from ..rows import Forms, OpenCells, Rows, dot_at
 
 
 @lean
@@ -19,12 +18,12 @@ def one_by_one(rng: Rng, rows: Rows, cells: OpenCells, active: Mask, forms: Form
         if not active[i]:
             continue
         k, weight = rows.components[i], rows.weights[i]
-        miss = _dot(forms.residual, k * width, values, i * width, width)
+        miss = dot_at(forms.residual, k * width, values, i * width, width)
         for cell in range(cells.starts[i], cells.starts[i + 1]):
             j, lower, upper = cells.columns[cell], cells.lower[cell], cells.upper[cell]
             loading = forms.residual[k, j]
             variance = 1.0 / (forms.base[k, j, j] + weight * loading * loading)
-            slope = _dot(forms.base, (k * size + j) * width, values, i * width, width)
+            slope = dot_at(forms.base, (k * size + j) * width, values, i * width, width)
             mean = values[i, j] - (slope + weight * loading * miss) * variance
             sd = math.sqrt(variance)
             if forms.dropout[j] and lower == -np.inf:
@@ -34,14 +33,6 @@ def one_by_one(rng: Rng, rows: Rows, cells: OpenCells, active: Mask, forms: Form
             drawn = normal.draw_between(rng, mean, sd, lower, upper)
             miss += (drawn - values[i, j]) * loading
             values[i, j] = drawn
-
-
-@inlined
-def _dot(left: Floats, at: int, right: Floats, to: int, count: int) -> float:
-    products = simd.spread(0.0)
-    for j in range(0, count, simd.WIDTH):
-        products += simd.load(left, at + j) * simd.load(right, to + j)
-    return simd.total(products)
 
 
 @compiled

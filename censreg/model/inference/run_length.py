@@ -7,7 +7,7 @@ from ...sampler.chains.driver import Chains
 from ..design.standardise import Design
 from ..options import Options
 from ..posterior import Effects
-from .diagnostics import Mixing, trend
+from .diagnostics import LEAST_ESS, Mixing, trend
 
 _DRAWS = 1000
 _WARMUP = 400
@@ -17,10 +17,11 @@ _MIXTURE_WARMUP = 300
 # With `draws` unset, chains that mix badly run on, within this much nominal CPU time in all.
 # It is counted from the problem's size and never from a clock, so a seed fixes the result.
 _BUDGET_SECONDS = 250.0
-_MOST_THINNING = 32
+# Past this thinning, chains run on only if the rest of the budget could bring the ESS in reach.
+_THINNING_ON_TRUST = 32
 _FAR_FROM_CONVERGED = 1.3
 # Beside a pool, one component's chains get this much nominal time, within these draws in all.
-_SECONDS_BESIDE_POOL, _DRAWS_BESIDE_POOL = 0.25, (160, 4000)
+_SECONDS_BESIDE_POOL, _DRAWS_BESIDE_POOL = 0.15, (160, 4000)
 
 
 def fewest_draws(options: Options, components: int) -> int:
@@ -56,22 +57,26 @@ def run(
     affordable = _BUDGET_SECONDS / chains.seconds_per_sweep()
     count = _MIXTURE_DRAWS if mixed else _DRAWS
     if not to_interpret and not mixed:
-        count = int(np.clip(affordable / 20, _FEWEST_DRAWS, _DRAWS))
+        count = int(np.clip(affordable / 32, _FEWEST_DRAWS, _DRAWS))
     count = options.draws or count
 
     draws, thin = chains.sample(count), 1
     mixing = mixing_of(draws)
-    while options.draws is None and thin < _MOST_THINNING:
+    while options.draws is None:
         left, has_trend = int((affordable - chains.sweeps) / count), trend(draws)
         if left < 1 or not (has_trend or (to_interpret and not mixing.good.all())):
+            break
+        ess_at_most = np.min(mixing.ess) * (1 + left / thin)
+        if thin >= _THINNING_ON_TRUST and not ess_at_most > LEAST_ESS / 4:
             break
         if has_trend or np.max(mixing.rhat) > _FAR_FROM_CONVERGED:
             # The draws so far become warm-up. A run that none could follow takes all that is left.
             thin = 2 * thin if left >= 6 * thin or not to_interpret else left
             chains.warm_up(warmup // 4)
-            draws = chains.sample(count, thin := min(thin, left, _MOST_THINNING))
-        elif left >= thin:
-            draws, thin = draws.merged(chains.sample(count, thin)), 2 * thin
+            draws = chains.sample(count, thin := min(thin, left))
+        elif 2 * left >= thin:  # a shorter run would count for too much in the merged draws
+            later = min(thin, left)
+            draws, thin = draws.merged(chains.sample(count, later)), thin + later
         else:
             break
         mixing = mixing_of(draws)

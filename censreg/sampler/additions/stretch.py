@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ...arrays import Floats, Ints, Mask, Rng
-from ...kernels.rows import Forms, Rows
+from ...arrays import Floats, Ints, Pair, Rng
+from ...kernels.updates import stretches
 from ..problem import Problem, Shape
 from ..state import Covariates, State
 
@@ -26,8 +26,7 @@ class Anchors(NamedTuple):
 
     columns: Ints
     pivots: Floats  # each column's mean limit
-    points: Floats  # a cell's limit, or the pivot if it is missing
-    is_fixed: Mask  # observed cells and intervals
+    fixed: Ints  # each column's number of observed cells and intervals
 
     @classmethod
     def of(cls, problem: Problem) -> "Anchors":
@@ -35,32 +34,32 @@ class Anchors(NamedTuple):
         lower, upper = problem.lower[:, columns], problem.upper[:, columns]
         limits = np.where(np.isinf(lower), upper, lower)
         pivots = limits.mean(axis=0, where=problem.one_sided[:, columns])
-        points = np.where(np.isinf(limits), pivots, limits)
-        return cls(columns, pivots, points, np.isfinite(lower) & np.isfinite(upper))
+        return cls(columns, pivots, (np.isfinite(lower) & np.isfinite(upper)).sum(axis=0))
 
 
 def stretch(rng: Rng, problem: Problem, anchors: Anchors, state: State) -> None:
     """For one component."""
-    columns, cells = anchors.columns, state.rows.values[:, anchors.columns]
-    points = np.where(anchors.is_fixed, cells, anchors.points)
-    forms = state.forms(problem.rounding)
-    in_rows = _likelihood(forms, state.rows, columns, points - anchors.pivots)
+    columns, values = anchors.columns, state.rows.values
+    pivots, factors = np.zeros(values.shape[1]), np.ones(values.shape[1])
+    pivots[columns] = anchors.pivots
+    in_rows = _likelihood(problem, state, columns, pivots)
     in_prior = _prior(problem.shape, anchors, state)
-    powers = anchors.is_fixed.sum(axis=0) + state.covariate_prior.kappa - 1
-    powers += np.isin(columns, state.beta_prior.regressors)
-    factors = _draw(rng, powers, in_rows[0] + in_prior[0], in_rows[1] + in_prior[1])
-    state.rows.values[:, columns] = points + (cells - points) / factors
-    _change_units(problem.shape, anchors, state, factors)
+    powers = anchors.fixed + state.covariate_prior.kappa - 1
+    powers += columns <= state.beta_prior.regressors[-1]  # all but the helpers
+    factors[columns] = _draw(rng, powers, in_rows[0] + in_prior[0], in_rows[1] + in_prior[1])
+    stretches.shrink(values, problem.bounds, pivots, factors)
+    _change_units(problem.shape, anchors, state, factors[columns])
 
 
-def _likelihood(forms: Forms, rows: Rows, columns: Ints, arms: Floats) -> tuple[Floats, Floats]:
-    """H and g. In the old units, the move adds arms * s to each row."""
+def _likelihood(problem: Problem, state: State, columns: Ints, pivots: Floats) -> Pair:
+    """H and g. In the old units, the move adds (point - pivot) * s to each cell."""
+    forms = state.forms(problem.rounding)
     base, loading = forms.base[0, columns], forms.residual[0, columns]
-    weighted = arms * rows.weights[:, None]
-    curvature = base[:, columns] * (arms.T @ arms)
-    curvature += np.outer(loading, loading) * (arms.T @ weighted)
-    slope = (base * (arms.T @ rows.values)).sum(axis=1)
-    return curvature, slope + loading * (rows.values @ forms.residual[0] @ weighted)
+    sums, pull = stretches.moments(state.rows, problem.bounds, pivots, forms.residual[0])
+    lower_triangle = np.maximum.outer(columns, columns), np.minimum.outer(columns, columns)
+    squares, unweighted = sums[1][lower_triangle], sums[2][lower_triangle]
+    curvature = base[:, columns] * squares + np.outer(loading, loading) * (squares - unweighted)
+    return curvature, (base * sums[0, columns]).sum(axis=1) + loading * pull[columns]
 
 
 def _prior(shape: Shape, anchors: Anchors, state: State) -> tuple[Floats, Floats]:

@@ -33,7 +33,7 @@ class Draws(NamedTuple):
         return [(*each, r + p), each, each, *by_kept, (chains, kept, shape.size)]
 
     def merged(self, later: "Draws") -> "Draws":
-        """This run and the next, of equal length, thinned by two."""
+        """This run and the next, of as many draws, thinned by two."""
         count = self.sigma.shape[1]
         both = [np.concatenate(pair, axis=1) for pair in zip(self[:-1], later[:-1], strict=True)]
         kept = np.concatenate([self.kept, later.kept + count])[1::2]

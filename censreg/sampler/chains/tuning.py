@@ -4,6 +4,7 @@ import numpy as np
 
 from ...kernels.updates.joint import LARGEST_BLOCK
 from .. import diagonal
+from ..additions import collapse
 from ..additions.stretch import Anchors
 from ..completion import Moves
 from ..problem import Problem
@@ -14,9 +15,13 @@ from . import directions
 _MOST_RELAXATION, _JITTER = 0.9, 0.2
 # A line move turns back the momentum that over-relaxation has built up, so most sweeps have none.
 _LINE_PROBABILITY = 0.25
-# A stretch costs more than a sweep, and pays only where most of some column is censored.
+# Under heavy censoring the limits block most lines, so a sweep has this many at most, on average.
+_LINES_IF_HEAVY = 0.25
+# A stretch costs about a sweep, and pays only where most of some column is censored.
 _STRETCH_PROBABILITY = 0.1
 _SHARE_TO_STRETCH = 0.5
+# So does a collapsed draw of sigma, and only where the cells can absorb much of a residual.
+_COLLAPSE_PROBABILITY, _LEVERAGE_TO_COLLAPSE = 0.5, 0.5
 # Reassigning a row costs more the wider the row, so a sweep moves this many over the width.
 _REASSIGN_EFFORT, _LEAST_REASSIGNED = 6.0, 0.15
 
@@ -51,7 +56,17 @@ def adapted(problem: Problem, moves: Moves, state: State) -> Moves:
     # A row that changes component jolts the parameters, which over-relaxation would echo.
     if len(matrices) > 1:
         return moves
-    return moves._replace(relaxation=-_relaxation(problem), jitter=_JITTER)
+    moves = moves._replace(relaxation=-_relaxation(problem), jitter=_JITTER)
+    return _under_heavy_censoring(problem, moves, state) if moves.anchors else moves
+
+
+def _under_heavy_censoring(problem: Problem, moves: Moves, state: State) -> Moves:
+    has_sigma = not problem.structure.kind.is_binary
+    collapses = has_sigma and collapse.leverage(problem, state) > _LEVERAGE_TO_COLLAPSE
+    return moves._replace(
+        line_probability=min(_LINE_PROBABILITY, _LINES_IF_HEAVY / max(len(moves.directions), 1)),
+        collapse_probability=_COLLAPSE_PROBABILITY * collapses,
+    )
 
 
 def _relaxation(problem: Problem) -> float:
@@ -67,13 +82,15 @@ def nominal_seconds(problem: Problem, moves: Moves) -> float:
     if problem.structure.diagonal:
         return 1e-9 * (5e5 + rows * size * (40 + 0.05 * min(rows, size)))
     counts = np.diff(problem.cells.starts).astype(float)
-    cells = problem.bounds.is_incomplete.sum() * len(problem.bounds.columns) * (8 + 0.08 * size)
+    slices = problem.bounds.is_incomplete.sum() * len(problem.bounds.columns) * (2.5 + 0.06 * size)
+    cells = slices * (1 + moves.line_probability)
     if moves.update == "joint":
-        cells = (counts * (300 + 12 * counts + 0.1 * counts**2)).sum()
+        cells = (counts * (100 + 3 * counts + 0.03 * counts**2)).sum()
     if components > 1:
         reassigning = (0.1 * counts**3 + 150 * counts + size**2).sum() * -(-components // 8)
         cells += moves.reassign_probability * reassigning
-    parameters = 1.5e5 + 0.045 * rows * size**2 + components * 1.4 * size**3
+    parameters = 1e5 + 0.025 * rows * size**2 + components * 0.5 * size**3
+    parameters += moves.collapse_probability * (1e5 + 1.15 * slices)
     if moves.anchors:
-        parameters += moves.stretch_probability * (1e6 + 25 * rows * size)
+        parameters += moves.stretch_probability * (3e5 + 0.1 * rows * size**2)
     return 1e-9 * (parameters + moves.scan_probability * cells)

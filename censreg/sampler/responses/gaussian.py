@@ -35,6 +35,14 @@ class Gaussian(ResponseKind):
         return 2 * rates / chi**2
 
 
+def log_prior(prior: Prior, sigma2: float) -> float:
+    """Of one component's sigma^2, but for a constant."""
+    if prior.sigma2:
+        return -(prior.sigma2[0] + 1) * math.log(sigma2) - prior.sigma2[1] / sigma2
+    df, scale = SIGMA_HALF_T
+    return -math.log(sigma2) / 2 - (df + 1) / 2 * math.log1p(sigma2 / (df * scale**2))
+
+
 def _learnt_prior(rng: Rng, sigma2: Floats) -> tuple[float, float]:
     """a, and a draw of b."""
     if len(sigma2) == 1:

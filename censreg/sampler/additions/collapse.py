@@ -1,0 +1,66 @@
+"""A draw of sigma that takes the censored cells along.
+
+Imputed cells absorb y's residuals, so given them sigma can hardly move, and near 0 it freezes the
+cells in turn. This step integrates out each row's place on a line that changes its fitted value,
+moves sigma under what remains, and leaves each row at the same quantile of its line.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ...arrays import Floats, Rng
+from ...kernels import linalg
+from ...kernels.updates import segments
+from ..problem import Problem
+from ..responses.gaussian import log_prior
+from ..state import State
+
+# Omega beta would change the fitted value most freely if every cell were open. Closed cells block
+# the long steps in it, and this much ridge on the precision's diagonal shortens those.
+_RIDGE = 0.3
+
+
+def move_sigma(rng: Rng, problem: Problem, state: State) -> None:
+    """For one component with a normal response."""
+    (direction, found), current = _lines(problem, state), math.sqrt(state.sigma2[0])
+
+    def log_density(sigma: float) -> float:
+        in_rows = float(segments.log_densities(found, sigma**2).sum())
+        return in_rows + log_prior(problem.prior, sigma**2) + math.log(sigma)
+
+    # Where the lines can absorb every residual, sigma's spread falls as the fourth root of n.
+    count = found.weights.sum()
+    width = 2 * math.sqrt(found.weights @ found.miss**2 / count) * count**-0.25
+    drawn = _slice(rng, log_density, current, width)
+    distances = segments.steps(found, current**2, drawn**2)
+    segments.travel(state.rows.values, problem.bounds, direction, distances)
+    state.sigma2 = np.array([drawn**2])
+
+
+def leverage(problem: Problem, state: State) -> float:
+    """The variance that its line adds to a typical row's fitted value, over sigma^2."""
+    found = _lines(problem, state)[1]
+    return float(np.median(found.lever[found.weights > 0] ** 2) / state.sigma2[0])
+
+
+def _lines(problem: Problem, state: State) -> tuple[Floats, segments.Segments]:
+    known, precision = problem.shape.known, state.covariates.precision[0].copy()
+    precision.flat[:: len(precision) + 1] *= 1 + _RIDGE
+    direction = np.zeros(state.rows.values.shape[1])
+    slopes = state.beta[0, known:]
+    direction[known : known + len(slopes)] = linalg.solve(linalg.cholesky(precision), slopes)
+    forms = state.forms(problem.rounding)
+    return direction, segments.through(state.rows, problem.bounds, forms, direction)
+
+
+def _slice(rng: Rng, log_density: Callable[[float], float], current: float, width: float) -> float:
+    """Neal's (2003) slice update of a positive number, by shrinking a random window."""
+    level, start = log_density(current) - rng.exponential(), current - width * rng.random()
+    start, end = max(start, 0.0), start + width
+    while True:
+        drawn = start + (end - start) * (1 - rng.random())
+        if not log_density(drawn) < level:  # NaN ends the loop too, and the chain reports it
+            return drawn
+        start, end = (drawn, end) if drawn < current else (start, drawn)
