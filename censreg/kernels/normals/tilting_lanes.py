@@ -31,6 +31,7 @@ class Orthants(NamedTuple):
 
     precision: Floats
     factor: Floats  # with reciprocals on the diagonal
+    newton_factor: Floats  # that of the precision plus `ridge`
     mean: Floats  # at first, the precision times it
     upper: Floats
     offset: Floats  # d
@@ -44,11 +45,9 @@ class Orthants(NamedTuple):
 
 @compiled
 def new(size: int) -> Orthants:
-    triangles = aligned_zeros(2 * packed(size)).reshape(2, -1, WIDTH)
+    t = aligned_zeros(3 * packed(size)).reshape(3, -1, WIDTH)
     v = aligned_zeros(9 * size * WIDTH).reshape(9, size, WIDTH)
-    return Orthants(
-        triangles[0], triangles[1], v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7], v[8]
-    )
+    return Orthants(t[0], t[1], t[2], v[0], v[1], v[2], v[3], v[4], v[5], v[6], v[7], v[8])
 
 
 @lean
@@ -95,10 +94,10 @@ def _hazard(room: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @lean
-def prepare(own: Orthants, spare: Floats, size: int) -> Lanes:
+def prepare(own: Orthants, size: int) -> Lanes:
     """Find the mean and the tilt. Returns 1 in each lane that can be drawn, and else 0.
 
-    `spare` is a second factor. As in `tilting`, the bound is exact wherever Newton's steps stop.
+    As in `tilting`, the bound is exact wherever Newton's steps stop.
     """
     factor, usable = own.factor, simd.spread(1.0)
     for at in range(0, size * WIDTH, WIDTH):
@@ -106,7 +105,7 @@ def prepare(own: Orthants, spare: Floats, size: int) -> Lanes:
         store(own.offset, at, simd.spread(0.0))
     _factorise(own.precision, own.ridge, factor, size)
     _solve(factor, own.mean, size)
-    _approach_saddle(own, spare, size)
+    _approach_saddle(own, size)
     for a in range(size):
         at, line, sd = a * WIDTH, packed(a), _sd(factor, a)
         room = (load(own.upper, at) - load(own.mean, at)) / sd
@@ -125,7 +124,7 @@ def prepare(own: Orthants, spare: Floats, size: int) -> Lanes:
 
 
 @lean
-def _approach_saddle(own: Orthants, spare: Floats, size: int) -> None:
+def _approach_saddle(own: Orthants, size: int) -> None:
     """Each step takes the hazard as linear in k + hazard(k), whose slope in k is the variance."""
     for step in range(_NEWTON_STEPS):
         for a in range(size):
@@ -141,8 +140,8 @@ def _approach_saddle(own: Orthants, spare: Floats, size: int) -> None:
             store(own.sums, at, stiffness)
             store(own.ridge, at, (stiffness - 1.0) * root * root)
             store(own.offset, at, ((stiffness - 1.0) * (reach - room - hazard) - hazard) * root)
-        _factorise(own.precision, own.ridge, spare, size)
-        _solve(spare, own.offset, size)
+        _factorise(own.precision, own.ridge, own.newton_factor, size)
+        _solve(own.newton_factor, own.offset, size)
 
 
 @lean

@@ -14,7 +14,8 @@ from .. import linalg
 from ..jit import compiled, vectorised
 from ..normals import normal, tilting
 from ..rows import conditional
-from ..updates.joint import PROPOSAL_CAP, SADDLE_TOLERANCE
+from ..updates.joint import LARGEST_BLOCK, PROPOSAL_CAP, SADDLE_TOLERANCE
+from . import exact_lanes
 from .proposals import split_row
 
 # The log density of a mixture of S normals errs by about sqrt(R / S), where R is the variance of
@@ -128,14 +129,18 @@ def normals(
         each = 1 + int(effort * wanted / draws) if wanted >= 0.0 else 1
 
     means, sds = np.empty(draws * each), np.empty(draws * each)
-    inexact = 0
+    inexact, is_done = 0, np.zeros(draws, np.bool_)
+    if 0 < size <= LARGEST_BLOCK and not missing and np.isinf(high - low).all():
+        cells, by_draw = (columns, low, high), means.reshape(draws, each)
+        is_done = exact_lanes.fill_means(rng, forms.base, forms.residual, row, cells, by_draw)
     for draw in range(draws):
         place = slice(draw * each, (draw + 1) * each)
-        if size:
+        if size and not is_done[draw]:
             model = _linear(forms, draw, row, columns, missing)
             inexact += _draw_means(rng, model, low, high, means[place])
             sds[place] = model.sd
-        else:
-            sds[draw] = 1.0 / forms.residual[draw, len(lower)]
+            continue
+        sds[place] = 1.0 / forms.residual[draw, len(lower)]
+        if not size:
             means[draw] = -sds[draw] * linalg.dot(forms.residual[draw], row)
     return means, sds, inexact

@@ -14,8 +14,6 @@ SADDLE_TOLERANCE = 2.0
 # For one draw, a few proposals from a rough saddle point usually cost less than refining it.
 ROUGH_TOLERANCE, _ROUGH_PROPOSALS = 24.0, 5
 PROPOSAL_CAP = 100
-# Rows are first tried eight at a time. One that fails so often gets an order of its own.
-_LANE_PROPOSALS = 8
 # Acceptance falls with the dimension, so a row with more open cells is drawn in blocks.
 LARGEST_BLOCK = 64
 
@@ -40,8 +38,8 @@ def jointly(
     capped, block_count = np.zeros(len(values), np.bool_), blocks.max() + 1
     tried = proposals = 0
     if not forms.dropout.any():
-        largest, most = min(LARGEST_BLOCK, width), min(_LANE_PROPOSALS, cap)
-        tried, proposals, active = joint_lanes.draw(rng, rows, cells, active, forms, largest, most)
+        largest = min(LARGEST_BLOCK, width)
+        tried, proposals, active = joint_lanes.draw(rng, rows, cells, active, forms, largest, cap)
     for i in cells.by_size:
         first, last = cells.starts[i], cells.starts[i + 1]
         whole = last - first <= LARGEST_BLOCK

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import AnyArray, Floats, Ints, Mask, Rng
+from ...arrays import Floats, Ints, Mask, Rng
 from .. import simd
 from ..jit import compiled, inlined, lean
 from ..normals import tilting_lanes
@@ -11,6 +11,9 @@ from ..normals.sequential import packed
 from ..normals.tilting_lanes import Orthants
 from ..rows import Forms, OpenCells, Rows, dot_at
 from ..simd import WIDTH
+
+# A row that fails so often is better drawn alone, in an order of its own.
+PROPOSAL_CAP = 8
 
 
 @compiled
@@ -22,93 +25,74 @@ def draw(
     Whether a row is left does not depend on its current values.
     """
     own, state, left = tilting_lanes.new(largest), streams(rng), active.copy()
-    spare, chosen, margins = own.factor.copy(), np.empty(WIDTH, np.int64), np.empty(WIDTH)
-    others, drawn, proposals, filled = np.empty(rows.values.shape[1]), 0, 0, 0
-    for place, i in enumerate(cells.by_size):
+    margins, suited, proposals = np.empty(WIDTH), _suited(cells, active, largest), 0
+    for first in range(0, len(suited), WIDTH):
+        chosen, size = suited[first : first + WIDTH], 0
+        for i in chosen:
+            size = max(size, cells.starts[i + 1] - cells.starts[i])
+        for lane in range(WIDTH):
+            load(rows, chosen[min(lane, len(chosen) - 1)], cells, forms, own, lane, size)
+        usable, waiting = tilting_lanes.prepare(own, size), len(chosen)
+        for _ in range(min(cap, PROPOSAL_CAP)):
+            simd.store(margins, 0, tilting_lanes.propose(state, own, size) * usable)
+            proposals += waiting
+            for lane, i in enumerate(chosen):
+                if left[i] and margins[lane] > 0.0:
+                    _accept(rows.values, i, cells, own, lane)
+                    left[i], waiting = False, waiting - 1
+            if waiting == 0:
+                break
+    return active.sum() - left.sum(), proposals, left
+
+
+@compiled
+def _suited(cells: OpenCells, active: Mask, largest: int) -> Ints:
+    suited, count = np.empty(len(active), np.int64), 0
+    for i in cells.by_size:
         first, last = cells.starts[i], cells.starts[i + 1]
         suits = active[i] and 0 < last - first <= largest
         for cell in range(first, last):
             suits &= cells.upper[cell] - cells.lower[cell] == np.inf
-        if suits:
-            chosen[filled:], filled = i, filled + 1
-        if filled == WIDTH or (filled and place == len(active) - 1):
-            size = max([cells.starts[row + 1] - cells.starts[row] for row in chosen])
-            _load(rows, cells, forms, chosen, own, size, others)
-            simd.store(margins, 0, tilting_lanes.prepare(own, spare, size))
-            done, made = _propose(
-                state, rows, cells, chosen[:filled], own, size, margins, left, cap
-            )
-            drawn, proposals, filled = drawn + done, proposals + made, 0
-    return drawn, proposals, left
+        suited[count], count = i, count + suits
+    return suited[:count]
 
 
 @inlined
-def _sign(cells: OpenCells, cell: int) -> float:
+def sign(cells: OpenCells, cell: int) -> float:
     """A right-censored cell is drawn as its negative."""
     return 1.0 if cells.lower[cell] == -np.inf else -1.0
 
 
 @lean
-def _load(
-    rows: Rows,
-    cells: OpenCells,
-    forms: Forms,
-    chosen: Ints,
-    own: Orthants,
-    size: int,
-    others: Floats,
+def load(
+    rows: Rows, i: int, cells: OpenCells, forms: Forms, own: Orthants, lane: int, size: int
 ) -> None:
-    """A row with fewer than `size` cells is padded with independent ones that have no bound."""
-    values, (_, height, width) = rows.values, forms.base.shape
-    for lane, i in enumerate(chosen):
-        k, first, count = rows.components[i], cells.starts[i], cells.starts[i + 1] - cells.starts[i]
-        for j in range(0, width, WIDTH):
-            simd.store(others, j, simd.load(values, i * width + j))
-        for cell in range(first, first + count):
-            others[np.uintp(cells.columns[cell])] = 0.0
-        miss = dot_at(forms.residual, k * width, others, 0, width)
-        for a in range(count):
-            j, sign = cells.columns[first + a], _sign(cells, first + a)
-            line, loading = (k * height + j) * width, rows.weights[i] * forms.residual[k, j]
-            own.mean[a, lane] = -sign * (
-                dot_at(forms.base, line, others, 0, width) + loading * miss
-            )
-            own.upper[a, lane] = cells.upper[first + a] if sign > 0 else -cells.lower[first + a]
-            for b in range(a + 1):
-                other = np.uintp(cells.columns[first + b])
-                entry = forms.base[k, j, other] + loading * forms.residual[k, other]
-                entry *= sign * _sign(cells, first + b)
-                own.precision.flat[np.uintp(packed(a) + b * WIDTH + lane)] = entry
-        for a in range(count, size):
-            own.mean[a, lane], own.upper[a, lane] = 0.0, np.inf
-            for b in range(a + 1):
-                own.precision.flat[packed(a) + b * WIDTH + lane] = a == b
+    """Put row i in a lane. Independent cells with no bound pad it to `size`."""
+    (_, height, width), k, weight = forms.base.shape, rows.components[i], rows.weights[i]
+    first, count = cells.starts[i], cells.starts[i + 1] - cells.starts[i]
+    values, columns = rows.values, cells.columns[first : first + count]
+    for a, j in enumerate(columns):  # for now, so that the products are of the other cells alone
+        own.offset[a, lane], values[i, j] = values[i, j], 0.0
+    miss = dot_at(forms.residual, k * width, values, i * width, width)
+    for a, j in enumerate(columns):
+        side, loading = sign(cells, first + a), weight * forms.residual[k, j]
+        slope = dot_at(forms.base, (k * height + j) * width, values, i * width, width)
+        own.mean[a, lane] = -side * (slope + loading * miss)
+        own.upper[a, lane] = cells.upper[first + a] if side > 0 else -cells.lower[first + a]
+        for b in range(a + 1):
+            other, place = np.uintp(columns[b]), np.uintp(packed(a) + b * WIDTH + lane)
+            entry = forms.base[k, j, other] + loading * forms.residual[k, other]
+            own.precision.flat[place] = entry * side * sign(cells, first + b)
+    for a, j in enumerate(columns):
+        values[i, j] = own.offset[a, lane]
+    for a in range(count, size):
+        own.mean[a, lane], own.upper[a, lane] = 0.0, np.inf
+        for b in range(a + 1):
+            own.precision.flat[packed(a) + b * WIDTH + lane] = a == b
 
 
-@lean
-def _propose(
-    state: AnyArray,
-    rows: Rows,
-    cells: OpenCells,
-    chosen: Ints,
-    own: Orthants,
-    size: int,
-    margins: Floats,
-    left: Mask,
-    cap: int,
-) -> tuple[int, int]:
-    """At first `margins` is 1 in the lanes that can be drawn."""
-    usable, drawn, proposals = simd.load(margins, 0), 0, 0
-    waiting = int(margins[: len(chosen)].sum())
-    for _ in range(cap):
-        if drawn == waiting:
-            break
-        proposals += waiting - drawn
-        simd.store(margins, 0, tilting_lanes.propose(state, own, size) * usable)
-        for lane, i in enumerate(chosen):
-            if left[i] and margins[lane] > 0.0:
-                left[i], drawn = False, drawn + 1
-                for a, cell in enumerate(range(cells.starts[i], cells.starts[i + 1])):
-                    value = min(own.mean[a, lane] + own.offset[a, lane], own.upper[a, lane])
-                    rows.values[i, cells.columns[cell]] = _sign(cells, cell) * value
-    return drawn, proposals
+@inlined
+def _accept(values: Floats, i: int, cells: OpenCells, own: Orthants, lane: int) -> None:
+    for a, cell in enumerate(range(cells.starts[i], cells.starts[i + 1])):
+        value = min(own.mean[a, lane] + own.offset[a, lane], own.upper[a, lane])
+        values[i, cells.columns[cell]] = sign(cells, cell) * value
