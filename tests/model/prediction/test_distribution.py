@@ -16,6 +16,7 @@ ROWS = {
     "one left": ([-INF, 0.8], [-0.2, 0.8]),
     "two left": ([-INF, -INF], [-0.2, -0.5]),
     "two left, one far below the other": ([-INF, -INF], [0.5, -1.5]),
+    "left and right": ([-INF, 0.3], [0.4, INF]),
     "right and interval": ([0.5, -1.0], [INF, 0.0]),
     "missing and left": ([-INF, -INF], [INF, -0.2]),
 }
