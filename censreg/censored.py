@@ -15,8 +15,8 @@ from .errors import InputError, quoted
 STATUSES = ("observed", "left", "right", "interval", "missing")
 _NO_NUMBER = (
     "Some cells are censored, and a censored cell is no number. Its bounds are in .lower and "
-    '.upper. In scikit-learn, pass scoring=censreg.scorer("log_score"), or censreg.scorer("r2") '
-    "and the like, since its own scorers cannot take a censored response."
+    ".upper. If they are responses that scikit-learn is to score, pass "
+    'scoring=censreg.scorer("log_score"), or censreg.scorer("r2") and the like.'
 )
 
 
@@ -127,7 +127,7 @@ class Censored:
         return self._with_bounds(self.lower[rows], self.upper[rows])
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> AnyArray:
-        """Numbers if they can say all, and otherwise cells that the estimators take back."""
+        """Cells that the estimators take back. An uncensored response gives plain numbers."""
         wants_cells = self.ndim == 2 or self.censored.any()
         if wants_cells and (dtype is None or np.dtype(dtype) == object):
             columns = np.arange(self.shape[1]) if self.ndim == 2 else 0

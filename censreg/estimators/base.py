@@ -1,8 +1,10 @@
 """What the two estimators share."""
 
+import importlib.util
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from importlib.metadata import version
 from numbers import Integral
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Self
@@ -101,9 +103,15 @@ class CensoredModel(BaseEstimator):
         """The draws of beta, intercept, sigma, gamma and omega, in the user's units."""
         return self._model.posterior()
 
-    def to_arviz(self) -> "xarray.DataTree":
-        """The draws as ArviZ takes them. The group `covariate_model` holds gamma and omega."""
-        return as_tree(self.posterior_)
+    def to_arviz(self) -> Any:
+        """The draws as ArviZ takes them. The group `covariate_model` holds gamma and omega.
+
+        They are an xarray DataTree, or an InferenceData if the installed ArviZ is older than 1.0.
+        """
+        tree = as_tree(self.posterior_)
+        if importlib.util.find_spec("arviz") and version("arviz").startswith("0."):
+            return importlib.import_module("arviz").from_datatree(tree)
+        return tree
 
     def save(self, path: str | Path) -> None:
         """Write one file that `censreg.load` opens. It holds no training rows and no pickle."""

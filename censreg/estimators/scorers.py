@@ -4,6 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 from sklearn.metrics import get_scorer, get_scorer_names
 from sklearn.pipeline import Pipeline
 
@@ -17,7 +18,7 @@ LOG_SCORE = "log_score"
 _MOST_LEFT_OUT = 0.1
 
 
-def scorer(name: str = LOG_SCORE) -> Callable[[Any, Any, Any], float]:
+def scorer(name: str = LOG_SCORE) -> Callable[..., float]:
     """A value for `scoring=` in scikit-learn's cross-validation, searches and importances.
 
     "log_score" is the mean log predictive score, in which a censored response counts by the
@@ -29,7 +30,7 @@ def scorer(name: str = LOG_SCORE) -> Callable[[Any, Any, Any], float]:
     return partial(_score, name)
 
 
-def _score(name: str, estimator: Any, X: Any, y: Any) -> float:
+def _score(name: str, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
     model, X = _last_step(estimator, X)
     layout = model._model.design.layout
     cells = inputs.covariate_cells(X, layout)
@@ -38,8 +39,9 @@ def _score(name: str, estimator: Any, X: Any, y: Any) -> float:
     if not used.any():
         raise InputError(f"None of these {len(used):,} rows has a response that {name} can use.")
     cells, labels = cells[used], response[used]
+    weights = None if sample_weight is None else np.asarray(sample_weight)[used]
     if name == LOG_SCORE:
-        return float(joined(model._predictives(cells)).logpdf(labels).mean())
+        return float(np.average(joined(model._predictives(cells)).logpdf(labels), weights=weights))
     if response.censored.sum() > _MOST_LEFT_OUT * (~response.missing).sum():
         warn(
             f"{name} leaves out censored responses, which are over {_MOST_LEFT_OUT:.0%} here. That "
@@ -48,7 +50,7 @@ def _score(name: str, estimator: Any, X: Any, y: Any) -> float:
     values = labels.lower
     if isinstance(model, CensoredClassifier):
         values = model.classes_[values.astype(int)]
-    return float(get_scorer(name)(model, cells, values))
+    return float(get_scorer(name)(model, cells, values, sample_weight=weights))
 
 
 def _last_step(estimator: Any, X: Any) -> tuple[CensoredModel, Any]:

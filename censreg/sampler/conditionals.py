@@ -12,7 +12,7 @@ from ..kernels.relaxation import relaxed_normal, wishart_root
 from .state import BetaPrior, CovariatePrior, Covariates, State
 
 # Added, per row, to sums of squares: an exact linear relation would otherwise send a variance to 0.
-_VARIANCE_FLOOR = 1e-10
+VARIANCE_FLOOR = 1e-10
 
 Real = TypeVar("Real", float, Floats)
 
@@ -59,7 +59,7 @@ def residual_squares(grams: Floats, beta: Floats, regressors: Ints) -> Floats:
         total = gram[-1, -1]
         for j in regressors:
             total += beta[k, j] * (linalg.dot(gram[j, :-1], beta[k]) - 2.0 * gram[j, -1])
-        squares[k] = max(total, 0.0) + _VARIANCE_FLOOR * gram[0, 0]
+        squares[k] = max(total, 0.0) + VARIANCE_FLOOR * gram[0, 0]
     return squares
 
 
@@ -141,7 +141,7 @@ def _posterior(gram: Floats, prior: CovariatePrior, rounding: Floats) -> _Poster
             A[i, j] = prior.A[i, j] + gram[r + i, r + j]
             for a in range(r):
                 A[i, j] -= centre[i, a] * centre[j, a]
-        A[i, i] += (rounding[r - 1 + i] + _VARIANCE_FLOOR) * gram[0, 0]
+        A[i, i] += (rounding[r - 1 + i] + VARIANCE_FLOOR) * gram[0, 0]
     return _Posterior(factor, centre, A)
 
 

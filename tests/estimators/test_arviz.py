@@ -22,10 +22,6 @@ MODELS = {
 }
 
 
-def for_this_arviz(tree):
-    return arviz.from_datatree(tree) if arviz.__version__.startswith("0.") else tree
-
-
 @pytest.mark.parametrize("kind", MODELS)
 def test_arviz_takes_the_draws_and_the_logged_file_whole(kind, tmp_path):
     X, y, _ = linear_rows(150)
@@ -33,12 +29,12 @@ def test_arviz_takes_the_draws_and_the_logged_file_whole(kind, tmp_path):
     record = model._model.record
     write_draws(tmp_path, record, model.posterior_)
     logged = xarray.load_datatree(tmp_path / "posterior.nc")
-    for tree in (model.to_arviz(), logged):
-        table = arviz.summary(for_this_arviz(tree), round_to="none")
+    for tree in (model.to_arviz(), arviz.from_netcdf(tmp_path / "posterior.nc")):
+        table = arviz.summary(tree, round_to="none")
         assert list(table["r_hat"]) == pytest.approx(list(record.rhat.values()))
-        assert np.isfinite(arviz.rhat(for_this_arviz(tree))["beta"]).all()
-        assert np.isfinite(arviz.summary(tree["covariate_model"].to_dataset())["mean"]).all()
-    arviz.plot_trace(for_this_arviz(logged))
+        assert np.isfinite(arviz.rhat(tree)["beta"]).all()
+    assert np.isfinite(arviz.summary(logged["covariate_model"].to_dataset())["mean"]).all()
+    arviz.plot_trace(model.to_arviz())
     plt.close("all")
     for name, part in model.posterior_.items():  # where the first release's file has them
         assert np.array_equal(logged["posterior"][name], part)

@@ -102,3 +102,10 @@ def test_some_columns_of_the_array_keep_their_names():
     X, y, _ = linear_rows(100)
     X = Censored(X.lower, X.upper, list("abc"))
     assert list(quick().fit(np.asarray(X)[:, [2, 0]], y).feature_names_in_) == ["c", "a"]
+
+
+@pytest.mark.parametrize("name", ["log_score", "r2"])
+def test_a_row_of_no_weight_does_not_count(model, name):
+    _, y, x = linear_rows(60, seed=2)
+    weighted = scorer(name)(model, x, below(y, -1), sample_weight=np.arange(60) < 30)
+    assert weighted == pytest.approx(scorer(name)(model, x[:30], below(y[:30], -1)))

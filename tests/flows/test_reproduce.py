@@ -14,11 +14,11 @@ def test_every_experiment_runs_and_logs_its_table_figures_and_draws(new_lab, mon
     tables = {name: pd.DataFrame(table["rows"]).T for name, table in result["tables"].items()}
 
     for name in ("artificial", "auxiliary", "wireless"):
-        complete, _, worst = tables[name]["mean"][:3]
-        assert complete > worst
+        complete, bayesian, worst = tables[name]["mean"][:3]
+        assert complete > worst and bayesian > worst
     assert tables["ess_ratios"].loc["ours, mean", "100%"] > 5
     assert list(tables["random_scan"]) == ["predictions", "coefficients", "cells"]
-    assert (tables["exact_strategy"]["Monte Carlo error"] > 0).all()
+    assert tables["exact_strategy"]["Monte Carlo error"].between(1e-3, 0.3).all()
 
     folder = new_lab.folder_of(result["run_id"])
     assert {path.stem for path in folder.glob("*.csv")} == set(tables)

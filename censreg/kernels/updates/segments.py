@@ -15,7 +15,7 @@ import numpy as np
 from ...arrays import Floats
 from .. import simd
 from ..jit import compiled, inlined, lean
-from ..normals.normal_lanes import draw_within, log, mass_within
+from ..normals.normal_lanes import FARTHEST, draw_within, log, mass_within
 from ..rows import Bounds, Forms, Rows, aligned_zeros
 from ..simd import WIDTH, Lanes, least, load, most, store, where
 from . import lines
@@ -23,6 +23,7 @@ from .batches import BATCH, Batch, batched, dot_rows, gather, new_batch
 
 # In sds of s. A shorter segment's probability would lose its digits, so its row stays in place.
 _SHORTEST = 1e-5
+_FARTHEST = FARTHEST - 2  # with room for the draws beyond a segment's nearer end
 
 
 class Segments(NamedTuple):
@@ -83,14 +84,15 @@ def _given(segments: Segments, at: int, sigma2: float) -> tuple[Lanes, Lanes, La
 
 @compiled
 def log_densities(segments: Segments, sigma2: float) -> Floats:
-    """By row, but for a constant."""
+    """By row, but for a constant. It is -inf where a segment lies too far out to be weighed."""
     found = np.empty(len(segments.miss))
     for at in range(0, len(found), WIDTH):
         inverse, mean, sharpness = _given(segments, at, sigma2)
         lower, upper = load(segments.lower, at) - mean, load(segments.upper, at) - mean
         mass, miss = mass_within(lower * sharpness, upper * sharpness), load(segments.miss, at)
         density = log(most(mass * simd.sqrt(inverse), 1e-300)) - 0.5 * miss * miss * inverse
-        store(found, at, density * load(segments.weights, at))
+        density = where(most(lower, 0.0 - upper) * sharpness > _FARTHEST, -np.inf, density)
+        store(found, at, where(load(segments.weights, at) > 0.0, density, 0.0))
     return found
 
 

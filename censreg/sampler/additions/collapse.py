@@ -13,6 +13,7 @@ import numpy as np
 from ...arrays import Floats, Rng
 from ...kernels import linalg
 from ...kernels.updates import segments
+from ..conditionals import VARIANCE_FLOOR
 from ..problem import Problem
 from ..responses.gaussian import log_prior
 from ..state import State
@@ -25,15 +26,19 @@ _RIDGE = 0.3
 def move_sigma(rng: Rng, problem: Problem, state: State) -> None:
     """For one component with a normal response."""
     (direction, found), current = _lines(problem, state), math.sqrt(state.sigma2[0])
+    count = float(found.weights.sum())
 
     def log_density(sigma: float) -> float:
         in_rows = float(segments.log_densities(found, sigma**2).sum())
+        in_rows -= VARIANCE_FLOOR * count / (2 * sigma**2)
         return in_rows + log_prior(problem.prior, sigma**2) + math.log(sigma)
 
+    # A gross outlier's density is out of reach. The step never goes to such a sigma, nor from one.
+    if (level := log_density(current) - rng.exponential()) == -math.inf:
+        return
     # Where the lines can absorb every residual, sigma's spread falls as the fourth root of n.
-    count = found.weights.sum()
     width = 2 * math.sqrt(found.weights @ found.miss**2 / count) * count**-0.25
-    drawn = _slice(rng, log_density, current, width)
+    drawn = _slice(rng, log_density, level, current, width)
     distances = segments.steps(found, current**2, drawn**2)
     segments.travel(state.rows.values, problem.bounds, direction, distances)
     state.sigma2 = np.array([drawn**2])
@@ -55,9 +60,11 @@ def _lines(problem: Problem, state: State) -> tuple[Floats, segments.Segments]:
     return direction, segments.through(state.rows, problem.bounds, forms, direction)
 
 
-def _slice(rng: Rng, log_density: Callable[[float], float], current: float, width: float) -> float:
+def _slice(
+    rng: Rng, log_density: Callable[[float], float], level: float, current: float, width: float
+) -> float:
     """Neal's (2003) slice update of a positive number, by shrinking a random window."""
-    level, start = log_density(current) - rng.exponential(), current - width * rng.random()
+    start = current - width * rng.random()
     start, end = max(start, 0.0), start + width
     while True:
         drawn = start + (end - start) * (1 - rng.random())

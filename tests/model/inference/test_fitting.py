@@ -147,3 +147,23 @@ def test_a_gap_in_a_column_that_was_complete_widens_the_prediction():
 def test_bad_input_names_its_cause(arguments, y, message):
     with pytest.raises(InputError, match=message):
         quick(**arguments).fit(as_text(linear_rows(20)[2]), y)
+
+
+def mostly_censored(rows, noise):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(rows, 2))
+    return below(x, 0.3), x.sum(axis=1) + rng.normal(0, noise, rows)
+
+
+@pytest.mark.filterwarnings("ignore::censreg.CensregWarning")
+def test_an_outlier_that_no_cell_can_absorb_widens_sigma_under_every_update():
+    X, y = mostly_censored(3000, 0.1)
+    y[X.censored.all(axis=1).argmax()] = 15
+    auto, joint = (quick(update=way).fit(X, y).posterior_["sigma"] for way in ("auto", "joint"))
+    assert float(auto.mean()) == pytest.approx(float(joint.mean()), abs=float(joint.std()))
+
+
+@pytest.mark.filterwarnings("ignore::censreg.CensregWarning")
+def test_a_response_without_noise_is_fitted_under_heavy_censoring():
+    model = quick(warmup=2000).fit(*mostly_censored(150, 0.0))
+    assert model.posterior_["beta"].mean(["chain", "draw"]).data == pytest.approx(1, abs=1e-3)
