@@ -167,3 +167,4 @@ def test_an_outlier_that_no_cell_can_absorb_widens_sigma_under_every_update():
 def test_a_response_without_noise_is_fitted_under_heavy_censoring():
     model = quick(warmup=2000).fit(*mostly_censored(150, 0.0))
     assert model.posterior_["beta"].mean(["chain", "draw"]).data == pytest.approx(1, abs=1e-3)
+    assert model.posterior_["sigma"].min() > 1e-6  # the floor that keeps the matrices invertible
