@@ -95,11 +95,12 @@ def test_wide_rows_are_predicted_and_imputed():
 def test_imputed_cells_stay_correlated_whichever_recipe_earned_weight(monkeypatch, kept, rate):
     monkeypatch.setattr(growing, "recipes_for", lambda *_: [kept])
     rng = np.random.default_rng(0)
-    x, y = 0.9 * rng.normal(size=(400, 1)) + 0.45 * rng.normal(size=(400, 3)), rng.normal(size=400)
+    n = 2000  # on 400 rows, the posterior itself often lies 0.1 from the full data's correlation
+    x, y = 0.9 * rng.normal(size=(n, 1)) + 0.45 * rng.normal(size=(n, 3)), rng.normal(size=n)
     hidden = (x < 0) | (rng.random(x.shape) < rate)
     cells = Censored.below(np.where(hidden, 0, x), hidden)
     copies = pooled(dropout=rate > 0).fit(cells, y).impute(cells, y, size=5)
-    assert np.corrcoef(np.concatenate(copies).T) == pytest.approx(np.corrcoef(x.T), abs=0.08)
+    assert np.corrcoef(np.concatenate(copies).T) == pytest.approx(np.corrcoef(x.T), abs=0.06)
 
 
 def test_a_recipe_with_marks_imputes_blanks_from_the_other_cells(monkeypatch):
