@@ -70,4 +70,5 @@ def _block_product(numbers_at_once: int, vectors_at_once: int, adds: bool) -> An
 
 one_by_four = _block_product(1, 4, adds=False)
 four_by_four = _block_product(4, 4, adds=False)
+eight_by_one = _block_product(8, 1, adds=False)
 add_eight_by_one = _block_product(8, 1, adds=True)

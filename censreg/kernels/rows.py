@@ -115,6 +115,15 @@ def add_w_normals(base: Floats, w_normals: Floats) -> Floats:
 
 
 @inlined
+def prefetch_row(rows: Rows, bounds: Bounds, i: int) -> None:
+    width = rows.values.shape[1]
+    for at in range(i * width, (i + 1) * width, simd.WIDTH):
+        simd.prefetch(rows.values, at)
+        simd.prefetch(bounds.lower, at)
+        simd.prefetch(bounds.upper, at)
+
+
+@inlined
 def dot_at(left: Floats, at: int, right: Floats, to: int, count: int) -> float:
     """Of two padded rows, at these offsets in their arrays."""
     products = simd.spread(0.0)

@@ -104,6 +104,12 @@ def total(builder: Any, x: Any) -> Any:
     return _call(builder, "vector.reduce.fadd", zero.type, zero, x, fastmath=["reassoc"])
 
 
+@partial(_unary, result=types.float64)
+def greatest(builder: Any, x: Any) -> Any:
+    """No lane may be NaN."""
+    return _call(builder, "vector.reduce.fmax", ir.DoubleType(), x, fastmath=["nnan"])
+
+
 def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array = context.make_array(signature.args[0])(context, builder, values[0])
     offset = context.cast(builder, values[1], signature.args[1], types.intp)
@@ -158,6 +164,20 @@ def load_spread(_: Any, array: Any, offset: Any) -> Any:
         return as_lanes(context, builder, builder.load(place, typ=ir.DoubleType()), types.float64)
 
     return (_lanes(array, offset), generate) if _is_flat_doubles(array) else None
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Start bringing the doubles at `offset` into the cache. Any offset is safe."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        address = builder.bitcast(_address(context, builder, signature, values), cgutils.voidptr_t)
+        to_read, second_level, data = map(cgutils.int32_t, (0, 2, 1))
+        shape = ir.FunctionType(ir.VoidType(), [address.type, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(function, [address, to_read, second_level, data])
+
+    return (types.void(array, offset), generate) if _is_flat_doubles(array) else None
 
 
 def _transposing(into_tile: bool) -> Any:

@@ -27,6 +27,7 @@ class Moves(NamedTuple):
     anchors: Anchors | None = None  # with them, some sweeps end by stretching the columns
     stretch_probability: float = 1.0
     collapse_probability: float = 0.0  # of moving sigma and the cells together
+    freedom: Floats = np.zeros((0, 0))  # each cell's, in that move
 
 
 class Report(NamedTuple):

@@ -75,7 +75,7 @@ def sweep(rng: Rng, problem: Problem, moves: Moves, state: State) -> Report:
 
     # Added: sigma moves with the cells that absorb its residuals.
     if moves.collapse_probability and rng.random() < moves.collapse_probability:
-        collapse.move_sigma(rng, problem, state)
+        collapse.move_sigma(rng, problem, moves.freedom, state)
 
     # Added: columns that are mostly censored stretch, with their parameters.
     if moves.anchors and rng.random() < moves.stretch_probability:

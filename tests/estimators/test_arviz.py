@@ -33,8 +33,8 @@ def test_arviz_takes_the_draws_and_the_logged_file_whole(kind, tmp_path):
         table = arviz.summary(tree, round_to="none")
         assert list(table["r_hat"]) == pytest.approx(list(record.rhat.values()))
         assert np.isfinite(arviz.rhat(tree)["beta"]).all()
-    assert np.isfinite(arviz.summary(logged["covariate_model"].to_dataset())["mean"]).all()
-    arviz.plot_trace(model.to_arviz())
-    plt.close("all")
+        assert np.isfinite(arviz.summary(tree, group="covariate_model")["mean"]).all()
+        arviz.plot_trace(tree)
+        plt.close("all")
     for name, part in model.posterior_.items():  # where the first release's file has them
         assert np.array_equal(logged["posterior"][name], part)

@@ -9,19 +9,22 @@ from censreg.kernels.updates import segments
 from prior_draws import FIXED, World, draw_world
 
 DIRECTION = np.array([0, 0, 0, 1, -0.5, 2, 0, 0])
+FREEDOM = np.random.default_rng(0).uniform(0.2, 1, (45, 8))
 
 
 @pytest.fixture(scope="module")
 def world():
     problem, state = draw_world(np.random.default_rng(3), World(prior=FIXED, rows=45))
     forms = state.forms(problem.rounding)
-    return problem, state, segments.through(state.rows, problem.bounds, forms, DIRECTION)
+    lines = segments.Lines(DIRECTION, FREEDOM * (problem.bounds.lower < problem.bounds.upper))
+    return problem, state, segments.through(state.rows, problem.bounds, forms, lines)
 
 
 def on_line(problem, state, i, sigma2):
     """Row i's density along its line, and that line's ends. None if it has no line."""
     (lower, upper), row = (side[i] for side in problem.bounds[:2]), state.rows.values[i]
-    step, (known, size) = DIRECTION * (lower < upper), (problem.shape.known, problem.shape.size)
+    step = DIRECTION * FREEDOM[i] * (lower < upper)
+    known, size = problem.shape.known, problem.shape.size
     mean = row[:known] @ state.covariates.gamma[0]
     covariates = stats.multivariate_normal(mean, np.linalg.inv(state.covariates.precision[0]))
 
@@ -31,7 +34,7 @@ def on_line(problem, state, i, sigma2):
         return response * covariates.pdf(z[known : size - 1])
 
     ends = np.sort((np.array([lower, upper]) - row)[:, step != 0] / step[step != 0], axis=0)
-    return density, (ends[0].max(initial=-12), ends[1].min(initial=12)) if step.any() else None
+    return density, (ends[0].max(initial=-60), ends[1].min(initial=60)) if step.any() else None
 
 
 def mass(density, ends):

@@ -76,7 +76,7 @@ def stretch_alone(rng, problem, moves, state):
 
 
 def collapse_alone(rng, problem, moves, state):
-    collapse.move_sigma(rng, problem, state)
+    collapse.move_sigma(rng, problem, moves.freedom, state)
 
 
 def three_stretches(*arguments):

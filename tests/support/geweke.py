@@ -43,6 +43,8 @@ def joint_test(world, moves, step=sweep, starts=STARTS, prior=None):
         problem, state = draw(rng, world)
         before, first = summarised(problem, state), free(problem, state)
         own = moves._replace(anchors=moves.anchors and Anchors.of(problem))
+        is_open = problem.bounds.lower < problem.bounds.upper
+        own = own._replace(freedom=is_open * np.resize([1, 0.3, 0.8, 0.5, 0.6], is_open.shape))
         problem = replace(problem, prior=prior or world.prior)
         for _ in range(STEPS):
             step(rng, problem, own, state)

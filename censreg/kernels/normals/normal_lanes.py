@@ -113,19 +113,19 @@ def draw_below(bound: Lanes, dropout: Lanes, uniform: Lanes) -> tuple[Lanes, Lan
 
 
 @inlined
-def mass_within(lower: Lanes, upper: Lanes) -> Lanes:
+def masses(lower: Lanes, upper: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The probabilities below, within and above two bounds."""
     under_lower, over_lower = sides(lower)
     under_upper, over_upper = sides(upper)
-    return most(where(lower < 0.0, under_upper - under_lower, over_lower - over_upper), _SMALLEST)
+    mass = most(where(lower < 0.0, under_upper - under_lower, over_lower - over_upper), _SMALLEST)
+    return under_lower, mass, over_upper
 
 
 @inlined
 def draw_within(lower: Lanes, upper: Lanes, uniform: Lanes) -> tuple[Lanes, Lanes]:
     """A draw between two bounds, and the probability there."""
-    under_lower, over_lower = sides(lower)
-    under_upper, over_upper = sides(upper)
-    mass = most(where(lower < 0.0, under_upper - under_lower, over_lower - over_upper), _SMALLEST)
-    value = point_at(radius(under_lower + uniform * mass, over_upper + (1.0 - uniform) * mass))
+    below, mass, above = masses(lower, upper)
+    value = point_at(radius(below + uniform * mass, above + (1.0 - uniform) * mass))
     return least(most(value, lower), upper), mass
 
 

@@ -133,17 +133,17 @@ def factorise(
 
 
 @inlined
-def sd_of(work: Work, a: int) -> Lanes:
+def sd_of(factor: Floats, a: int) -> Lanes:
     """Of open cell a given the later ones, which is 1 / L_aa."""
-    return load(work.factor, packed(a) + a * WIDTH)
+    return load(factor, packed(a) + a * WIDTH)
 
 
 @lean
-def solve(work: Work, count: int, right: Floats) -> None:
+def solve(factor: Floats, count: int, right: Floats) -> None:
     """Overwrite `right` with L^-1 right."""
     for a in range(count):
-        value = less_products(load(right, a * WIDTH), work.factor, packed(a), right, 0, a)
-        store(right, a * WIDTH, value * sd_of(work, a))
+        value = less_products(load(right, a * WIDTH), factor, packed(a), right, 0, a)
+        store(right, a * WIDTH, value * sd_of(factor, a))
 
 
 @inlined
@@ -165,7 +165,7 @@ def propose(work: Work, count: int, free: Lanes, drawn: Floats) -> Lanes:
     log_weight, is_free = simd.spread(0.0), free > 0.0
     for a in range(count - 1, -1, -1):
         line, lower, upper = packed(a), work.lower[a], work.upper[a]
-        sd, centre = load(factor, line + a * WIDTH), load(sums, a * WIDTH)
+        sd, centre = sd_of(factor, a), load(sums, a * WIDTH)
         uniform = load(work.noise, a * WIDTH)
         unit = 1.0 / sd
         low, high = lower * unit - centre, upper * unit - centre

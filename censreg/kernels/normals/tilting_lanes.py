@@ -19,7 +19,7 @@ from ..rows import aligned_zeros
 from ..simd import WIDTH, Lanes, least, load, most, store, where
 from .normal import LOG_ROOT_TWO_PI
 from .normal_lanes import FARTHEST, exp, log, point_at, radius, sides
-from .sequential import less_products, packed
+from .sequential import less_products, packed, sd_of, solve
 
 _NEWTON_STEPS = 3
 # Tails are exact to FARTHEST. From a peak within this room, what lies beyond weighs under e^-100.
@@ -64,19 +64,13 @@ def _factorise(precision: Floats, ridge: Floats, factor: Floats, size: int) -> N
 
 
 @lean
-def _solve(factor: Floats, right: Floats, size: int) -> None:
-    for a in range(size):
-        value = less_products(load(right, a * WIDTH), factor, packed(a), right, 0, a)
-        store(right, a * WIDTH, value * _sd(factor, a))
+def _solve_both(factor: Floats, right: Floats, size: int) -> None:
+    """Overwrite `right` with (L L')^-1 right."""
+    solve(factor, size, right)
     for a in range(size - 1, -1, -1):
-        value = load(right, a * WIDTH) * _sd(factor, a)
+        value = load(right, a * WIDTH) * sd_of(factor, a)
         store(right, a * WIDTH, value)
         _take_row(factor, a, value, right)
-
-
-@inlined
-def _sd(factor: Floats, a: int) -> Lanes:
-    return load(factor, packed(a) + a * WIDTH)
 
 
 @inlined
@@ -104,10 +98,10 @@ def prepare(own: Orthants, size: int) -> Lanes:
         store(own.ridge, at, simd.spread(0.0))
         store(own.offset, at, simd.spread(0.0))
     _factorise(own.precision, own.ridge, factor, size)
-    _solve(factor, own.mean, size)
+    _solve_both(factor, own.mean, size)
     _approach_saddle(own, size)
     for a in range(size):
-        at, line, sd = a * WIDTH, packed(a), _sd(factor, a)
+        at, line, sd = a * WIDTH, packed(a), sd_of(factor, a)
         room = (load(own.upper, at) - load(own.mean, at)) / sd
         for b in range(a + 1, size):
             room += load(factor, packed(b) + at) * load(own.offset, b * WIDTH)
@@ -128,7 +122,7 @@ def _approach_saddle(own: Orthants, size: int) -> None:
     """Each step takes the hazard as linear in k + hazard(k), whose slope in k is the variance."""
     for step in range(_NEWTON_STEPS):
         for a in range(size):
-            at, root = a * WIDTH, 1.0 / _sd(own.factor, a)
+            at, root = a * WIDTH, 1.0 / sd_of(own.factor, a)
             reach = least((load(own.upper, at) - load(own.mean, at)) * root, 1e3)
             gap, room = reach - load(own.offset, at) * root, load(own.room, at)
             room = room + (gap - room - load(own.hazard, at)) * load(own.sums, at) if step else gap
@@ -141,7 +135,7 @@ def _approach_saddle(own: Orthants, size: int) -> None:
             store(own.ridge, at, (stiffness - 1.0) * root * root)
             store(own.offset, at, ((stiffness - 1.0) * (reach - room - hazard) - hazard) * root)
         _factorise(own.precision, own.ridge, own.newton_factor, size)
-        _solve(own.newton_factor, own.offset, size)
+        _solve_both(own.newton_factor, own.offset, size)
 
 
 @lean
@@ -153,7 +147,7 @@ def propose(state: AnyArray, own: Orthants, size: int) -> Lanes:
     for at in range(0, size * WIDTH, WIDTH):
         store(own.sums, at, load(own.tilt, at))
     for a in range(size - 1, -1, -1):
-        at, sd = a * WIDTH, _sd(own.factor, a)
+        at, sd = a * WIDTH, sd_of(own.factor, a)
         centre, level = load(own.sums, at), load(own.offset, at)
         room = least((load(own.upper, at) - load(own.mean, at)) / sd - centre, 1e6)
         below, above = sides(room)

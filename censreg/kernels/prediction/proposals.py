@@ -86,7 +86,7 @@ def condition(own: Proposer, stack: Stack, group: int, row: Floats) -> None:
     for a in range(count):
         store(slopes, a * WIDTH, 0.0 - sigma * load(residual, work.columns[a] * WIDTH))
     store(own.evidence, 0, sequential.factorise(stack, group, row, 0.0, count, work))
-    sequential.solve(work, count, slopes)
+    sequential.solve(work.factor, count, slopes)
     store(own.centre, 0, centre + _dot(slopes, work.whitened))
     store(own.sd, 0, simd.sqrt(sigma * sigma + _dot(slopes[: own.missing], slopes)))
     slopes[: own.missing], own.tilt[:], own.other_tilt[:] = 0.0, 0.0, 0.0
@@ -120,8 +120,8 @@ def _approach_saddle(own: Proposer, steps: int) -> None:
         work.noise[:count] = 0.5
         _weigh(own)
         for a in range(count):
-            store(target, a * WIDTH, load(work.noise, a * WIDTH) / sequential.sd_of(work, a))
-        sequential.solve(work, count, target)
+            store(target, a * WIDTH, load(work.noise, a * WIDTH) / sequential.sd_of(work.factor, a))
+        sequential.solve(work.factor, count, target)
         for at in range(0, count * WIDTH, WIDTH):
             step = (load(target, at) - load(work.noise, at) - load(own.tilt, at)) * _DAMPING
             store(own.tilt, at, load(own.tilt, at) + step)

@@ -15,6 +15,9 @@ from ..simd import WIDTH
 # A row that fails so often is better drawn alone, in an order of its own.
 PROPOSAL_CAP = 8
 
+Cells = tuple[Ints, Floats, Floats]  # one row's open columns, and their bounds
+Form = tuple[Floats, Floats, float]  # one component's base and residual, and the row's weight
+
 
 @compiled
 def draw(
@@ -31,7 +34,7 @@ def draw(
         for i in chosen:
             size = max(size, cells.starts[i + 1] - cells.starts[i])
         for lane in range(WIDTH):
-            load(rows, chosen[min(lane, len(chosen) - 1)], cells, forms, own, lane, size)
+            _load_row(rows, chosen[min(lane, len(chosen) - 1)], cells, forms, own, lane, size)
         usable, waiting = tilting_lanes.prepare(own, size), len(chosen)
         for _ in range(min(cap, PROPOSAL_CAP)):
             simd.store(margins, 0, tilting_lanes.propose(state, own, size) * usable)
@@ -57,34 +60,39 @@ def _suited(cells: OpenCells, active: Mask, largest: int) -> Ints:
     return suited[:count]
 
 
+@lean
+def _load_row(
+    rows: Rows, i: int, cells: OpenCells, forms: Forms, own: Orthants, lane: int, size: int
+) -> None:
+    k, part = rows.components[i], slice(cells.starts[i], cells.starts[i + 1])
+    its = cells.columns[part], cells.lower[part], cells.upper[part]
+    load(rows.values[i], its, (forms.base[k], forms.residual[k], rows.weights[i]), own, lane, size)
+
+
 @inlined
-def sign(cells: OpenCells, cell: int) -> float:
+def sign(lower: float) -> float:
     """A right-censored cell is drawn as its negative."""
-    return 1.0 if cells.lower[cell] == -np.inf else -1.0
+    return 1.0 if lower == -np.inf else -1.0
 
 
 @lean
-def load(
-    rows: Rows, i: int, cells: OpenCells, forms: Forms, own: Orthants, lane: int, size: int
-) -> None:
-    """Put row i in a lane. Independent cells with no bound pad it to `size`."""
-    (_, height, width), k, weight = forms.base.shape, rows.components[i], rows.weights[i]
-    first, count = cells.starts[i], cells.starts[i + 1] - cells.starts[i]
-    values, columns = rows.values, cells.columns[first : first + count]
+def load(row: Floats, cells: Cells, form: Form, own: Orthants, lane: int, size: int) -> None:
+    """Put the row in a lane. Independent cells with no bound pad it to `size`."""
+    (columns, lower, upper), (base, residual, weight) = cells, form
+    width, count = len(row), len(columns)
     for a, j in enumerate(columns):  # for now, so that the products are of the other cells alone
-        own.offset[a, lane], values[i, j] = values[i, j], 0.0
-    miss = dot_at(forms.residual, k * width, values, i * width, width)
+        own.offset[a, lane], row[j] = row[j], 0.0
+    miss = dot_at(residual, 0, row, 0, width)
     for a, j in enumerate(columns):
-        side, loading = sign(cells, first + a), weight * forms.residual[k, j]
-        slope = dot_at(forms.base, (k * height + j) * width, values, i * width, width)
-        own.mean[a, lane] = -side * (slope + loading * miss)
-        own.upper[a, lane] = cells.upper[first + a] if side > 0 else -cells.lower[first + a]
+        side, loading = sign(lower[a]), weight * residual[j]
+        own.mean[a, lane] = -side * (dot_at(base, j * width, row, 0, width) + loading * miss)
+        own.upper[a, lane] = upper[a] if side > 0 else -lower[a]
         for b in range(a + 1):
             other, place = np.uintp(columns[b]), np.uintp(packed(a) + b * WIDTH + lane)
-            entry = forms.base[k, j, other] + loading * forms.residual[k, other]
-            own.precision.flat[place] = entry * side * sign(cells, first + b)
+            entry = base[j, other] + loading * residual[other]
+            own.precision.flat[place] = entry * side * sign(lower[b])
     for a, j in enumerate(columns):
-        values[i, j] = own.offset[a, lane]
+        row[j] = own.offset[a, lane]
     for a in range(count, size):
         own.mean[a, lane], own.upper[a, lane] = 0.0, np.inf
         for b in range(a + 1):
@@ -95,4 +103,4 @@ def load(
 def _accept(values: Floats, i: int, cells: OpenCells, own: Orthants, lane: int) -> None:
     for a, cell in enumerate(range(cells.starts[i], cells.starts[i + 1])):
         value = min(own.mean[a, lane] + own.offset[a, lane], own.upper[a, lane])
-        values[i, cells.columns[cell]] = sign(cells, cell) * value
+        values[i, cells.columns[cell]] = sign(cells.lower[cell]) * value

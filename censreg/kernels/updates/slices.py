@@ -21,7 +21,7 @@ from ...arrays import AnyArray, Floats, Ints, Mask, Rng
 from .. import simd
 from ..jit import compiled, inlined, lean
 from ..normals.normal_lanes import log, streams
-from ..rows import Bounds, Forms, Rows, aligned_zeros
+from ..rows import Bounds, Forms, Rows, aligned_zeros, prefetch_row
 from ..simd import WIDTH, Lanes, least, load, most, store, where
 from . import lines
 from .batches import (
@@ -39,6 +39,7 @@ from .batches import (
 )
 
 _LEVELS = 2.0 ** (52 // SPAN)  # a uniform has 52 random bits
+Chosen = tuple[Rows, Bounds, Ints]
 
 
 class Noise(NamedTuple):
@@ -65,12 +66,14 @@ def by_slices(
     batch, line = new_batch(size, width), lines.new_line(width)
     noise = Noise(streams(rng), jitter, aligned_zeros(BATCH), aligned_zeros(SPAN * BATCH))
     moving = [np.flatnonzero(direction) for direction in directions]
-    for chosen in batched(rows.components, active & bounds.is_incomplete, count):
+    batches = batched(rows.components, active & bounds.is_incomplete, count)
+    for number, chosen in enumerate(batches):
         k = rows.components[chosen[0, 0]]
         base, residual = forms.base[k], forms.residual[k]
         gather(rows, bounds, chosen, batch)
         dot_rows(batch.values, residual, batch.columns, batch.residuals)
-        _move_columns(noise, batch, base, residual, bounds.columns, forms.dropout)
+        following = rows, bounds, batches[min(number + 1, len(batches) - 1)].ravel()
+        _move_columns(noise, batch, base, residual, forms.dropout, following)
         for d, columns in enumerate(moving):
             lines.aim(line, batch, directions[d], columns)
             lines.measure(line, batch, base, residual, columns)
@@ -80,11 +83,17 @@ def by_slices(
 
 @lean
 def _move_columns(
-    noise: Noise, batch: Batch, base: Floats, residual: Floats, columns: Ints, rates: Floats
+    noise: Noise, batch: Batch, base: Floats, residual: Floats, rates: Floats, following: Chosen
 ) -> None:
-    """Cell j has the variance 1 / M_jj, and lies (M z)_j / M_jj above its mean."""
-    start, width = -SPAN, base.shape[1]
-    for j in columns:
+    """Cell j has the variance 1 / M_jj, and lies (M z)_j / M_jj above its mean.
+
+    The following batch is fetched from memory meanwhile, a few rows with each column.
+    """
+    start, width, (rows, bounds, wanted) = -SPAN, base.shape[1], following
+    each = -(-BATCH // max(len(bounds.columns), 1))
+    for number, j in enumerate(bounds.columns):
+        for i in wanted[number * each : (number + 1) * each]:
+            prefetch_row(rows, bounds, i)
         if j >= start + SPAN:
             start = j - j % SPAN
             _redraw(noise)

@@ -12,7 +12,9 @@ import numpy as np
 
 from ...arrays import Floats, Rng
 from ...kernels import linalg
+from ...kernels.rows import padded
 from ...kernels.updates import segments
+from ...kernels.updates.segments import Lines, Segments
 from ..conditionals import VARIANCE_FLOOR
 from ..problem import Problem
 from ..responses.gaussian import log_prior
@@ -21,11 +23,22 @@ from ..state import State
 # Omega beta would change the fitted value most freely if every cell were open. Closed cells block
 # the long steps in it, and this much ridge on the precision's diagonal shortens those.
 _RIDGE = 0.3
+# A cell near its bound would cut its row's line short. One that typically lies this many
+# conditional sds from it takes half its step.
+_CLEARANCE = 3.0
 
 
-def move_sigma(rng: Rng, problem: Problem, state: State) -> None:
+def freedom(problem: Problem, state: State, typical: Floats) -> Floats:
+    """Each cell's share of its column's step, from its mean over some sweeps."""
+    (lower, upper, *_), base = problem.bounds, state.forms(problem.rounding).base[0]
+    room = np.minimum(np.abs(typical - lower), np.abs(upper - typical))[:, : len(base)]
+    depth = np.minimum(room, 1e6) * np.sqrt(base.diagonal()) / _CLEARANCE
+    return padded(depth**4 / (1 + depth**4)) * (lower < upper)
+
+
+def move_sigma(rng: Rng, problem: Problem, freedom: Floats, state: State) -> None:
     """For one component with a normal response."""
-    (direction, found), current = _lines(problem, state), math.sqrt(state.sigma2[0])
+    (lines, found), current = _lines(problem, freedom, state), math.sqrt(state.sigma2[0])
     count = float(found.weights.sum())
 
     def log_density(sigma: float) -> float:
@@ -40,24 +53,24 @@ def move_sigma(rng: Rng, problem: Problem, state: State) -> None:
     width = 2 * math.sqrt(found.weights @ found.miss**2 / count) * count**-0.25
     drawn = _slice(rng, log_density, level, current, width)
     distances = segments.steps(found, current**2, drawn**2)
-    segments.travel(state.rows.values, problem.bounds, direction, distances)
+    segments.travel(state.rows.values, problem.bounds, lines, distances)
     state.sigma2 = np.array([drawn**2])
 
 
-def leverage(problem: Problem, state: State) -> float:
+def leverage(problem: Problem, freedom: Floats, state: State) -> float:
     """The variance that its line adds to a typical row's fitted value, over sigma^2."""
-    found = _lines(problem, state)[1]
+    found = _lines(problem, freedom, state)[1]
     return float(np.median(found.lever[found.weights > 0] ** 2) / state.sigma2[0])
 
 
-def _lines(problem: Problem, state: State) -> tuple[Floats, segments.Segments]:
+def _lines(problem: Problem, freedom: Floats, state: State) -> tuple[Lines, Segments]:
     known, precision = problem.shape.known, state.covariates.precision[0].copy()
     precision.flat[:: len(precision) + 1] *= 1 + _RIDGE
     direction = np.zeros(state.rows.values.shape[1])
     slopes = state.beta[0, known:]
     direction[known : known + len(slopes)] = linalg.solve(linalg.cholesky(precision), slopes)
-    forms = state.forms(problem.rounding)
-    return direction, segments.through(state.rows, problem.bounds, forms, direction)
+    lines, forms = Lines(direction, freedom), state.forms(problem.rounding)
+    return lines, segments.through(state.rows, problem.bounds, forms, lines)
 
 
 def _slice(

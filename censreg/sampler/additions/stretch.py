@@ -45,7 +45,7 @@ def stretch(rng: Rng, problem: Problem, anchors: Anchors, state: State) -> None:
     in_rows = _likelihood(problem, state, columns, pivots)
     in_prior = _prior(problem.shape, anchors, state)
     powers = anchors.fixed + state.covariate_prior.kappa - 1
-    powers += columns <= state.beta_prior.regressors[-1]  # all but the helpers
+    powers += np.isin(columns, state.beta_prior.regressors)
     factors[columns] = _draw(rng, powers, in_rows[0] + in_prior[0], in_rows[1] + in_prior[1])
     stretches.shrink(values, problem.bounds, pivots, factors)
     _change_units(problem.shape, anchors, state, factors[columns])

@@ -8,7 +8,7 @@ from concurrent.futures import FIRST_EXCEPTION, CancelledError, ThreadPoolExecut
 import joblib
 import numpy as np
 
-from ...arrays import Seed
+from ...arrays import Floats, Seed
 from ...errors import SamplingError
 from ...progress import progress_bar
 from ..completion import Moves, Report
@@ -23,6 +23,7 @@ _KEPT_DRAWS = 400
 _FEWEST_KEPT_DRAWS = 40
 _KEPT_BYTES = 16_000_000
 _POLL_SECONDS = 0.1
+_LOOKS = 50
 
 
 class Chain:
@@ -49,10 +50,18 @@ class Chain:
         """The moves are chosen anew as the parameters settle, and stay fixed afterwards."""
         done = 0
         for share in (0.1, 0.3, 0.8, 1.0):
-            self.advance(round(share * sweeps) - done)
-            done = round(share * sweeps)
+            typical, done = self._mean_rows(round(share * sweeps) - done), round(share * sweeps)
             if done and share < 1:
-                self.moves = tuning.adapted(self.problem, self.moves, self.state)
+                self.moves = tuning.adapted(self.problem, self.moves, self.state, typical)
+
+    def _mean_rows(self, sweeps: int) -> Floats:
+        """Over the next sweeps. Only the moves for heavy censoring need more than the last."""
+        looks = min(sweeps, _LOOKS) if sweeps and self.moves.anchors else 1
+        total = np.zeros_like(self.state.rows.values)
+        for look in range(looks):
+            self.advance((sweeps + look) // looks)
+            total += self.state.rows.values
+        return total / looks
 
     def record(self, out: Draws, chain: int, thin: int) -> None:
         state, places = self.state, {int(draw): place for place, draw in enumerate(out.kept)}

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...arrays import Floats
 from ...kernels.updates.joint import LARGEST_BLOCK
 from .. import diagonal
 from ..additions import collapse
@@ -38,8 +39,8 @@ def first_moves(problem: Problem, asked: Moves) -> Moves:
     return moves
 
 
-def adapted(problem: Problem, moves: Moves, state: State) -> Moves:
-    """The moves that suit the parameters as they stand. For warm-up only."""
+def adapted(problem: Problem, moves: Moves, state: State, typical: Floats) -> Moves:
+    """The moves that suit the parameters as they stand and the typical rows. For warm-up only."""
     if state.diagonal:
         diagonal.follow_means(state)
         return moves
@@ -57,15 +58,17 @@ def adapted(problem: Problem, moves: Moves, state: State) -> Moves:
     if len(matrices) > 1:
         return moves
     moves = moves._replace(relaxation=-_relaxation(problem), jitter=_JITTER)
-    return _under_heavy_censoring(problem, moves, state) if moves.anchors else moves
+    return _under_heavy_censoring(problem, moves, state, typical) if moves.anchors else moves
 
 
-def _under_heavy_censoring(problem: Problem, moves: Moves, state: State) -> Moves:
+def _under_heavy_censoring(problem: Problem, moves: Moves, state: State, typical: Floats) -> Moves:
     has_sigma = not problem.structure.kind.is_binary
-    collapses = has_sigma and collapse.leverage(problem, state) > _LEVERAGE_TO_COLLAPSE
+    freedom = collapse.freedom(problem, state, typical)
+    collapses = has_sigma and collapse.leverage(problem, freedom, state) > _LEVERAGE_TO_COLLAPSE
     return moves._replace(
         line_probability=min(_LINE_PROBABILITY, _LINES_IF_HEAVY / max(len(moves.directions), 1)),
         collapse_probability=_COLLAPSE_PROBABILITY * collapses,
+        freedom=freedom,
     )
 
 

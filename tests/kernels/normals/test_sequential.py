@@ -83,7 +83,7 @@ def test_solving_agrees_with_numpy(count):
     row = Row(3, 9, [(-INF, INF, 0)] * count)
     right = np.random.default_rng(0).normal(size=(count + 1, WIDTH))
     row.ours(0)
-    sequential.solve(row.work, count, found := right.copy())
+    sequential.solve(row.work.factor, count, found := right.copy())
     factor = np.linalg.cholesky(row.matrices[2][np.ix_(row.open, row.open)])
     assert_allclose(found[:count, 2], np.linalg.solve(factor, right[:count, 2]))
     assert (found[count] == right[count]).all()
