@@ -74,10 +74,9 @@ def run(
             thin = 2 * thin if left >= 6 * thin or not to_interpret else left
             chains.warm_up(warmup // 4)
             draws = chains.sample(count, thin := min(thin, left))
-        elif 2 * left >= thin:  # a shorter run would count for too much in the merged draws
-            later = min(thin, left)
-            draws, thin = draws.merged(chains.sample(count, later)), thin + later
         else:
-            break
+            later = min(-(-thin // 2), left)
+            thin += later
+            draws = draws.merged(chains.sample(count, later), later / thin)
         mixing = mixing_of(draws)
     return draws, mixing

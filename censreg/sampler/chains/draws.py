@@ -32,15 +32,16 @@ class Draws(NamedTuple):
         by_kept = [(*thinned, r, q), (*thinned, q, q), (*thinned, 2, r - 1 + p - q)]
         return [(*each, r + p), each, each, *by_kept, (chains, kept, shape.size)]
 
-    def merged(self, later: "Draws") -> "Draws":
-        """This run and the next, of as many draws, thinned by two."""
+    def merged(self, later: "Draws", share: float) -> "Draws":
+        """Half of the draws of this run and the next, which made that share of their sweeps."""
         count = self.sigma.shape[1]
         both = [np.concatenate(pair, axis=1) for pair in zip(self[:-1], later[:-1], strict=True)]
-        kept = np.concatenate([self.kept, later.kept + count])[1::2]
-        chosen = np.arange(1, 2 * count, 2)
-        chosen[kept // 2] = kept
-        parts = [part[:, chosen] for part in both[:3]] + [part[:, 1::2] for part in both[3:]]
-        return Draws._make([*map(np.ascontiguousarray, parts), kept // 2])
+        stored = np.concatenate([self.kept, later.kept + count])
+        places, others = _half(len(self.kept), share), np.setdiff1d(np.arange(2 * count), stored)
+        chosen = np.union1d(stored[places], others[_half(count - len(self.kept), share)])
+        parts = [part[:, chosen] for part in both[:3]] + [part[:, places] for part in both[3:]]
+        kept = np.searchsorted(chosen, stored[places])
+        return Draws._make([*map(np.ascontiguousarray, parts), kept])
 
     def with_matrices(self) -> "Draws":
         """Diagonal components as full ones."""
@@ -71,3 +72,14 @@ class Draws(NamedTuple):
         if len(log_scale) > 1:
             log_scale += add_w_normals(base, self.w_normals[chain, place])
         return Forms(base, residual, log_scale, self.dropout[chain, place])
+
+
+def evenly(count: int, among: int) -> Ints:
+    """Places that end at the last."""
+    return (np.arange(1, count + 1) * among + count // 2) // max(count, 1) - 1
+
+
+def _half(count: int, share: float) -> Ints:
+    """Of two runs of `count` places each, with that share from the second."""
+    late = round(share * count)
+    return np.concatenate([evenly(count - late, count), count + evenly(late, count)])

@@ -16,7 +16,7 @@ from ..problem import Problem, Shape
 from ..sweep import sweep
 from . import tuning
 from .blas import one_blas_thread
-from .draws import Draws
+from .draws import Draws, evenly
 from .starts import Start, started
 
 _KEPT_DRAWS = 400
@@ -115,7 +115,7 @@ class Chains:
         _, components, _, diagonal = self.problem.structure
         kept = kept_count(shape, count, draws, components, diagonal)
         shapes = Draws.shapes(shape, count, draws, kept, components, diagonal)
-        out = Draws._make([*map(np.empty, shapes), np.arange(1, kept + 1) * draws // kept - 1])
+        out = Draws._make([*map(np.empty, shapes), evenly(kept, draws)])
         self._in_parallel("Sampling", lambda k: self.chains[k].record(out, k, thin), draws * thin)
         return out
 

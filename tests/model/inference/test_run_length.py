@@ -20,12 +20,8 @@ def sweeps_of_a_fit_that_never_passes(monkeypatch, affordable):
 
 
 @pytest.mark.parametrize("affordable", [1100, 2900, 7000])
-def test_most_of_the_budget_is_used_and_no_more(monkeypatch, affordable):
-    assert (
-        2 / 3 * affordable
-        < sweeps_of_a_fit_that_never_passes(monkeypatch, affordable)
-        <= affordable
-    )
+def test_the_budget_is_used_and_no_more(monkeypatch, affordable):
+    assert 0 <= affordable - sweeps_of_a_fit_that_never_passes(monkeypatch, affordable) < 100
 
 
 def test_chains_that_the_budget_cannot_save_stop_early(monkeypatch):

@@ -91,15 +91,18 @@ def test_wide_rows_are_predicted_and_imputed():
     assert np.isfinite(copies).all() and (copies[0] != copies[1])[new.censored].all()
 
 
+@pytest.mark.parametrize("n", [400, 2000])
 @pytest.mark.parametrize(("kept", "rate"), [(Recipe(1, diagonal=True), 0.0), (Recipe(2), 0.3)])
-def test_imputed_cells_stay_correlated_whichever_recipe_earned_weight(monkeypatch, kept, rate):
+def test_imputed_cells_stay_correlated_whichever_recipe_earned_weight(monkeypatch, kept, rate, n):
     monkeypatch.setattr(growing, "recipes_for", lambda *_: [kept])
     rng = np.random.default_rng(0)
-    n = 2000  # on 400 rows, the posterior itself often lies 0.1 from the full data's correlation
     x, y = 0.9 * rng.normal(size=(n, 1)) + 0.45 * rng.normal(size=(n, 3)), rng.normal(size=n)
     hidden = (x < 0) | (rng.random(x.shape) < rate)
     cells = Censored.below(np.where(hidden, 0, x), hidden)
     copies = pooled(dropout=rate > 0).fit(cells, y).impute(cells, y, size=5)
+    if n == 400:  # the posterior itself often lies 0.1 from these few rows' correlation
+        long_run = quick(dropout=rate > 0, draws=4000).fit(cells, y)
+        x = np.concatenate(long_run.impute(cells, y, size=50))
     assert np.corrcoef(np.concatenate(copies).T) == pytest.approx(np.corrcoef(x.T), abs=0.06)
 
 
