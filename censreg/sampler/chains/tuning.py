@@ -62,14 +62,14 @@ def adapted(problem: Problem, moves: Moves, state: State, typical: Floats) -> Mo
 
 
 def _under_heavy_censoring(problem: Problem, moves: Moves, state: State, typical: Floats) -> Moves:
-    has_sigma = not problem.structure.kind.is_binary
+    lines = min(_LINE_PROBABILITY, _LINES_IF_HEAVY / max(len(moves.directions), 1))
+    moves = moves._replace(line_probability=lines, collapse_probability=0.0)
+    if problem.structure.kind.is_binary:  # then sigma is 1
+        return moves
     freedom = collapse.freedom(problem, state, typical)
-    collapses = has_sigma and collapse.leverage(problem, freedom, state) > _LEVERAGE_TO_COLLAPSE
-    return moves._replace(
-        line_probability=min(_LINE_PROBABILITY, _LINES_IF_HEAVY / max(len(moves.directions), 1)),
-        collapse_probability=_COLLAPSE_PROBABILITY * collapses,
-        freedom=freedom,
-    )
+    if collapse.leverage(problem, freedom, state) > _LEVERAGE_TO_COLLAPSE:
+        return moves._replace(collapse_probability=_COLLAPSE_PROBABILITY, freedom=freedom)
+    return moves
 
 
 def _relaxation(problem: Problem) -> float:
