@@ -1,11 +1,9 @@
 """The real data sets, by the project files in projects/."""
 
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from censreg.paper.traces import standardised
 from censreg.project.file import Project, load_project
@@ -22,15 +20,7 @@ def real_project(name: str, overrides: Sequence[str] = ()) -> Project:
 
 
 def real_rows(name: str, overrides: Sequence[str] = ()) -> Dataset:
-    project = real_project(name, overrides)
-    if project.data_path.name != "nhanes_pfas":
-        return load_dataset(project)
-    rows = pd.read_csv(project.data_path / "PFAS_J.csv").dropna(subset="LBXNFOS")
-    for table in ("TCHOL", "DEMO", "BMX", "BPQ"):
-        rows = rows.merge(pd.read_csv(project.data_path / f"{table}_J.csv"), "left", "SEQN")
-    with tempfile.TemporaryDirectory() as folder:
-        rows.to_csv(joined := Path(folder) / "joined.csv", index=False)
-        return load_dataset(load_project(project.path, joined, overrides))
+    return load_dataset(real_project(name, overrides))
 
 
 def real_problem(name: str, most_rows: int | None = None) -> Problem:

@@ -11,7 +11,7 @@ from censreg.errors import InputError, count_of, warn
 from censreg.memory import require_memory
 from censreg.model.fitted import Fitted
 from censreg.project.file import load_project
-from censreg.tables.files import files_at, files_of, passed_over, read_tables
+from censreg.tables.files import files_at, files_of, passed_over, read_files
 from censreg.tables.marking.cells import require_columns
 from censreg.tables.marking.schema import validated
 from censreg.tables.raw.table import Table
@@ -47,7 +47,7 @@ def impute(
     check_output(Path(out), *files_of(loaded), *paths)
     served = step("load", served_for)(Home.at(home), loaded, version)
     layout = served.model.design.layout
-    tables = [t for path in paths for t in read_tables(path, loaded.settings, layout) if len(t)]
+    tables = read_files(paths, loaded.settings, layout)
     if not tables:
         raise InputError(f"{paths[0]} has a header but no rows.")
     served.model.warn_of_found_dropout(served.options)

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from censreg.censored import STATUSES
+from censreg.arrays import AnyArray
+from censreg.censored import STATUSES, Censored
 from censreg.errors import warn
 from censreg.evaluation.rehearsal import rehearse
 from censreg.evaluation.splits import holdout
@@ -16,8 +17,10 @@ from censreg.project.file import load_project
 from censreg.tables.dataset import Dataset
 from censreg.tables.files import files_of
 from censreg.tables.loading import load_dataset
+from censreg.tables.marking.classes import as_written
 from censreg.tables.outliers import naming_wild_rows
 from censreg.tables.overview import overview
+from censreg.tables.raw.notation import interval_text
 from censreg.tables.writing import check_output, write_table
 
 from .accounts.validation import of_validation
@@ -68,4 +71,14 @@ def write_cells(rows: Dataset, path: Path) -> None:
     )
     if len(rows.tables) > 1:
         frame["file"] = rows.file_names.repeat(len(names))
+    if rows.layout.id:
+        frame["id"] = rows.ids.repeat(len(names))
+    frame["response"] = _responses(rows).repeat(len(names))
     write_table(frame, path)
+
+
+def _responses(rows: Dataset) -> AnyArray:
+    """As a file would hold them: labels, numbers, or text such as <0.5."""
+    if isinstance(y := as_written(rows.y, rows.layout), Censored):
+        return np.array([*map(interval_text, y.lower, y.upper)], object)
+    return y

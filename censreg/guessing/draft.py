@@ -7,7 +7,10 @@ from typing import Any
 
 import tomlkit
 
+from ..errors import listing, quoted
+
 _WIDTH = 100
+_NAMES_SHOWN, _EVIDENCE_SHOWN = 12, 6
 _BY_COLUMN = ("flag", "limit", "limit_column")
 
 Keys = dict[str, Any]
@@ -26,43 +29,75 @@ class Part:
 
 
 @dataclass
+class GuessedRule:
+    reason: str
+    keys: Keys
+    evidence: list[str] = field(default_factory=list)  # of each column
+
+    @property
+    def explanation(self) -> str:
+        found = f" Found: {listing(self.evidence, _EVIDENCE_SHOWN)}." if self.evidence else ""
+        return self.reason + found
+
+
+@dataclass
 class Draft:
     data: Part = field(default_factory=Part)
     long: Part = field(default_factory=Part)
     columns: Part = field(default_factory=Part)
     model: Part = field(default_factory=Part)
-    rules: list[tuple[str, Keys]] = field(default_factory=list)  # each with its reason
+    rules: list[GuessedRule] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    _doubts: dict[str, list[str]] = field(default_factory=dict)
 
-    def add_rule(self, reason: str, column: str, **keys: Any) -> None:
+    def add_rule(self, column: str, new: GuessedRule) -> None:
         """Columns whose rules differ only in what can be given by column share one rule."""
-        keys = {key: value for key, value in keys.items() if _is_set(value)}
+        keys = {key: value for key, value in new.keys.items() if _is_set(value)}
         shared = {key: None if key in _BY_COLUMN else value for key, value in keys.items()}
-        for other_reason, rule in self.rules:
-            theirs = {k: None if k in _BY_COLUMN else v for k, v in rule.items() if k != "columns"}
-            if (other_reason, theirs) == (reason, shared):
+        for rule in self.rules:
+            theirs = {k: None if k in _BY_COLUMN else v for k, v in rule.keys.items()}
+            if (rule.reason, theirs) == (new.reason, shared | {"columns": theirs["columns"]}):
                 break
         else:
-            rule = {"columns": []} | {k: {} if v is None else v for k, v in shared.items()}
-            self.rules.append((reason, rule))
-        rule["columns"].append(column)
+            empty: Keys = {key: {} if value is None else value for key, value in shared.items()}
+            self.rules.append(rule := GuessedRule(new.reason, {"columns": []} | empty))
+        rule.keys["columns"].append(column)
+        rule.evidence += new.evidence
         for key in keys.keys() & _BY_COLUMN:
-            rule[key][column] = keys[key]
+            rule.keys[key][column] = keys[key]
+
+    def leave_out(self, names: list[str], why: str) -> None:
+        if names:
+            self.remarks.append(f"Left out, {why}: {quoted(names, _NAMES_SHOWN)}.")
+
+    def doubt(self, text: str, column: str = "") -> None:
+        """It names the line that would settle it. Columns with the same doubt share it."""
+        self._doubts.setdefault(text, []).extend([column] * bool(column))
+
+    def doubts(self) -> list[str]:
+        each = self._doubts.items()
+        return [f"In {quoted(names, 40)}, {text}" if names else text for text, names in each]
 
     def guesses(self) -> list[str]:
         texts = [*self.data.reasons.values(), *self.long.reasons.values()]
-        texts += [*self.model.reasons.values(), *(why for why, _ in self.rules)]
+        texts += [*self.model.reasons.values(), *(rule.explanation for rule in self.rules)]
         texts += [*self.columns.reasons.values(), *self.remarks]
         return list(dict.fromkeys(filter(None, texts)))
 
     def text(self, name: str) -> str:
         texts = [_comment("Written by censreg init. Each comment marks a guess: check it.")]
+        texts += [_comment(f"In doubt: {doubt}") for doubt in self.doubts()]
         texts += [_entry("name", name), _section("data", self.data)]
         texts += [_section("data.long", self.long)]
-        texts += [f"\n{_comment(reason)}{_rule(rule)}" for reason, rule in self.rules]
+        texts += [f"\n{_comment(rule.explanation)}{_rule(rule.keys)}" for rule in self.rules]
         texts += [_section("columns", self.columns)]
         texts += [_section("model", self.model), *(f"\n{_comment(r)}" for r in self.remarks)]
         return "".join(texts)
+
+
+def line(**keys: Any) -> str:
+    """Keys as they would be typed, for a doubt's cure."""
+    return " and ".join(f"{key} = {_inline(value).as_string()}" for key, value in keys.items())
 
 
 def _is_set(value: Any) -> bool:
@@ -85,7 +120,7 @@ def _section(title: str, part: Part) -> str:
 
 def _rule(rule: Keys) -> str:
     """A table by column that holds one value throughout is written as that value."""
-    keys = {key: _item(value) for key, value in rule.items()}
+    keys = {k: _inline(v) if k == "where" else _item(v) for k, v in rule.items()}
     for key in rule.keys() & _BY_COLUMN:
         if isinstance(rule[key], dict) and len(values := set(rule[key].values())) == 1:
             keys[key] = _item(values.pop())
@@ -93,7 +128,15 @@ def _rule(rule: Keys) -> str:
 
 
 def _entry(key: str, value: Any) -> str:
-    return tomlkit.dumps({key: _item(value)})
+    return tomlkit.dumps({key: _inline(value) if isinstance(value, dict) else _item(value)})
+
+
+def _inline(value: Any) -> Any:
+    if isinstance(value, dict):
+        table = tomlkit.inline_table()
+        table.update({key: _inline(each) for key, each in value.items()})
+        return table
+    return tomlkit.item([*map(_item, value)] if isinstance(value, list) else _item(value))
 
 
 def _item(value: Any) -> Any:
@@ -101,6 +144,8 @@ def _item(value: Any) -> Any:
     if isinstance(value, list):
         array = tomlkit.item([*map(_item, value)])
         return array.multiline(len(array.as_string()) > 0.8 * _WIDTH)
+    if isinstance(value, dict):
+        return {key: _item(each) for key, each in value.items()}
     is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e16
     return int(value) if is_whole else value
 

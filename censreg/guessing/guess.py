@@ -1,7 +1,8 @@
-"""A starter project, guessed from a data file."""
+"""A starter project, guessed from data files."""
 
 import os
 import re
+from collections.abc import Sequence
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -10,43 +11,50 @@ import numpy as np
 
 from ..arrays import Mask
 from ..atomic import refuse_to_overwrite, replacing
-from ..errors import InputError, nearest, quoted
+from ..errors import InputError, listing, quoted
 from ..project.file import load_project
 from ..tables.files import files_at
 from ..tables.loading import load_dataset
-from ..tables.long import widening
 from ..tables.overview import overview
-from ..tables.raw.notation import Kind, number_text, tidy
+from ..tables.raw.notation import Kind
 from .columns import roles
+from .columns.answers import sort_out
 from .columns.column import Column
-from .columns.flags import flag_columns, is_obscure, limit_columns
-from .columns.laboratory import Measurement, measurement
+from .columns.flags import flag_columns
+from .columns.laboratory import Laboratory
+from .columns.limits import limit_columns
+from .columns.measurement import Measurement, shown
 from .columns.radio import add_radio_rules, signals_among
-from .columns.selection import choose_covariates, is_category, leave_out
-from .draft import Draft, shortened
-from .long_shape import long_section
-from .opening import columns_of, open_tables
-
-_RESPONSE_NAME = "^(?:y|response|target|outcome|label)$"
+from .columns.selection import choose_categories, choose_covariates
+from .draft import Draft, line, shortened
+from .opening import open_columns
+from .response import named_response, outcome_of, stand_in_response
 
 
-def write_project(file: Path, response: str | None, out: Path, force: bool) -> dict[str, Any]:
+def write_project(
+    files: Path | Sequence[Path], response: str | None, out: Path, force: bool
+) -> dict[str, Any]:
     """Write the project file, and read the data by it."""
+    files = [files] if isinstance(files, Path) else files
     out = out / "project.toml" if out.is_dir() or not out.suffix else out
-    if any(out.resolve() == path.resolve() for path in files_at(file)):
+    if any(out.resolve() == path.resolve() for path in files_at(*files)):
         raise InputError(f"{out} is the data file. Name another file with --out.")
     refuse_to_overwrite([out], force)
-    draft = Draft()
-    draft.data.put("path", _path_from(out.resolve().parent, file))
-    _guess(file, response, draft)
-    name = re.sub(r"[^\w-]+", "-", Path(file.name.removesuffix(".gz")).stem)[:60].strip("-_")
+    draft, paths = Draft(), [_path_from(out.resolve().parent, file) for file in files]
+    draft.data.put("path", paths if len(paths) > 1 else paths[0])
+    columns = open_columns(files_at(*files), response, draft)
+    _guess(columns, response, listing(files), draft)
+    stem = Path(files[0].name.removesuffix(".gz")).stem
+    name = re.sub(r"[^\w-]+", "-", files[0].resolve().parent.name if paths[1:] else stem)
     with replacing(out) as path:
-        path.write_text(draft.text(name or "project"), encoding="utf-8")
+        path.write_text(draft.text(name[:60].strip("-_") or "project"), encoding="utf-8")
     try:
-        data = load_dataset(load_project(out))
+        result = overview(load_dataset(load_project(out)))
     except InputError as error:
-        raise InputError(f"Wrote {out}, but it needs an edit before training. {error}") from None
-    return {"project": str(out), "guesses": draft.guesses()} | overview(data)
+        lines = [f"Wrote {out}, but it needs an edit before training. {error}", *draft.doubts()]
+        raise InputError("\n".join(lines)) from None
+    result["warnings"] = [*draft.doubts(), *result["warnings"]]
+    return {"project": str(out), "guesses": draft.guesses()} | result
 
 
 def _path_from(folder: Path, file: Path) -> str:
@@ -57,131 +65,133 @@ def _path_from(folder: Path, file: Path) -> str:
     return f"./{text}" if text.startswith("~") else text
 
 
-def _guess(file: Path, wanted: str | None, draft: Draft) -> None:
-    tables = open_tables(file, wanted, draft)
-    if section := long_section(tables, draft):
-        tables = [widening.widened(table, section, widening.Request()) for table in tables]
-    columns = columns_of(tables, draft)
-    analytes = {name for table in tables for name in table.origins}
-    flags, limits = flag_columns(columns), limit_columns(columns)
-    obscure = [flag.name for flag in flags.values() if is_obscure(flag)]
-    leave_out(obscure, "for unknown marks (if they mean censoring, add a rule with `flag`)", draft)
-    helpers = {column.name for column in chain(flags.values(), *limits.values())}
-    columns = [column for column in columns if column.name not in helpers or column.name == wanted]
-    response = _response(columns, wanted, file, draft)
-    others = [column for column in columns if column is not response and column.given.any()]
+def _guess(columns: list[Column], wanted: str | None, source: str, draft: Draft) -> None:
+    response = named_response(columns, wanted, source, draft) if wanted else None
+    # In a long file, the other columns describe the samples or the results.
+    is_long = bool(draft.long.keys) and "join" not in draft.data.keys
+    wide = [] if is_long else columns
+    flags, doubted = flag_columns(wide, response, draft)
+    markers = [flag.column for flag in flags.values()]
+    limits = limit_columns(wide, markers)
+    helpers = {*markers, *doubted, *chain(*limits.values())} - {response}
+    response = response or stand_in_response(
+        [c for c in columns if c not in helpers], source, draft
+    )
+    others = [c for c in columns if c is not response and c not in helpers and c.given.any()]
+    usable = [c for c in others if c.is_analyte or not (is_long or roles.is_bookkeeping(c))]
 
-    amounts = [c for c in others if c.is_numeric and not roles.is_bookkeeping(c)]
-    amounts = [c for c in amounts if c.name in analytes] if analytes else amounts
-    censoring = bool(flags or limits) or any(not column.is_plain for column in amounts)
-
-    def measure(column: Column) -> Measurement:
-        highest = limits[column.name][0] if column.name in limits else None
-        return measurement(column, flags.get(column.name), highest, censoring)
-
-    outcome = _outcome(response, measure(response), draft)
-    labelled = (outcome.detected | outcome.censored) if outcome else response.given
-    unreadable = [f"{c.name} ({c.strays[0][:20]})" for c in amounts if c.strays]
-    why = "for a cell that is no number (correct it, or add it to `missing`)"
-    leave_out(unreadable, why, draft)
-    if signals := signals_among(amounts):
-        candidates, categories = signals, []
+    laboratory = Laboratory.of([c for c in [response, *usable] if c.is_numeric], flags, limits)
+    outcome, is_binary = outcome_of(response, laboratory, draft)
+    labelled = outcome.detected | outcome.censored
+    categories: list[Column] = []
+    if signals := signals_among([column for column in usable if column.is_numeric]):
+        candidates, rest = signals, [c for c in usable if c not in {s.column for s in signals}]
     else:
-        pool = [c for c in others if not analytes and not roles.is_bookkeeping(c)]
-        categories = [c.name for c in pool if c.name not in flags and is_category(c, labelled)]
-        candidates = [measure(c) for c in amounts if not c.strays and c.name not in categories]
-    chosen = choose_covariates(candidates, response, labelled, draft)
-    if not chosen:
-        raise InputError(
-            f"{file} has no column of numbers to predict {response.name!r} from. "
-            + " ".join(draft.remarks)
-        )
-    _put_model_columns(chosen, outcome, categories, draft)
+        plain = [c for c in usable if not (c.is_analyte or c.name in flags or c.name in limits)]
+        categories, candidates, rest = sort_out(plain, labelled, draft)
+        rest += [column for column in usable if column not in plain]
+        amounts = [column for column in rest if column.is_numeric and not column.typos]
+        candidates += map(laboratory.measure, amounts)
+        candidates.sort(key=lambda found: columns.index(found.column))
+        rest = [column for column in rest if column not in amounts]
+    amount = None if is_binary else outcome
+    chosen = choose_covariates(candidates, amount, labelled, draft)
+    controls = choose_categories(categories, amount, labelled, draft)
+    rest = [column for column in rest if not _doubt_unreadable(column, draft)]
+    if not chosen and not controls:
+        problem = f"{source} has no column of numbers to predict {response.name!r} from."
+        raise InputError(" ".join([problem, *draft.remarks, *draft.doubts()]))
+    _put_model_columns(outcome, chosen, controls, draft)
     if signals:
-        add_radio_rules(signals, [m.name for m in chosen], others, draft)
-    if not analytes:
-        names = [name for table in tables for name in table.names]
-        for keys in [draft.data.keys, *(rule for _, rule in draft.rules)]:
-            for key in keys.keys() & {"covariates", "columns"}:
-                if response.name not in keys[key]:  # a pattern never covers the response
-                    keys[key] = shortened(keys[key], list(dict.fromkeys(names)))
-
-    used = {*(m.name for m in candidates), *categories, *analytes}
-    spare = [column for column in others if column.name not in used]
-    spare_names = [c.name for c in spare if not (c in amounts and c.strays)]
+        add_radio_rules(signals, [found.name for found in chosen], others, draft)
+    if not draft.long.keys:
+        _shorten_lists(response, draft)
+    spare = [c for c in others if (c in rest or c not in usable) and not c.is_analyte]
     _put_bookkeeping(spare, response, labelled, draft)
-    named = [draft.data.keys.get(key) for key in ("id", "time")] + draft.data.keys.get("group", [])
-    if not analytes:
-        unused = [name for name in spare_names if name not in named]
-        leave_out(unused, "as having no use in the model", draft)
+    _name_the_rest([c for c in rest if c.is_analyte] if is_long else spare, draft)
 
 
-def _response(columns: list[Column], wanted: str | None, file: Path, draft: Draft) -> Column:
-    if wanted is None:
-        numeric = [c for c in columns if c.is_numeric and c.levels > 1 and not c.strays]
-        named = [c for c in numeric if c.is_called(_RESPONSE_NAME) and c.is_plain]
-        signals = {signal.name for signal in signals_among(numeric)}
-        spots = [c for c in numeric if signals and c.is_called(roles.COORDINATE)]
-        rest = [c for c in numeric if not roles.is_bookkeeping(c) and c.name not in signals]
-        found = named or spots or sorted(rest, key=lambda c: (c.levels < 10, -len(c.values)))
-        reason = "No --response was given, so {!r} stands in. Put the column to predict here."
-    else:
-        found = [c for c in columns if c.name == wanted]
-        found = found or [c for c in columns if tidy(c.name) == tidy(wanted)]
-        reason = ""
-        if not found and draft.long.keys:
-            parts = [c for c in columns if tidy(c.name).startswith(f"{tidy(wanted)}, ")]
-            found = sorted(parts, key=lambda column: -len(column.values))
-            reason = "Of the analytes with that name, {!r} has the most results."
-    if not found:
-        hint = nearest(wanted or "", [column.name for column in columns])
-        missing = f"has no column {wanted!r}" if wanted else "has no numbers. Name a --response"
-        raise InputError(f"{file} {missing}. {hint}")
-    draft.data.put("response", found[0].name, reason.format(found[0].name))
-    return found[0]
-
-
-def _outcome(response: Column, measured: Measurement, draft: Draft) -> Measurement | None:
-    """The response as a measurement, or None if it is one of two labels."""
-    labels = [] if response.levels > 5 else sorted(set(response.categories) - {""})
-    labels = [label for label in labels if label not in response.missing_words]
-    if len(labels) == 2 and not (response.kind == Kind.BOUNDS).any():
-        reason = f"The response has the two labels {quoted(labels)}, so this is a classifier."
-        draft.model.put("kind", "probit", reason)
-        draft.data.put("missing", response.missing_words)
-        return None
-    if not response.is_numeric or response.levels < 2:
-        raise InputError(
-            f"The response {response.name!r} must hold varying numbers, or two labels. It holds "
-            f"{quoted(sorted(set(response.categories)), 5)}."
+def _doubt_unreadable(column: Column, draft: Draft) -> bool:
+    """Of a column that is left out, though it holds amounts or limits."""
+    odd = [text for text in column.typos if column.is_numeric or text.startswith(("<", ">"))]
+    if odd:
+        draft.doubt(
+            f"{column.name!r} is left out, since {odd[0][:20]!r} is no number or limit "
+            f"({column.rows_of(column.holds(odd[:1]))}). Correct such cells and run init again, "
+            f"or add the column to `covariates`, with {line(missing=odd[:3])}."
         )
-    return measured
+    return bool(odd)
 
 
 def _put_model_columns(
-    chosen: list[Measurement], outcome: Measurement | None, categories: list[str], draft: Draft
+    outcome: Measurement, chosen: list[Measurement], categories: list[str], draft: Draft
 ) -> None:
-    numeric = [*filter(None, [outcome]), *chosen]
-    noted = [m.name for m in numeric if (m.column.kind == Kind.BOUNDS).any()]
+    numeric = [outcome, *chosen]
+    noted = [m.name for m in numeric if Kind.BOUNDS in m.column.kind]
     reason = f"Cells such as <0.5 need no rule. They occur in {quoted(noted)}." if noted else ""
-    draft.data.put("covariates", [m.name for m in chosen], reason)
-    reason = f"Taken as categories, which every row must give: {quoted(categories)}."
+    draft.data.keys["covariates"], draft.data.reasons["covariates"] = (
+        [m.name for m in chosen],
+        reason,
+    )
+    reason = (
+        f"These hold a few words or small whole numbers, so they are categories, which every row "
+        f"must give: {quoted(categories)}. Take one out of `categorical` if it is an amount."
+    )
     draft.data.put("controls", categories, reason)
     draft.data.put("categorical", categories)
     logged = [m.name for m in numeric if m.log]
     reason = f"Positive and skewed, so modelled on the log scale: {quoted(logged)}."
     draft.data.put("log", logged, reason)
-    codes = [code for m in numeric for code in m.missing_codes]
-    codes = list(dict.fromkeys([*draft.data.keys.get("missing", []), *codes]))
-    # `missing` covers every column, so a code that is a true value elsewhere is left to a warning.
-    values = np.concatenate([m.values for m in numeric])
-    codes = [code for code in codes if isinstance(code, str) or code not in values]
-    shown = ", ".join(repr(code) if isinstance(code, str) else number_text(code) for code in codes)
-    reason = f"Taken as missing: {shown}. If one means not detected, move it to a rule's `codes`."
-    draft.data.put("missing", codes, reason)
+    _put_missing(numeric, draft)
     for found in numeric:
-        for reason, keys in found.rules:
-            draft.add_rule(reason, found.name, **keys)
+        for rule in found.rules:
+            draft.add_rule(found.name, rule)
+        for doubt in found.doubts:
+            draft.doubt(doubt, found.name)
+
+
+def _put_missing(numeric: list[Measurement], draft: Draft) -> None:
+    """`missing` covers every column, so a code that could be something else in one is its own."""
+    values = np.concatenate(
+        [found.column.numbers[found.detected | found.censored] for found in numeric]
+    )
+    ruled = [
+        code for found in numeric for rule in found.rules for code in rule.keys.get("codes", [])
+    ]
+
+    def is_general(code: float | str) -> bool:
+        is_clear = isinstance(code, str) or (abs(code) >= 700 and code not in values)
+        return is_clear and code not in ruled
+
+    every = list(dict.fromkeys(code for found in numeric for code in found.missing_codes))
+    general = [*filter(is_general, every)]
+    reason = f"Missing: {shown(general)}. If one means not detected, move it to a rule's `codes`."
+    draft.data.put("missing", general, reason)
+    own = {m.name: [code for code in m.missing_codes if code not in general] for m in numeric}
+    own = {name: codes for name, codes in own.items() if codes}
+    reason = f"These stand apart from a column's other values, and are missing: {line(**own)}."
+    draft.data.put("missing_in", own, reason)
+
+
+def _shorten_lists(response: Column, draft: Draft) -> None:
+    names = list(dict.fromkeys(name for table in response.tables for name in table.names))
+    for keys in [draft.data.keys, *(rule.keys for rule in draft.rules)]:
+        for key in keys.keys() & {"covariates", "columns"}:
+            if keys[key] and response.name not in keys[key]:  # a pattern never covers the response
+                keys[key] = shortened(keys[key], names)
+
+
+def _name_the_rest(spare: list[Column], draft: Draft) -> None:
+    named = [draft.data.keys.get(key) for key in ("id", "time")] + draft.data.keys.get("group", [])
+    spare = [column for column in spare if column.name not in named]
+    kinds = {
+        "as a survey's weights or design": roles.is_survey_design,
+        "for never being detected": lambda c: c.non_detect_words and not len(c.values),
+        "as having no use in the model": lambda c: True,
+    }
+    for why, is_such in kinds.items():
+        draft.leave_out([column.name for column in spare if is_such(column)], why)
+        spare = [column for column in spare if not is_such(column)]
 
 
 def _put_bookkeeping(spare: list[Column], response: Column, labelled: Mask, draft: Draft) -> None:

@@ -1,4 +1,4 @@
-"""Open a data file that has no project yet."""
+"""Open data files that have no project yet, as columns with a row for each sample."""
 
 from collections import Counter
 from contextlib import suppress
@@ -6,33 +6,67 @@ from pathlib import Path
 
 from ..errors import InputError, quoted
 from ..project.data import Source
-from ..tables.files import files_at
 from ..tables.formats.grid import Hints
 from ..tables.formats.reading import format_of, read_source
 from ..tables.formats.workbook import sheet_names
+from ..tables.long import widening
 from ..tables.marking.matching import merged_names
 from ..tables.raw.notation import Kind, read_cell, tidy
 from ..tables.raw.table import Table
 from .columns.column import Column
+from .columns.flags import could_be_flag, side_of
 from .draft import Draft
-from .long_shape import long_section
+from .join_key import joined
+from .long.section import is_long, long_section
+from .unwanted_rows import without_checks
 
 _ALL_COLUMNS = Hints(["*"])
 
 
-def open_tables(path: Path, response: str | None, draft: Draft) -> list[Table]:
-    paths = files_at(path)
+def open_columns(paths: list[Path], response: str | None, draft: Draft) -> list[Column]:
     sheets: list[str | int] = list(_sheets(paths[0], response, draft))
     tables = [table for file in paths for table in _read(file, Source(sheet=sheets), response)]
-    if all(read_cell(name).kind <= Kind.BLANK for name in tables[0].names):
-        raise InputError(f"{tables[0].source} has no header. Add a first row of column names.")
-    return tables
+    for table in tables:
+        if all(read_cell(name).kind <= Kind.BLANK for name in table.names):
+            raise InputError(f"{table.source} has no header. Add a first row of column names.")
+    columns = _columns_of(joined(_by_sample(tables, response, draft), draft), draft)
+    return columns if draft.long.keys else without_checks(columns, draft.data)
 
 
-def columns_of(tables: list[Table], draft: Draft) -> list[Column]:
-    twice = {name for t in tables for name, n in Counter(t.names).items() if name and n > 1}
-    if twice:
-        draft.remarks.append(f"Left out, since several columns have the name: {quoted(twice)}.")
+def _by_sample(tables: list[Table], response: str | None, draft: Draft) -> list[Table]:
+    """The longest table may be long. Those that lack its columns are left for a join."""
+    main = max(tables, key=len)
+    alike = [
+        t for t in tables if 2 * sum(map(t.has, set(main.names) - _twice([t]))) > len(main.names)
+    ]
+    alike.sort(key=lambda table: table is not main)
+    is_beside = any(_names(t, response or "\0") for t in tables if not _among(t, alike))
+    if not (section := long_section(alike, None if is_beside else response, draft)):
+        return tables
+    request = widening.Request()
+    return [widening.widened(t, section, request) if _among(t, alike) else t for t in tables]
+
+
+def _among(table: Table, tables: list[Table]) -> bool:
+    return any(table is other for other in tables)
+
+
+def _twice(tables: list[Table]) -> set[str]:
+    return {name for t in tables for name, count in Counter(t.names).items() if count > 1}
+
+
+def _columns_of(tables: list[Table], draft: Draft) -> list[Column]:
+    twice = _twice(tables)
+    draft.leave_out(sorted(twice - {""}), "since several columns have the name")
+    table = tables[0]
+    for place in (place for place, name in enumerate(table.names) if not name or name in twice):
+        alone = Column("marks", [Table(table.frame.iloc[:, [place]].set_axis(["marks"], axis=1))])
+        if could_be_flag(alone) and (marks := sorted(filter(side_of, alone.factorized[1]))):
+            draft.doubt(
+                f"Column {place + 1} of {table.source} holds {quoted(marks)}, as a flag does, but "
+                "has no name of its own, so the non-detects that it marks are read as measured. "
+                "Give it one, such as lead_flag, and run init again."
+            )
     names = merged_names(table.names for table in tables)
     return [Column(name, tables) for name in names if name not in twice]
 
@@ -41,9 +75,15 @@ def _read(path: Path, source: Source, response: str | None) -> list[Table]:
     """The response may show where the header is, but in a long file it is also a cell."""
     with suppress(InputError):
         tables = read_source(path, source, _ALL_COLUMNS)
-        if not response or _names(tables[0], response) or long_section(tables[:1], Draft()):
+        if not response or _names(tables[0], response) or is_long(tables[0], response):
+            return tables
+        if sum(Column(name, tables).holds([response]).sum() for name in _once(tables[0])) > 2:
             return tables
     return read_source(path, source, Hints(["*", *filter(None, [response])]))
+
+
+def _once(table: Table) -> set[str]:
+    return set(table.names) - _twice([table])
 
 
 def _names(table: Table, name: str) -> bool:

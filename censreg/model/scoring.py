@@ -9,6 +9,7 @@ from ..arrays import Mask
 from ..errors import CellError, CellProblem, heard_warnings
 from ..project.settings import Output
 from ..tables.marking.cells import Cells, Judge, judged
+from ..tables.raw.notation import tidy
 from ..tables.raw.table import Table
 from .fitted import Answers, Fitted
 
@@ -60,8 +61,12 @@ def scored(
 
 def bad_rows(model: Fitted, table: Table, judge: Judge) -> dict[int, list[CellProblem]]:
     """By the table's row numbers. A fault of the whole table is still an error."""
-    # In a table that was made from long rows, a problem names the long row.
-    owners = {long: row for origins in table.origins.values() for row, long in origins.items()}
+    # In a table that was made from other rows, a problem names the row that it came from.
+    owners = {
+        (tidy(name), origin): row
+        for name, origins in table.origins.items()
+        for row, origin in origins.items()
+    }
     found = defaultdict(list)
     while len(table):
         try:
@@ -69,7 +74,9 @@ def bad_rows(model: Fitted, table: Table, judge: Judge) -> dict[int, list[CellPr
             break
         except CellError as error:  # later checks see only the rows that pass the earlier ones
             for problem in error.problems:
-                found[int(owners.get(problem.row, problem.row))].append(problem)
+                found[int(owners.get((tidy(problem.column), problem.row), problem.row))].append(
+                    problem
+                )
             table = table[~np.isin(table.numbers, list(found))]
     return found
 

@@ -21,7 +21,8 @@ from .fitted import Fitted, Record
 from .options import Options
 from .pool.packing import packed, unpacked
 
-FORMAT_VERSION = 2  # which adds pools, silent columns and checks. A model with none is version 1
+# Version 2 adds pools, silent columns and some keys of the layout. A model with none is version 1.
+FORMAT_VERSION = 2
 _HEADER = "model.json"
 # The stored name of each field of `Draws`.
 _ARRAYS = ("coefficients", "sigma", "shares", "gamma", "precision", "gates", "dropout", "kept")
@@ -35,11 +36,10 @@ class NewerFormat(InputError):
 def write(path: str | Path, fitted: Fitted, options: Options) -> None:
     design = fitted.design.model_dump()
     design["layout"] |= fitted.output.model_dump()
-    if not (checks := fitted.design.layout.checks):
-        del design["layout"]["checks"]
+    is_new = fitted.pool or fitted.silent or _has_new_keys(fitted.design)
     header = {
         "format": "censreg model",
-        "format_version": FORMAT_VERSION if fitted.pool or fitted.silent or checks else 1,
+        "format_version": FORMAT_VERSION if is_new else 1,
         "options": options.model_dump(),
         "design": design,
         "record": fitted.record.model_dump(exclude=set() if fitted.pool else _OF_POOLS),
@@ -54,6 +54,15 @@ def write(path: str | Path, fitted: Fitted, options: Options) -> None:
         for name, values in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.save(member, values, allow_pickle=False)
+
+
+def _has_new_keys(design: Design) -> bool:
+    layout = design.layout
+    in_rules = [rule.negative for rule in layout.rules]
+    in_rules += [
+        getattr(c, "other_than", None) for rule in layout.rules for c in rule.where.values()
+    ]
+    return bool(layout.checks or layout.missing_in or any(in_rules))
 
 
 def read(path: str | Path, content: bytes | None = None) -> tuple[Fitted, Options]:
@@ -71,7 +80,7 @@ def read(path: str | Path, content: bytes | None = None) -> tuple[Fitted, Option
             output = Output(thresholds=stored["layout"].pop("thresholds"))
             design, pool = Design(**stored, link=KINDS[record.link].link), None
             if "pool" in header or (
-                version > 1 and not ("silent" in header or design.layout.checks)
+                version > 1 and not ("silent" in header or _has_new_keys(design))
             ):
                 pool = unpacked(header["pool"], partial(_array, archive), design)
         fitted = Fitted(design, draws, record, output, pool, tuple(header.get("silent", ())))

@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from .section import Names, Section, Values, Where, as_list
+from .section import Names, Section, Values, Where, as_list, is_unset
 
 
 class Source(Section):
@@ -53,11 +53,14 @@ class Long(Section):
     repeats: Literal["error", "mean", "first", "last"] = "error"
     without_limit: Literal["error", "missing"] = "error"
     other_units: Literal["error", "missing"] = "error"
+    below_limit: Literal["censored"] | None = Field(default=None, exclude_if=is_unset)
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         if not self.preset and not (self.sample and self.analyte and self.value):
             raise ValueError('name the columns sample, analyte and value, or set preset = "wqp"')
+        if self.below_limit and not (self.preset or self.limit):
+            raise ValueError("below_limit needs `limit`, the column of each result's limit")
         return self
 
     @property
@@ -67,7 +70,8 @@ class Long(Section):
 
 
 class Data(Source):
-    path: str
+    path: str | Annotated[list[str], Field(min_length=1)]
+    join: Names = Field(default=[], exclude_if=is_unset)
     response: str
     covariates: Names
     auxiliary: Names = []
@@ -80,6 +84,7 @@ class Data(Source):
     time: str | None = None
     time_format: str | None = None
     missing: Values = []
+    missing_in: dict[str, Values] = Field(default={}, exclude_if=is_unset)
     long: Long | None = None
 
 
@@ -99,6 +104,7 @@ class Rule(Section):
     absent: Literal["censored"] | None = None
     below_strongest: PositiveFloat | Literal["estimate"] | None = None
     keeps_strongest: PositiveInt | None = None
+    negative: Literal["limit"] | None = Field(default=None, exclude_if=is_unset)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -107,9 +113,11 @@ class Rule(Section):
             raise ValueError(
                 'below_strongest, keeps_strongest and quantitation_limit need side = "left"'
             )
+        if self.negative and (relative or self.side == "right"):
+            raise ValueError('negative needs side = "left", and no limit from the strongest')
         if self.flag is None and (self.flag_values is not None or self.limit_factor is not None):
             raise ValueError("flag_values and limit_factor need `flag`, the column of marks")
-        sources = (self.limit, self.limit_column, self.quantitation_limit, self.flag)
+        sources = (self.limit, self.limit_column, self.quantitation_limit, self.flag, self.negative)
         if not relative and all(source is None for source in sources):
             raise ValueError(
                 "the rule gives no limit. Add limit, limit_column, flag or below_strongest"

@@ -3,13 +3,14 @@
 import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from os.path import commonpath
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from ..errors import InputError
-from .section import explain
+from .section import as_list, explain
 from .settings import Settings
 
 
@@ -17,12 +18,18 @@ from .settings import Settings
 class Project:
     path: Path
     settings: Settings
-    data_path: Path
+    data_paths: Sequence[Path]
     data_given: bool = False  # in place of the project's own
 
     @property
     def name(self) -> str:
         return self.settings.name
+
+    @property
+    def data_path(self) -> Path:
+        """Of several, the folder that holds them."""
+        first, *others = self.data_paths
+        return Path(commonpath(p.absolute() for p in self.data_paths)) if others else first
 
 
 def load_project(
@@ -46,8 +53,8 @@ def load_project(
         settings = Settings.model_validate(document)
     except ValidationError as error:
         raise InputError("\n  ".join([f"{path} has faults:", *explain(error)])) from None
-    data_path = path.parent / Path(settings.data.path).expanduser() if data is None else Path(data)
-    return Project(path, settings, data_path, data is not None)
+    own = [path.parent / Path(each).expanduser() for each in as_list(settings.data.path)]
+    return Project(path, settings, own if data is None else [Path(data)], data is not None)
 
 
 def _override(document: dict[str, Any], override: str) -> None:

@@ -2,13 +2,18 @@
 
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
 from ..errors import nearest
 
 
 def as_list(value: Any) -> Any:
     return value if isinstance(value, list | dict) else [value]
+
+
+def is_unset(value: Any) -> bool:
+    """Keys that the first release lacks are stored only where used, so that it reads the rest."""
+    return not value
 
 
 Value = bool | int | float | str
@@ -63,6 +68,7 @@ def _is_key(step: str) -> bool:
 class Range(Section):
     min: float | None = None
     max: float | None = None
+    other_than: Values = Field(default=[], exclude_if=is_unset)
 
 
 Where = dict[str, Range | Values]

@@ -95,7 +95,7 @@ class Dataset:
         """The same rows, marked by another layout. Their groups and times stay as they are."""
         if layout.unchecked == self.layout.unchecked:
             return self
-        if any(self.layout.units.get(name, unit) != unit for name, unit in layout.units.items()):
+        if not self.layout.shares_units(layout):
             raise InputError("The data's units have changed since that model was fitted.")
         other = marked_plainly(self.raw(), layout)
         return replace(other, layout=layout, groups=self.groups, times=self.times)

@@ -17,8 +17,9 @@ from .formats.endings import cut_note, ends_mid_line, looks_cut
 from .formats.grid import Hints
 from .formats.pieces import cut, end_to_end
 from .formats.reading import SUFFIXES, format_suffix, read_source, stream_source
+from .joining import joined_on
 from .long import widening
-from .long.presets import with_preset
+from .long.presets import header_names, spec_for
 from .marking.layout import Layout
 from .raw.notation import tidy
 from .raw.table import Table
@@ -26,8 +27,12 @@ from .raw.table import Table
 _PERHAPS_DATA = (".txt", ".dat", ".json", ".xls", ".ods", ".zip")
 
 
-def files_at(path: Path) -> list[Path]:
-    """A file, the data files of a folder, or the matches of a glob."""
+def files_at(*paths: Path) -> list[Path]:
+    """Each is a file, a folder of data files, or a glob."""
+    return list(dict.fromkeys(file for path in paths for file in _files_at(path)))
+
+
+def _files_at(path: Path) -> list[Path]:
     if path.is_file():
         return [path]
     if path.is_dir():
@@ -47,7 +52,7 @@ def files_of(project: Project) -> list[Path]:
     """Those that no output may overwrite."""
     files = [project.path]
     with suppress(InputError):  # a machine that only scores need not have the data
-        files += files_at(project.data_path)
+        files += files_at(*project.data_paths)
     return files
 
 
@@ -69,6 +74,12 @@ def read_tables(path: Path, settings: Settings, trained: Layout | None = None) -
     return [table for sheet in noted for table in _by_sample(sheet, settings, trained)]
 
 
+def read_files(paths: list[Path], settings: Settings, trained: Layout) -> list[Table]:
+    """New rows, which are joined as the project's own files are."""
+    tables = [t for path in paths for t in read_tables(path, settings, trained) if len(t)]
+    return joined_on(settings.data.join, tables) if tables else []
+
+
 def read_pieces(path: Path, settings: Settings, trained: Layout) -> Iterator[tuple[int, Table]]:
     """The tables of `read_tables` in pieces of bounded size, each with its sheet's place."""
     sheets = stream_source(path, settings.data, _header_hints(settings, trained))
@@ -84,16 +95,19 @@ def read_pieces(path: Path, settings: Settings, trained: Layout) -> Iterator[tup
 def _wanted(settings: Settings, trained: Layout | None) -> Hints:
     data, rules = settings.data, settings.censoring
     names = [data.response, *data.covariates, *data.auxiliary, *data.controls, *data.group]
-    names += [*filter(None, [data.id, data.time]), *data.where, *settings.checks]
+    names += [*filter(None, [data.id, data.time]), *data.join, *data.where, *settings.checks]
     names += [name for rule in rules for name in [*rule.columns, *rule.where]]
     names += trained.raw_columns if trained else []
     codes = [str(code) for rule in rules for code in rule.codes] + list(map(str, data.missing))
+    codes += [str(code) for own in data.missing_in.values() for code in own]
     return Hints(names, codes, data.header_row, data.skip_rows)
 
 
 def _header_hints(settings: Settings, trained: Layout | None) -> Hints:
     wanted, long = _wanted(settings, trained), settings.data.long
-    return replace(wanted, names=with_preset(long).named_columns) if long else wanted
+    # Beside a long file, a join may hold files with a row for each sample.
+    beside = wanted.names if settings.data.join else []
+    return replace(wanted, names=[*header_names(long), *beside]) if long else wanted
 
 
 def _with_cut_note(
@@ -126,9 +140,9 @@ def _by_sample(
             for _, is_last, t in mark_ends(pieces)
         )
     [first], pieces = spy(pieces)
-    analyte = with_preset(data.long).analyte
-    if trained and not any(map(first.has, analyte)) and wanted.matches(first.names):
-        return pieces  # rows that are already one per sample can be scored as they are
+    analyte = spec_for(first, data.long).analyte
+    if (trained or data.join) and not any(map(first.has, analyte)) and wanted.matches(first.names):
+        return pieces  # rows that are already one per sample can be scored or joined as they are
     request = widening.Request(
         wanted=wanted,
         unheard=Hints(
@@ -136,7 +150,9 @@ def _by_sample(
         ),
         codes=[(Hints(_covered(rule, data.covariates)), rule.codes) for rule in rules],
         units=(trained.units if trained else {}) | data.long.units,
-        expected=trained.numeric if trained else [],
+        expected=[n for n in trained.numeric if not data.join or n in trained.units]
+        if trained
+        else [],
         missing=data.missing,
         time=data.time,
     )

@@ -1,86 +1,53 @@
-"""Signs that a column holds censoring which no rule has marked. They warn, and change nothing."""
-
-from collections import Counter
+"""Signs of censoring that no rule has marked, and of a leak. They warn, and change nothing."""
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import AnyArray, Floats
 from ..censored import Censored
-from ..errors import count_of, quoted
+from ..errors import count_of, listing, quoted
+from .dataset import Dataset
 from .marking import categories
 from .marking.layout import Layout
-from .raw.notation import number_text, tidy
+from .piles import ceiling, codes_among, pile, stands_apart
+from .raw.notation import number_text
 from .silence import SILENT_KEY, silences, silent_now
+from .twins import are_twins, share_explained, splits
 
-_SENTINELS = {
-    100, -100, -105, -110, -120, -127, -128, -200, 127, 255, 32767, -32768, 65535, -1, -9, 99, -99,
-    999, -999, -888, 888, 777, 9999, -9999, 8888, 7777, 99999, -99999, 999999, -999999, -999.9,
-    -99.9, -999.25,
-}  # fmt: skip
-
-
-def sentinel(values: Floats) -> float | None:
-    """A well-known code at either end of the values, far from the others."""
-    distinct, counts = np.unique(values, return_counts=True)
-    for end, rest in ((-1, distinct[:-1]), (0, distinct[1:])) if len(distinct) > 1 else ():
-        if (value := float(distinct[end])) not in _SENTINELS:
-            continue
-        gap, span = np.abs(rest - value).min(), np.ptp(rest)
-        other_sign = (rest * value <= 0).all() and rest.any()
-        if other_sign and abs(value) >= 99 and gap > 0.5 * span:
-            return value
-        if len(rest) < 3:
-            continue
-        if other_sign and counts[end] > 1 and gap > 5 * np.median(np.diff(rest)):
-            return value
-        if gap > (0.5 if counts[end] > 1 else 2) * span:
-            return value
-    return None
-
-
-def stands_apart(fill: float, values: Floats) -> bool:
-    """Whether `fill` lies further below these values than the lowest lie from one another."""
-    lowest = np.unique(values)[:6]
-    return len(lowest) == 6 and bool(lowest[0] - fill > 2.5 * np.diff(lowest).mean())
-
-
-def pile(values: Floats) -> tuple[float, int] | None:
-    """The smallest value and its count, if it is far more common than its neighbours.
-
-    Among rounded values the neighbours are common too, and a gap above the pile gives it away.
-    """
-    distinct, counts = np.unique(values, return_counts=True)
-    if len(distinct) < 6 or counts[0] < max(5, 0.03 * len(values)):
-        return None
-    times = 1 if stands_apart(distinct[0], distinct[1:]) else 3
-    return (float(distinct[0]), int(counts[0])) if counts[0] >= times * counts[1:6].max() else None
+_DETERMINING = 0.98  # of the variance of the response's ranks
+_ROWS_COMPARED = 5_000
 
 
 def lapsed(X: Censored, times: Floats | None, layout: Layout) -> list[str]:
     """Columns that used to be detected and no longer are, as when a transmitter is removed."""
-    gone = [] if times is None else silent_now(silences(X, layout, times))
+    found = [] if times is None else silences(X, layout, times)
+    # A column that is no longer measured is missing already.
+    gone = silent_now(
+        [s for s in found if not X.missing[s.rows, layout.columns.index(s.column)].all()]
+    )
     return [
         f"In {quoted(gone)}, nothing is detected in the latest rows, though much was before. If "
         f"the source is gone, add {SILENT_KEY}."
     ] * bool(gone)
 
 
-def warnings_about(X: Censored, y: Censored, layout: Layout) -> list[str]:
+def warnings_about(data: Dataset) -> list[str]:
+    X, y, layout = data.X, data.y, data.layout
     found: dict[str, list[str]] = {}
+    warnings = []
     for place, name in enumerate([*layout.columns, layout.response]):
         if name in layout.categorical:
-            texts = _spellings(categories.in_order(categories.decode(X, place)))
-        elif name == layout.response:
-            texts = _signs(y.lower, y.upper, is_control=False)
-        else:
-            texts = _signs(X.lower[:, place], X.upper[:, place], name in layout.controls)
-        for text in texts:
+            warnings += categories.spelling_doubts(name, categories.decode(X, place))
+            continue
+        is_response = name == layout.response
+        lower, upper = (y.lower, y.upper) if is_response else (X.lower[:, place], X.upper[:, place])
+        for text in _signs(lower, upper, name in layout.controls):
             found.setdefault(text, []).append(name)
-    warnings = [f"In {quoted(names, 40)}, {text}" for text, names in found.items()]
+        warnings += _zero_limits(data, name, lower, upper)
+    warnings += [f"In {quoted(names, 40)}, {text}" for text, names in found.items()]
     covariates = [layout.columns.index(name) for name in layout.covariates]
     if len(covariates) > 1 and (empty := int(X.missing[:, covariates].all(axis=1).sum())):
         warnings.append(f"Every covariate is missing in {count_of(empty, 'row')}.")
-    return warnings
+    return warnings + _leaks(data)
 
 
 def _signs(lower: Floats, upper: Floats, is_control: bool) -> list[str]:
@@ -88,33 +55,86 @@ def _signs(lower: Floats, upper: Floats, is_control: bool) -> list[str]:
     if not len(values):
         return ["no value is detected, so the model can learn nothing there."] * bool(len(limits))
     texts = []
-    if (code := sentinel(values)) is not None:
+    if codes := codes_among(values):
+        listed = ", ".join(map(number_text, codes))
         texts.append(
-            f"the value {number_text(code)} looks like a code (a sentinel), and no rule covers it. "
-            f"If it means not detected, add a [[censoring]] rule with codes = [{code:g}] and a "
-            f"limit. If it means missing, add missing = [{code:g}] under [data]."
+            f"the value {listed} looks like a code (a sentinel), and no rule covers it. "
+            f"If it means not detected, add a [[censoring]] rule with codes = [{listed}] and a "
+            f"limit. If it means missing, add missing = [{listed}] under [data]."
         )
-    elif not is_control and (heap := pile(values)) and not (limits >= heap[0]).any():
-        texts.append(
-            f"values pile up at the minimum, {number_text(heap[0])}. If they stand for "
-            "non-detects, add a [[censoring]] rule with their `limit`."
-        )
+    elif not is_control:
+        if (heap := pile(values)) and not (limits >= heap[0]).any() and not _is_natural(values):
+            texts.append(
+                f"values pile up at the minimum, {number_text(heap[0])}. If they stand for "
+                "non-detects, add a [[censoring]] rule with their `limit`."
+            )
+        if (heap := ceiling(values)) and not (np.isinf(upper) & np.isfinite(lower)).any():
+            top = number_text(heap[0])
+            texts.append(
+                f"values pile up at the maximum, {top}. If they stand for anything above it, add a "
+                f'[[censoring]] rule with side = "right" and limit = {top}.'
+            )
     if len(limits) and np.median(limits) > values.max():
         texts.append(
             "the limits exceed every detected value. Check their units, and the rule's `side`."
         )
     # Noise about zero: amounts that dip below it by little, with a long tail above.
-    dips = 0 < -values.min() < 0.3 * values.max() and 5 * np.median(values) < values.max()
-    if code is None and len(values) > 20 and dips and not (limits < 0).any():
+    is_tied = (values == values.min()).sum() > 1
+    dips = (
+        0 < -values.min() < (0.3 if is_tied else 0.1) * values.max()
+        and 5 * np.median(values) < values.max()
+    )
+    if not codes and len(values) > 20 and dips and not (limits < 0).any():
         texts.append(
             "some values are negative, though the rest look like amounts. If they stand for "
-            "non-detects, add a [[censoring]] rule with their `limit`."
+            'non-detects, add a [[censoring]] rule with their `limit`, or with negative = "limit" '
+            "if -2 means <2."
         )
     return texts
 
 
-def _spellings(levels: list[str]) -> list[str]:
-    counts = Counter(map(tidy, levels))
-    if alike := [level for level in levels if counts[tidy(level)] > 1]:
-        return [f"the levels {quoted(alike)} differ only in case, and count as different."]
-    return []
+def _is_natural(values: Floats) -> bool:
+    """Of a pile at the minimum: in counts, on a short scale, or at a 0 that amounts run down to."""
+    if not (values % 1).any() and 1 in values and (values.min() == 0 or values.max() <= 12):
+        return True
+    above = values[values > 0]
+    if values.min() != 0:
+        return False
+    return not stands_apart(0, above) and bool((above == above.min()).sum() < 3)
+
+
+def _zero_limits(data: Dataset, name: str, lower: Floats, upper: Floats) -> list[str]:
+    """A limit that was rounded to 0, or never filled in, would put an amount below nothing."""
+    zero = np.isinf(lower) & (upper == 0)
+    if not zero.any() or (upper < 0).any() or not (upper > 0).any():
+        return []
+    return [
+        f"{cells[0].source}, column {name!r}, row {listing(cell.row for cell in cells)}: a limit "
+        "of zero puts the amount below zero. Correct the cell, or add a [[censoring]] rule with "
+        'codes = ["<0"] and the true `limit`.'
+        for table in data[zero].raw()
+        if (cells := table.problems(name, np.arange(len(table)), ""))
+    ]
+
+
+def _leaks(data: Dataset) -> list[str]:
+    layout, rows = data.layout, np.flatnonzero(data.y.observed)
+    rows = rows[:: len(rows) // _ROWS_COMPARED + 1]
+    X, y = data.X[rows], data.y.lower[rows]
+    cells = np.where(X.observed, X.lower, np.nan)
+    names = [
+        name
+        for place, name in enumerate(layout.columns)
+        if _determines(cells[:, place], y, name in layout.categorical, bool(layout.classes))
+    ]
+    return [
+        f"The response is all but determined by {quoted(names)}. If that is the same measurement, "
+        "or was worked out from it, the model will look better than it is: leave the column out."
+    ] * bool(names)
+
+
+def _determines(cells: AnyArray, y: Floats, is_category: bool, has_classes: bool) -> bool:
+    if has_classes and not is_category:
+        return splits(y, cells)
+    share = share_explained(cells, y, is_category)
+    return share >= _DETERMINING or (share > 0.8 and not is_category and are_twins(cells, y))

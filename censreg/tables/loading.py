@@ -12,7 +12,7 @@ from ..project.file import Project, load_project
 from .dataset import Dataset, joined, marked
 from .files import files_at, passed_over, read_tables
 from .inspection import lapsed, warnings_about
-from .long.units import spelling
+from .joining import joined_on
 from .long.widening import with_analytes
 from .marking.cells import require_columns
 from .marking.classes import as_written, classes_in
@@ -28,6 +28,7 @@ from .raw.conditions import rows_where
 from .raw.notation import tidy
 from .raw.table import Table
 from .raw.times import serial_doubts
+from .raw.units import factor_between
 
 SKIPPED_FILE = "A file was left out."
 
@@ -60,7 +61,7 @@ def load_dataset(
     again = {requirement.name for requirement, _ in of_all}
     failures = [failure for failure in failures if failure[0].name not in again] + of_all
     skipped = [f"{SKIPPED_FILE} {error}" for error in errors]
-    signs = together + warnings_about(dataset.X, dataset.y, layout)
+    signs = together + warnings_about(dataset)
     signs += wild_row_warnings(dataset, project.settings.training.span)
     if not project.settings.columns.silent_is_missing:
         signs += lapsed(dataset.X, dataset.times, layout)
@@ -75,11 +76,15 @@ def _tables_and_layout(
 ) -> tuple[list[Table], Layout, list[str]]:
     """With warnings. A file that cannot be used adds to `errors`."""
     files = _each(
-        errors, files_at(project.data_path), lambda path: read_tables(path, project.settings)
+        errors, files_at(*project.data_paths), lambda path: read_tables(path, project.settings)
     )
     tables = [table for file in files for table in file if len(table)]
+    if join := project.settings.data.join:
+        if errors:  # the other files lack its columns
+            raise _together(errors)
+        tables = joined_on(join, tables)
     layout, warnings = layout_of(project, (table.names for table in tables), only)
-    warnings += passed_over(project.data_path)
+    warnings += [text for path in project.data_paths for text in passed_over(path)]
     if section := project.settings.data.long:
         unheard = {name for rule in layout.rules if rule.absent for name in rule.columns}
         names, every = [n for n in [*layout.numeric, layout.response] if n not in unheard], tables
@@ -118,7 +123,7 @@ def _units(tables: list[Table], layout: Layout) -> dict[str, str]:
     for table in tables:
         for analyte, unit in table.units.items():
             name = used.get(tidy(analyte))
-            if name and spelling(units.setdefault(name, unit)) != spelling(unit):
+            if name and factor_between(units.setdefault(name, unit), unit) != 1:
                 raise InputError(
                     f"{table.source} gives {name!r} in {unit!r}, and an earlier file in "
                     f'{units[name]!r}. Choose under [data.long]: units = {{ "{name}" = "{unit}" }}.'

@@ -23,7 +23,7 @@ from pyarrow.parquet import ParquetWriter
 from ..atomic import replacing
 from ..errors import InputError
 from .formats.spool import Spool
-from .raw.notation import ABSENT, Kind, is_null, read_cell
+from .raw.notation import ABSENT, Kind, is_null, is_unmarked, read_cell
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 _EXCEL_ROWS = 1_048_575
@@ -123,7 +123,7 @@ def _inert(value: Any) -> Any:
     """A spreadsheet shows a cell that starts with an apostrophe, and does not run it."""
     if not isinstance(value, str) or not value.lstrip(" ").startswith(_FORMULA_STARTS):
         return value
-    is_number = read_cell(value).kind == Kind.NUMBER and value[-1].isdigit()
+    is_number = read_cell(value).kind == Kind.NUMBER and is_unmarked(value)
     return value if is_number else f"'{value}"
 
 

@@ -17,10 +17,11 @@ from .printing import Result, finish, typed
 
 @command("init results.xlsx --response lead")
 def init(
-    file: Annotated[
-        str | None,
+    files: Annotated[
+        list[str] | None,
         typer.Argument(
-            metavar="FILE", help="A data file, folder or glob. With --example, the example's name."
+            metavar="FILE...",
+            help="Data files, folders or globs. With --example, the example's name.",
         ),
     ] = None,
     response: Annotated[
@@ -36,7 +37,7 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
     as_json: JsonOption = False,
 ) -> None:
-    """Write a starter project file from a data file, or copy an example project."""
+    """Write a starter project file from data files, or copy an example project."""
 
     def describe(result: Result) -> Iterator[str]:
         yield f"Wrote {result['project']}." + " It rests on these guesses:" * (not example)
@@ -50,11 +51,11 @@ def init(
     if example:
         from censreg.guessing.examples import copy_example
 
-        result = copy_example(file, out or Path(), force)
-    elif file:
+        result = copy_example(" ".join(files or []), out or Path(), force)
+    elif files:
         from censreg.guessing.guess import write_project
 
-        result = write_project(Path(file), response, out or Path("project.toml"), force)
+        result = write_project([*map(Path, files)], response, out or Path("project.toml"), force)
     else:
         raise InputError("Name a data file, as in `censreg init results.csv`, or add --example.")
     finish(result, as_json, describe)

@@ -36,8 +36,8 @@ class Inbox:
     def of(cls, home: Home, project: Project) -> "Inbox":
         chosen = project.settings.inbox.path
         path = project.path.parent / chosen if chosen else home.of(project.name) / "inbox"
-        path, data = path.resolve(), project.data_path.resolve()
-        if path in (project.path.resolve().parent, data if data.is_dir() else data.parent):
+        path, data = path.resolve(), [each.resolve() for each in project.data_paths]
+        if path in (project.path.resolve().parent, *(d if d.is_dir() else d.parent for d in data)):
             raise InputError(
                 f"{project.path}: inbox.path holds the project file or its data, and scored files "
                 "are moved away. Give the inbox a folder of its own."

@@ -12,8 +12,9 @@ from censreg.errors import CellError, CellProblem, InputError, count_of, warn
 from censreg.model import scoring
 from censreg.model.fitted import FAR_COLUMN, Fitted
 from censreg.project.file import Project
-from censreg.tables.files import read_pieces
+from censreg.tables.files import read_files, read_pieces
 from censreg.tables.formats.endings import cell_cut_short
+from censreg.tables.formats.pieces import cut
 from censreg.tables.marking.cells import judged, require_columns
 from censreg.tables.marking.schema import validated
 from censreg.tables.raw.table import Table
@@ -71,8 +72,8 @@ def score_files(
             problems += done.problems[: _MOST_PROBLEMS - len(problems)]
             if spool and len(done.table):
                 arrivals = arrivals_of(done.table, done.cells, done.answers)
-                if cut := cell_cut_short(table):
-                    arrivals = [_doubted(each, *cut) for each in arrivals]
+                if doubt := cell_cut_short(table):
+                    arrivals = [_doubted(each, *doubt) for each in arrivals]
                 source = f"{FILE} {path.name}" + f" sheet {sheet + 1}" * bool(sheet)
                 delivery = Delivery(source, layout, table.decimal, served.version, served.run_id)
                 spool.add((path, sheet), delivery, arrivals)
@@ -96,16 +97,26 @@ def _doubted(arrival: Arrival, row: int, column: str) -> Arrival:
     return arrival._replace(doubt=(column, _CUT))
 
 
+def _pieces(project: Project, model: Fitted, paths: list[Path]) -> Iterator[Piece]:
+    settings, layout = project.settings, model.design.layout
+    if settings.data.join and (len(paths) > 1 or len(settings.data.sheet) > 1):
+        tables = read_files(paths, settings, layout)
+        if tables and tables[0].sources:
+            yield from (Piece(paths[0], 0, piece) for piece in cut(tables[0]))
+            return
+    for path in paths:
+        yield from (Piece(path, *each) for each in read_pieces(path, settings, layout))
+
+
 def checked_pieces(
     project: Project, model: Fitted, paths: list[Path], skip_bad_rows: bool
 ) -> Iterable[Piece]:
     """All are checked before any is scored, so that a bad last row is refused quickly."""
 
     def read() -> Iterator[Piece]:
-        for path in paths:
-            for sheet, table in read_pieces(path, project.settings, model.design.layout):
-                require_columns(table, model.design.layout)
-                yield from [Piece(path, sheet, table)] * bool(len(table))
+        for piece in _pieces(project, model, paths):
+            require_columns(piece.table, model.design.layout)
+            yield from [piece] * bool(len(piece.table))
 
     kept, cells, problems = list[Piece](), 0, list[CellProblem]()
     for piece in read():

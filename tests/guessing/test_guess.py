@@ -27,7 +27,7 @@ def started(folder: Path, columns: Any, response: str | None = "y") -> tuple[Dat
     if file is not columns:
         pd.DataFrame(columns).to_csv(file, index=False)
     result = write_project(file, response, folder / "project.toml", force=True)
-    return load_dataset(load_project(folder)), " ".join(result["guesses"])
+    return load_dataset(load_project(folder)), " ".join(result["guesses"] + result["warnings"])
 
 
 def hidden_as(mark: object) -> np.ndarray:
@@ -177,7 +177,7 @@ def test_a_flag_that_marks_both_sides(tmp_path: Path) -> None:
 
 def test_a_flag_with_unknown_marks_is_reported(tmp_path: Path) -> None:
     _, said = started(tmp_path, {"y": Y, "a": AMOUNT, "a_flag": np.where(LOW, "K", "")})
-    assert "unknown marks" in said
+    assert 'flag = "a_flag" and flag_values = ["K"]' in said
 
 
 def test_neodymium_is_no_flag(tmp_path: Path) -> None:

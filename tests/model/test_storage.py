@@ -32,7 +32,15 @@ def test_a_loaded_model_answers_alike_and_holds_no_rows(saved):
 
 @pytest.mark.parametrize(
     ("name", "version"),
-    [("plain", 1), ("mixture", 1), ("logit", 1), ("pool", 2), ("silent", 2), ("checks", 2)],
+    [
+        ("plain", 1),
+        ("mixture", 1),
+        ("logit", 1),
+        ("pool", 2),
+        ("silent", 2),
+        ("checks", 2),
+        ("codes", 2),
+    ],
 )
 def test_each_format_opens_whole_and_scores_alike(name, version):
     """The fixtures were written by their formats, and must never be written again."""
@@ -112,3 +120,11 @@ def test_a_damaged_pool_gets_a_clear_error(tmp_path, change):
     rewritten(path, changed)
     with pytest.raises(InputError, match="damaged"):
         censreg.load(path)
+
+
+def test_a_saved_model_keeps_the_codes_of_format_2():
+    model = censreg.load(FIXTURES / "codes-2.npz")
+    rows = pd.read_csv(FIXTURES / "rows-1.csv").iloc[:1]
+    written, meant = rows.assign(a=9, b=-0.7), rows.assign(a=None, b="<0.7")
+    assert model.predict(written).tolist() == model.predict(meant).tolist()
+    assert model.predict(written.assign(site="east")) != model.predict(meant)

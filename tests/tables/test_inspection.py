@@ -9,7 +9,7 @@ AMOUNTS = np.random.default_rng(0).lognormal(size=200).round(3).tolist()
 
 
 def text_of(cells: list[object]) -> str:
-    return "t,y,a\n" + "".join(f"{k},{k},{cell}\n" for k, cell in enumerate(cells))
+    return "t,y,a\n" + "".join(f"{k},{k * 7 % 11},{cell}\n" for k, cell in enumerate(cells))
 
 
 @pytest.mark.parametrize(
@@ -19,6 +19,11 @@ def text_of(cells: list[object]) -> str:
         ([*range(-90, -40), *[100] * 50], "100 looks like a code"),
         ([-90, 100, 100], "100 looks like a code"),
         ([max(value, 0.5) for value in AMOUNTS], "pile up at the minimum, 0.5"),
+        ([*AMOUNTS, 2147483647, 2147483647], "2147483647 looks like a code"),
+        ([*AMOUNTS, 7777, 9999], "7777, 9999 looks like a code"),
+        ([min(value, 4) for value in AMOUNTS], "pile up at the maximum, 4"),
+        ([*AMOUNTS, "<0.1", "<0"], "column 'a', row 202: a limit of zero"),
+        ([k * 7 % 11 * 2.5 for k in range(99)], "all but determined by 'a'"),
         ([*AMOUNTS, *["<500"] * 9], "limits exceed every detected value"),
         ([*AMOUNTS, -0.02], "negative"),
         (["<1", "<1"], "no value is detected"),

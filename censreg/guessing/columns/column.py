@@ -1,16 +1,18 @@
 """What one column of a data file holds, before any rule."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
-from ...arrays import AnyArray, Floats, Mask
-from ...tables.raw.notation import Decimal, Kind, read_cell, tidy
+from ...arrays import AnyArray, Floats, Ints, Mask
+from ...errors import listing
+from ...tables.raw.notation import Decimal, Kind, tidy
 from ...tables.raw.table import Readings, Table
 
-_UNREADABLE = (Kind.STRAY, Kind.BACKWARDS)
 _NOT_MEASURED = re.compile(
     r"[-.?*/]+|n[./]? ?[mrst]\.?|none|missing|unknown|lost|#[a-z/0]+[!?]"
     r"|no (?:data|sample|result|value)"
@@ -26,8 +28,20 @@ class Column:
 
     def is_called(self, pattern: str) -> bool:
         """Whether some words of the name match, with sampleID and sample_id both as "sample id"."""
-        words = re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", self.name).casefold().strip()
-        return bool(re.search(rf"\b(?:{pattern})\b", words))
+        return bool(re.search(rf"\b(?:{pattern})\b", self.words))
+
+    @cached_property
+    def words(self) -> str:
+        return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", self.name).casefold().strip()
+
+    @cached_property
+    def label(self) -> str:
+        return next((t.labels[self.name] for t in self.tables if self.name in t.labels), "")
+
+    @cached_property
+    def is_analyte(self) -> bool:
+        """Whether it was made from the rows of a long file."""
+        return any(self.name in table.analytes for table in self.tables)
 
     @cached_property
     def readings(self) -> Readings:
@@ -60,7 +74,13 @@ class Column:
 
     @cached_property
     def levels(self) -> int:
-        return len(np.unique(self.values)) if self.is_plain else len(set(self.categories) - {""})
+        kind, lower, upper, _ = self.readings
+        if (kind[self.given] > Kind.BOUNDS).any():
+            return len(set(self.categories) - {""})
+        bounded = kind == Kind.BOUNDS
+        return len(np.unique(self.values)) + len(
+            {*zip(lower[bounded], upper[bounded], strict=True)}
+        )
 
     @property
     def is_plain(self) -> bool:
@@ -86,27 +106,44 @@ class Column:
         return self.texts_of(Kind.NOT_DETECTED, Kind.NOT_QUANTIFIED) + unusual
 
     @cached_property
-    def strays(self) -> list[str]:
+    def unknown_words(self) -> list[str]:
         known = {*self.missing_words, *self.non_detect_words}
-        return [text for text in self.texts_of(*_UNREADABLE) if text not in known]
+        texts = self.texts_of(Kind.STRAY)
+        return [text for text in texts if text not in known and not re.search("[0-9]", text)]
+
+    @cached_property
+    def typos(self) -> list[str]:
+        """Cells with digits that make no number."""
+        texts = self.texts_of(Kind.STRAY, Kind.BACKWARDS)
+        return [t for t in texts if re.search("[0-9]", t) and t not in self.missing_words]
+
+    def holds(self, texts: Iterable[str]) -> Mask:
+        wanted = set(map(tidy, texts))
+        codes, distinct = self.factorized
+        return np.array([tidy(text) in wanted for text in distinct], bool)[codes]
+
+    @cached_property
+    def factorized(self) -> tuple[Ints, AnyArray]:
+        codes, distinct = pd.factorize(self.categories)
+        return codes, distinct
 
     @cached_property
     def is_numeric(self) -> bool:
-        """Mostly measurements. Ranges alone, such as 20-29, are categories."""
+        """Mostly measurements, or many beside a few words. Ranges such as 20-29 are categories."""
         lower, upper = self.readings.lower, self.readings.upper
         amounts = self.kind == Kind.NUMBER
         amounts |= (self.kind == Kind.BOUNDS) & (np.isinf(lower) | np.isinf(upper))
-        if not amounts.any():
-            return False
-        unreadable = np.isin(self.kind, _UNREADABLE)
-        strays = set(self.strays)
-        count = sum(text in strays for text in self.categories[unreadable]) if strays else 0
-        return bool(count <= 0.2 * self.given.sum())
+        if not amounts.any() or not np.isin(self.kind, (Kind.STRAY, Kind.BACKWARDS)).any():
+            return bool(amounts.any())
+        few_words = len(self.unknown_words) <= 3 and len(np.unique(self.values)) >= 6
+        odd = self.typos if few_words else [*self.typos, *self.unknown_words]
+        return bool(self.holds(odd).sum() <= 0.2 * self.given.sum())
 
-    def stated_limit(self) -> float | None:
-        """The number in a row of limits below the header, as in 0.05 mg/L."""
-        for row in (row for table in self.tables for row in table.subheadings):
-            match = re.match(r"<? ?([0-9]+[.,]?[0-9]*)(?![0-9/^])", row.get(self.name, ""))
-            if match and (reading := read_cell(match[1])).kind == Kind.NUMBER:
-                return reading.lower
-        return None
+    def rows_of(self, cells: Mask) -> str:
+        """As a message names them."""
+        ends = np.cumsum([len(table) for table in self.tables])[:-1]
+        parts = zip(self.tables, np.split(cells, ends), strict=True)
+        found = [p for t, own in parts for p in t.problems(self.name, np.flatnonzero(own), "")]
+        return (
+            f"{found[0].source}, row {listing(p.row for p in found if p.source == found[0].source)}"
+        )

@@ -1,161 +1,173 @@
-"""Guess how one measured column marks its non-detects, and on which scale it belongs."""
+"""Guess how one measured column marks its censored cells, and on which scale it belongs."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats, Mask
-from ...tables.inspection import pile, sentinel, stands_apart
+from ...tables.piles import ceiling, codes_among, looks_like_code
 from ...tables.raw.notation import Kind, number_text
+from ..draft import line
 from .column import Column
-from .flags import censored_marks, is_nhanes, over_range_marks
+from .fills import fill_factor
+from .flags import Flag
+from .measurement import Measurement, is_skewed, shown, skewness
+from .non_detects import add_lower_rules, are_negative_limits
+from .sides import Sides, could_be_cycles, is_called_cycles, last_cycle
 
-_ROOT_2 = 1.414
+_SURE, _LIKELY = 3.0, 1.5  # standard errors
 
 
 @dataclass
-class Measurement:
-    column: Column
-    detected: Mask
-    censored: Mask
-    missing_codes: list[float | str] = field(default_factory=list)
-    rules: list[tuple[str, dict[str, Any]]] = field(default_factory=list)  # each with its reason
-    log: bool = False
+class Laboratory:
+    """What the whole file shows of how it was written."""
 
-    @property
-    def name(self) -> str:
-        return self.column.name
+    flags: dict[str, Flag]
+    limits: dict[str, list[Column]]
+    sides: Sides
+    has_non_detects: bool  # so that a 0 is likely to be one too
+    fill_factor: float
+    writes_negative_limits: bool
 
-    @property
-    def values(self) -> Floats:
-        return self.column.numbers[self.detected]
+    @classmethod
+    def of(
+        cls, amounts: list[Column], flags: dict[str, Flag], limits: dict[str, list[Column]]
+    ) -> "Laboratory":
+        fills = []
+        for column in (c for c in amounts if c.name in flags and flags[c.name].is_shown):
+            flagged = flags[column.name].column.holds(flags[column.name].below)
+            if (positive := flagged & (column.numbers > 0)).any():
+                detected = column.numbers[~flagged & (column.kind == Kind.NUMBER)]
+                fills.append((float(column.numbers[positive].min()), detected))
+        has_marks = any(c.non_detect_words or Kind.BOUNDS in c.kind for c in amounts)
+        negatives = np.concatenate(
+            [[], *(c.values for c in amounts if are_negative_limits(c.values))]
+        )
+        return cls(
+            flags, limits, Sides(amounts), has_marks, fill_factor(fills),
+            any(not looks_like_code(value) for value in set(negatives[negatives < 0])),
+        )  # fmt: skip
 
-    def hide(self, cells: Mask) -> None:
-        self.detected, self.censored = self.detected & ~cells, self.censored | cells
+    def measure(self, column: Column) -> Measurement:
+        found, flag = Measurement.of(column), self.flags.get(column.name)
+        is_negative = self.writes_negative_limits and are_negative_limits(
+            column.values, loosely=True
+        )
+        low, high = self._words_by_side(found)
+        codes = [
+            c
+            for c in codes_among(column.values)
+            if not (is_negative and 0 < -c < found.values.max())
+        ]
+        if (high or is_called_cycles(column)) and could_be_cycles(column):
+            high += [*codes, *[0.0] * (0 in column.values)]
+        else:
+            _take_codes_as_missing(found, codes)
+        _add_upper_rule(found, flag, high)
+        limits = self.limits.get(column.name, [None])[0]
+        add_lower_rules(
+            found, flag, limits, low, self.fill_factor, is_negative, self.has_non_detects
+        )
+        self._doubt_blanks(found)
+        found.log = _wants_log(found)
+        return found
+
+    def _words_by_side(self, found: Measurement) -> tuple[list[float | str], list[float | str]]:
+        """A word that lies on neither side is missing."""
+        column = found.column
+        low: list[float | str] = []
+        high: list[float | str] = [*column.texts_of(Kind.OVER_RANGE)]
+        for word in [*column.non_detect_words, *column.unknown_words]:
+            is_known, as_cycles = word in column.non_detect_words, could_be_cycles(column)
+            if is_known:
+                height = self.sides.height(column, column.holds([word]), found.detected)
+            else:
+                height = self.sides.word_height(word)
+            if as_cycles and (is_called_cycles(column) or height > _LIKELY):
+                high.append(word)
+            elif height > _SURE and (not is_known or skewness(found.values) < 0):
+                high.append(word)
+                found.doubts.append(_side_doubt(word, "above", "left"))
+            elif is_known or height < -_SURE:
+                low.append(word)
+                if not is_known or (
+                    as_cycles and height > -_LIKELY and skewness(found.values) < 0.5
+                ):
+                    found.doubts.append(_side_doubt(word, "below", "right"))
+            else:
+                found.take_as_missing([word])
+                found.doubts.append(
+                    f"the word {word!r} is taken as missing. If it means beyond a limit, move it "
+                    f"from `missing` to a [[censoring]] rule with {line(codes=[word])}, a `limit` "
+                    "and its `side`."
+                )
+        return low, high
+
+    def _doubt_blanks(self, found: Measurement) -> None:
+        column = found.column
+        blank = (column.kind == Kind.BLANK) & ~found.censored
+        if (
+            found.censored.any()
+            or column.is_analyte
+            or blank.mean() < 0.05
+            or len(found.values) < 10
+        ):
+            return
+        if is_called_cycles(column) and could_be_cycles(column):
+            cure = line(side="right", codes=["", "N/A", "NaN"], limit=last_cycle(found.values))
+        elif _wants_log(found) and self.sides.height(column, blank, found.detected) < -_SURE - 1:
+            cure = f"{line(codes=[''])} and a `limit`"
+        else:
+            return
+        found.doubts.append(
+            "blank cells are taken as missing, but they lie where non-detects would. If they are "
+            f"such, add a [[censoring]] rule with {cure}."
+        )
 
 
-def measurement(
-    column: Column, flag: Column | None, limits: Column | None, among_censored: bool
-) -> Measurement:
-    """`among_censored` says that the file has non-detects, so a 0 is likely to be one too."""
-    detected = column.kind == Kind.NUMBER
-    found = Measurement(column, detected, column.kind == Kind.BOUNDS, [*column.missing_words])
-    code = sentinel(column.values)
-    if code is not None and (abs(code) > 700 or code == -99 or code < 0 < column.values.max()):
-        found.missing_codes.append(code)
-        found.detected &= column.numbers != code
-    reason, keys = "", dict[str, Any]()
-    if flag and (marks := censored_marks(flag)):
-        reason, keys = _flag_rule(found, flag, marks, limits)
-    elif limits:
-        found.hide(found.detected & (column.numbers <= limits.numbers))
-        reason = "Some columns have their limits beside them. A value at or below one is censored."
-        keys = {"limit_column": limits.name}
-    if found.detected.any():
-        reason, keys = _with_codes(found, reason, keys, among_censored)
-    found.rules += [(reason, keys)] * bool(keys)
-    if flag and (marks := over_range_marks(flag)):
-        found.hide(np.isin(flag.categories, marks))
+def _side_doubt(word: str, taken: str, other: str) -> str:
+    return (
+        f"{word!r} is taken to lie {taken} the values. If it lies on the other side, give its rule "
+        f"{line(side=other)} and that `limit`. If it means no result, move it to `missing`."
+    )
+
+
+def _take_codes_as_missing(found: Measurement, codes: list[float]) -> None:
+    """One 99, or any 100, may be true, and is left to a warning."""
+    for code in codes:
+        count = (found.values == code).sum()
+        if abs(code) < 700 and code > 0 and (count == 1 or code == 100):
+            continue
+        if count >= 0.05 * len(found.values) or (abs(code) < 99 and count > 0):
+            found.doubts.append(
+                f"{number_text(code)} is taken as a code for no value. If it means not detected, "
+                f"move it to a [[censoring]] rule with {line(codes=[code])} and a `limit`."
+            )
+        found.take_as_missing([code])
+
+
+def _add_upper_rule(found: Measurement, flag: Flag | None, codes: list[float | str]) -> None:
+    column = found.column
+    if flag and flag.above:
         reason = "Flag columns mark values above the range, which are taken as their limits."
-        found.rules.append((reason, {"side": "right", "flag": flag.name, "flag_values": marks}))
-    elif found.detected.any() and (words := column.texts_of(Kind.OVER_RANGE)):
-        found.hide(column.kind == Kind.OVER_RANGE)
-        reason = "Cells above the range state no limit, so the largest detected value stands in."
-        found.rules.append((reason, {"side": "right", "codes": words, "limit": found.values.max()}))
-    found.log = _wants_log(found)
-    return found
-
-
-def _flag_rule(
-    found: Measurement, flag: Column, marks: list[str], limits: Column | None
-) -> tuple[str, dict[str, Any]]:
-    flagged = np.isin(flag.categories, marks)
-    cells = np.where(found.detected, found.column.numbers, np.nan)[flagged]
-    fills = np.unique(cells[cells > 0])
-    found.hide(flagged)
-    plain = flag.is_plain and set(flag.values) <= {0, 1} and marks in (["1"], ["true"])
-    keys: dict[str, Any] = {"flag": flag.name, "flag_values": None if plain else marks}
-    start = "Flag columns mark non-detects"
-    if limits:
-        return f"{start}, and other columns hold the limits.", keys | {"limit_column": limits.name}
-    least = found.values.min(initial=np.inf)
-    if is_nhanes(flag) and len(fills):
-        reason = f"{start}, whose values are the limit over the root of 2, as in NHANES."
-        if len(fills) > 1:
-            return reason, keys | {"limit_factor": _ROOT_2}
-        return reason, keys | {"limit": _limit_of_fill(fills[0], least)}
-    if len(fills) == 1 and _is_fraction_of_limit(fills[0], found.values):
-        reason = f"{start}, whose values look like a fraction of the smallest detected value."
-        return reason, keys | {"limit": least}
-    if (np.isnan(cells) | (cells == 0)).any() and np.isfinite(least):
-        reason = f"{start}. Where one has no value, the smallest detected value is its limit."
-        return reason, keys | {"limit": min(least, fills.min(initial=np.inf))}
-    return f"{start}, whose values are taken as their limits.", keys
-
-
-def _limit_of_fill(fill: float, least: float) -> float:
-    """The fill is rounded, so the smallest detected value is the better guess where they agree."""
-    digits = len(np.format_float_positional(fill).partition(".")[2])
-    if least <= (fill + 0.5 * 10.0**-digits) * _ROOT_2 * 1.001:
-        return least
-    return min(round(fill * _ROOT_2, max(digits, 2)), least)
-
-
-def _is_fraction_of_limit(fill: float, values: Floats) -> bool:
-    """Laboratories fill in half the limit, or the limit over the root of 2."""
-    return fill > 0 and stands_apart(fill, values) and bool(1.3 < values.min() / fill < 2.3)
-
-
-def _with_codes(
-    found: Measurement, reason: str, keys: dict[str, Any], among_censored: bool
-) -> tuple[str, dict[str, Any]]:
-    """Add the words and numbers that stand for a non-detect, and a limit if they need one."""
-    column, words = found.column, found.column.non_detect_words
-    if words:
-        found.hide(np.isin(column.categories, words))
-    fill, limit = _fill(found, among_censored)
-    codes: list[float | str] = [*words] if fill is None else [*words, fill]
-    if fill is not None:
-        found.hide(column.numbers == fill)
-    # The usual words need no code where a column gives the limits.
-    usual = column.texts_of(Kind.NOT_DETECTED, Kind.NOT_QUANTIFIED)
-    if not codes or ("limit_column" in keys and codes == usual):
-        return reason, keys
-    least, stated, source = found.values.min(), column.stated_limit(), "the smallest detected value"
-    if limit is not None:
-        source = "that value itself, at which the values pile up"
-    elif stated is not None and 0 < stated <= least:
-        limit, source = stated, "the one below the header"
-    shown = " or ".join(repr(c) if isinstance(c, str) else number_text(c) for c in codes)
-    reason = f"{reason} A cell with {shown} is taken as a non-detect. Its limit is {source}."
-    return reason.strip(), {"limit": least if limit is None else limit} | keys | {"codes": codes}
-
-
-def _fill(found: Measurement, among_censored: bool) -> tuple[float | None, float | None]:
-    """A number that stands for non-detects; and their limit, if that is the number itself."""
-    column, values = found.column, found.values
-    positive = values[values > 0]
-    if values.min() < 0 or len(np.unique(positive)) < 3:
-        return None, None
-    is_count = column.is_whole and not any(column.name in table.origins for table in column.tables)
-    if values.min() == 0:
-        likely = found.censored.any() or (among_censored and not is_count and _skewed(positive))
-        return (0 if likely else None), None
-    if found.censored.any() or not (heap := pile(values)):
-        return None, None
-    if _is_fraction_of_limit(heap[0], values[values > heap[0]]):
-        return heap[0], None
-    return (heap[0], heap[0]) if _skewed(values) and not is_count else (None, None)
-
-
-def _skewness(values: Floats) -> float:
-    spread = values.std()
-    return float(np.mean(((values - values.mean()) / spread) ** 3)) if spread else 0.0
-
-
-def _skewed(values: Floats) -> bool:
-    return _skewness(values) > max(1, abs(_skewness(np.log(values))))
+        cells = flag.column.holds(flag.above)
+        keys = {"flag": flag.column.name, "flag_values": flag.above, "codes": codes}
+        is_bare = codes or (cells & ~found.detected).any()
+        limit = float(found.values.max()) if is_bare and found.detected.any() else None
+        found.add_rule(reason, cells | found.cells_with(codes), side="right", limit=limit, **keys)
+        return
+    cells = found.cells_with(codes)
+    values = column.numbers[found.detected & ~cells]
+    has_own = (np.isinf(column.readings.upper) & (column.kind == Kind.BOUNDS)).any()
+    heap = None if has_own else ceiling(values)
+    if not len(values) or not (heap or codes):
+        return
+    limit, source = float(values.max()), "the largest detected value: put the true one here"
+    if heap:
+        codes, source = [*codes, heap[0]], "that value, where the values pile up"
+    elif could_be_cycles(column) and not column.texts_of(Kind.OVER_RANGE):
+        limit, source = last_cycle(values), "the usual last cycle of a PCR: put yours here"
+    reason = f"{shown(codes)} is taken as above the range. Its limit is {source}."
+    found.add_rule(reason, found.cells_with(codes), side="right", codes=codes, limit=limit)
 
 
 def _wants_log(found: Measurement) -> bool:
@@ -163,11 +175,14 @@ def _wants_log(found: Measurement) -> bool:
     values, readings = found.values, found.column.readings
     bounded = readings.kind == Kind.BOUNDS
     lower, upper = readings.lower[bounded], readings.upper[bounded]
-    if not len(values) or values.min() <= 0 or (upper <= 0).any():
+    if not len(values) or values.min() <= 0 or (upper < 0).any() or len(np.unique(values)) < 3:
         return False
-    if ((lower < 0) & np.isfinite(lower)).any() or len(np.unique(values)) < 3:
+    limits = [rule.keys["limit"] for rule in found.rules if rule.keys.get("limit") is not None]
+    if ((lower < 0) & np.isfinite(lower)).any() or min(limits, default=1) <= 0:
+        return False
+    if found.has_limits_below_zero:
         return False
     low, high = np.quantile(values, [0.05, 0.95])
-    if found.censored.any():
-        return _skewed(values) or bool(high > 3 * low)
-    return _skewed(values) and bool(high > 1.5 * low)
+    if found.is_censored_below:
+        return is_skewed(values) or bool(high > 3 * low)
+    return is_skewed(values) and bool(high > 1.5 * low)

@@ -4,18 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Mask
 from ...errors import count_of
-from ...tables.inspection import pile
+from ...tables.piles import looks_like_code, pile
 from ...tables.raw.notation import Kind, number_text
-from ..draft import Draft
+from ..draft import Draft, GuessedRule, line
 from .column import Column
-from .laboratory import Measurement
+from .measurement import Measurement
 from .roles import COORDINATE
 
 _WEAKEST, _TYPICAL = -150, -30
-_CODES = (0, 1, 100, 127, 255, -200, -999, -9999)
-_FILLS = (-100, -105, -110, -120)  # which may also be true readings
+_MOST_CODES = 3
+_LARGEST_CODE = 9999  # for not heard. Larger ones are what programs write for no value
 _DEVICE = r"(?:phone|device|receiver|handset|model)(?: ?(?:id|name|model|type))?"
 _DEVICES_DIFFER = 3  # dB between their weakest readings
 
@@ -25,26 +25,45 @@ def signals_among(columns: list[Column]) -> list[Measurement]:
     if len(signals) < 3 and not any(100 in column.values for column in signals):
         return []
     pooled = np.concatenate([column.values for column in signals])
-    codes = [float(code) for code in _CODES if code in pooled]
-    codes += [float(fill) for fill in _FILLS if (pooled == fill).mean() > 0.2]
+    distinct, counts = np.unique(pooled, return_counts=True)
+    no_values = distinct[np.abs(distinct) > _LARGEST_CODE].tolist()
+    # A fill such as -100 may lie among true readings.
+    is_fill = (counts > 0.2 * len(pooled)) & (distinct <= -100) & (distinct % 5 == 0)
+    codes = [code for code in distinct[is_fill | ~_is_reading(distinct)] if code not in no_values]
     if not codes and (heap := pile(pooled)):
         codes = [heap[0]]
     found = []
     for column in signals:
-        heard = (column.kind == Kind.NUMBER) & ~np.isin(column.numbers, codes)
-        found.append(Measurement(column, heard, ~heard & column.given if codes else ~heard))
+        heard = (column.kind == Kind.NUMBER) & ~np.isin(column.numbers, [*codes, *no_values])
+        unheard = ~heard & column.given if codes else ~heard
+        found.append(Measurement(column, heard, unheard & ~np.isin(column.numbers, no_values)))
+        for code in (code for code in no_values if code in column.values):
+            found[-1].take_as_missing([code])
+            found[-1].doubts.append(
+                f"{number_text(code)} is taken as a code for a missing value. If it means not "
+                f"heard, move it to a [[censoring]] rule with {line(codes=[code])} and a `limit`."
+            )
     # Isotope ratios and redox potentials are negative too, but are few and nearly always given.
     is_radio = 2 * len(found) >= sum(column.levels > 2 for column in columns) or len(found) > 6
     return found if is_radio and np.mean([s.censored.mean() for s in found]) > 0.05 else []
 
 
 def _is_signal(column: Column) -> bool:
-    if not column.is_numeric or column.strays or column.is_called(COORDINATE):
+    if (
+        not column.is_numeric
+        or column.typos
+        or column.unknown_words
+        or column.is_called(COORDINATE)
+    ):
         return False
-    values = column.values[~np.isin(column.values, _CODES)]
-    if not len(values):
-        return False
-    return bool(values.min() >= _WEAKEST and values.max() < 0 and np.median(values) < _TYPICAL)
+    heard = _is_reading(column.values)
+    codes = np.unique(column.values[~heard])
+    are_codes = len(codes) <= _MOST_CODES and all(v in (0, 1) or looks_like_code(v) for v in codes)
+    return bool(heard.any() and are_codes and np.median(column.values[heard]) < _TYPICAL)
+
+
+def _is_reading(values: Floats) -> Mask:
+    return (values >= _WEAKEST) & (values < 0)
 
 
 def add_radio_rules(
@@ -76,8 +95,9 @@ def add_radio_rules(
             if len(own) >= 30 and own.min() >= np.nanmin(weakest) + _DEVICES_DIFFER:
                 limit = own.min() + overall - np.nanmin(weakest)
                 why = f"Where {device.name!r} is {model!r}, nothing below {own.min():g} is heard."
-                draft.rules.append((why, rule | {"where": {device.name: model}, "limit": limit}))
-    draft.rules.append((reason, rule | {"limit": _limit(heard)}))
+                keys = {"where": {device.name: model}, "limit": limit}
+                draft.rules.append(GuessedRule(why, rule | keys))
+    draft.rules.append(GuessedRule(reason, rule | {"limit": _limit(heard)}))
 
 
 def _marks(signals: list[Measurement], is_long: bool) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from ...sampler.responses import KINDS
 from ...sampler.responses.kind import ResponseKind
 from ...tables.marking import categories
 from ...tables.marking.layout import Layout
-from ...tables.raw.notation import interval_text, tidy
+from ...tables.raw.notation import interval_text
 from ...tables.raw.table import Table
 from .terms import Term, learn_terms, numeric_term
 
@@ -142,9 +142,7 @@ class Design(Section):
         self, X: Censored, name: str, lower: Floats, upper: Floats, source: Table | None
     ) -> list[CellProblem]:
         levels, texts = self.levels[name], categories.decode(X, self.layout.columns.index(name))
-        for text in set(texts) - set(levels):
-            if len(alike := [level for level in levels if tidy(level) == tidy(text)]) == 1:
-                texts[texts == text] = alike[0]
+        texts = categories.as_levels(texts, levels)
         unseen = ~np.isin(texts, levels)
         for at, term in enumerate(self.used, 1):
             if term.column == name:

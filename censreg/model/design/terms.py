@@ -57,12 +57,15 @@ def learn_terms(X: Censored, layout: Layout) -> tuple[list[Term], dict[str, list
             terms.append(copies.checked(numeric_term(name, role, low, high), low, high))
             continue
         texts = categories.decode(X, place)
-        levels[name] = categories.in_order(texts)
+        levels[name] = categories.levels_of(texts)
         if len(levels[name]) > _MOST_LEVELS:
             raise InputError(
                 f"The categorical column {name!r} has {len(levels[name]):,} levels, and the limit "
                 f"is {_MOST_LEVELS}. Merge levels, or use it as a group and not in the model."
             )
+        for doubt in categories.spelling_doubts(name, texts):
+            warn(doubt)
+        texts = categories.as_levels(texts, levels[name])
         for level in levels[name][1:]:
             values = (texts == level).astype(float)
             term = Term(column=name, role=role, level=level, centre=float(values.mean()), scale=1)

@@ -21,6 +21,7 @@ from .grid import TOP_ROWS, Grid, Hints, Numbered, Row, header_place, is_wordy
 from .pieces import LAST_ROWS, Sheet, rows_per_piece
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
+_COMMENT, _COMMENTS_KEPT = re.compile(r'"?#(?![0-9])'), 20
 _TEXT = pyarrow.large_string()
 
 
@@ -30,11 +31,12 @@ def read(path: Path, hints: Hints, encoding: str | None, separator: str | None) 
 
 def _pieces(path: Path, hints: Hints, encoding: str, separator: str | None) -> Iterator[Table]:
     lines, source = text.lines_of(path, encoding), str(path)
-    top = list(islice(lines, TOP_ROWS + (hints.header_row or 0)))
+    skipped = 0 if hints.header_row else _early_comments(path, encoding)
+    top = list(islice(lines, skipped, skipped + TOP_ROWS + (hints.header_row or 0)))
     if top and (declared := re.fullmatch(r'"?sep=(.)"?\s*', top[0], re.IGNORECASE)):
         top[0], separator = "\n", separator or declared[1]
     separator = separator or max(_SEPARATORS, key=lambda mark: _fitness(top, mark, source, hints))
-    grid = Grid(source, _rows(chain(top, lines), separator, source), hints, strict=True)
+    grid = Grid(source, _rows(chain(top, lines), separator, source, skipped), hints, strict=True)
     counting.check_delimited(path, encoding, separator, len(grid.names))
     # Where the separator is a semicolon, that is usually because the comma is taken.
     decimal = Decimal.LIKELY_COMMA if separator == ";" else Decimal.UNKNOWN
@@ -48,6 +50,15 @@ def _pieces(path: Path, hints: Hints, encoding: str, separator: str | None) -> I
     yield piece(_frame(batch, grid), notes=grid.notes)
 
 
+def _early_comments(path: Path, encoding: str) -> int:
+    """How many # lines to skip. The last are kept, since a header may start with # too."""
+    for count, line in enumerate(text.lines_of(path, encoding)):
+        if not _COMMENT.match(line):
+            return max(count - _COMMENTS_KEPT, 0)
+        sizes.check_empty_rows(str(path), count, 0)
+    return 0
+
+
 def _frame(batch: list[Row], grid: Grid) -> pd.DataFrame:
     cells, width = pyarrow.array(list(chain.from_iterable(batch)), _TEXT), len(grid.names)
     if (pyarrow.compute.max(pyarrow.compute.utf8_length(cells)).as_py() or 0) > sizes.LONGEST_CELL:
@@ -58,8 +69,10 @@ def _frame(batch: list[Row], grid: Grid) -> pd.DataFrame:
     return frame.set_axis(grid.names, axis=1)
 
 
-def _rows(lines: Iterable[str], separator: str, source: str) -> Iterator[Numbered]:
-    line, length = 1, 0
+def _rows(
+    lines: Iterable[str], separator: str, source: str, skipped: int = 0
+) -> Iterator[Numbered]:
+    line, length = skipped + 1, 0
 
     def fed() -> Iterator[str]:
         """Quotation marks let one row run over any number of lines."""
@@ -73,7 +86,7 @@ def _rows(lines: Iterable[str], separator: str, source: str) -> Iterator[Numbere
     try:
         for row in reader:
             # A quotation mark that is never closed swallows whole rows in silence.
-            if reader.line_num > line and _holds_rows(row, separator):
+            if skipped + reader.line_num > line and _holds_rows(row, separator):
                 raise InputError(
                     f"{source}, line {line}: a quotation mark opens a cell that runs on over the "
                     "next rows. Close it, or remove it."
@@ -81,7 +94,7 @@ def _rows(lines: Iterable[str], separator: str, source: str) -> Iterator[Numbere
             yield line, row
             if len(row) > sizes.WIDEST_ROW:  # only now, so that the row can show its separator
                 sizes.check_shape(f"{source}, line {line},", 0, len(row))
-            line, length = reader.line_num + 1, 0
+            line, length = skipped + reader.line_num + 1, 0
     except csv.Error as error:
         if "field limit" in str(error):
             raise sizes.too_long(f"{source}, line {line},") from None

@@ -71,7 +71,7 @@ def cut_note(table: Table) -> str:
 
 def cell_cut_short(table: Table) -> tuple[int, str] | None:
     """The row and column that a `cut_note` of the table concerns."""
-    if not any(note.endswith(_CUT_SHORT) for note in table.notes):
+    if table.sources or not any(note.endswith(_CUT_SHORT) for note in table.notes):
         return None
     cells = ((long, row, name) for name, own in table.origins.items() for row, long in own.items())
     _, row, name = max(cells, default=(0, table.numbers[-1], table.names[-1]))

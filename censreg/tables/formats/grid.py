@@ -28,9 +28,9 @@ _LIMIT = (
     r"|(?:lower |upper )?limits?(?: of (?:detection|quantitation|quantification|reporting))?"
     r"|guidelines?(?: values?)?"
 )
-_NOTE_TITLE = re.compile(
-    rf"(?:units?|method|(?:{_LIMIT})(?: ?/ ?(?:{_LIMIT}))?)(?: ?\(.*\)|,? (?:in )?(?:{_UNIT}))?:?"
-)
+_IN_UNIT = rf"(?: ?\(.*\)|,? (?:in )?(?:{_UNIT}))?:?"
+_LIMIT_TITLE = re.compile(rf"(?:max |plate )?(?:{_LIMIT})(?: ?/ ?(?:{_LIMIT}))?{_IN_UNIT}")
+_NOTE_TITLE = re.compile(rf"(?:units?|method){_IN_UNIT}|{_LIMIT_TITLE.pattern}")
 _FOOTNOTE = re.compile(
     r"[#*]|```|\(?[0-9]+ rows?\b|(?:total|sum|notes?|source|end of|generated|exported)\b"
     r"|[^=]{1,12}= ?[a-z]|(?:\S+ ){6}"  # a legend, or a sentence
@@ -40,7 +40,10 @@ _SUMMARY = re.compile(
     r"|count|std|std?\.? ?dev|standard deviation)\.?:?"
 )
 # These may also name a sample or a state, so they count only below a row such as Mean.
-_MINOR_SUMMARY = re.compile(r"n|s\.?[de]\.?|sem|%? ?(?:cv|rsd) ?%?|range|variance|[dr]l")
+_MINOR_SUMMARY = re.compile(
+    r"n|s\.?[de]\.?|sem|%? ?(?:cv|rsd) ?%?|range|variance|[dr]l|normali[sz]ation"
+    r"|(?:missing|%|detect)\D*"
+)
 
 Row = Sequence[Any]
 Numbered = tuple[int, Row]
@@ -96,6 +99,13 @@ def header_place(top: list[Numbered], hints: Hints) -> int | None:
     return (wordy or wide)[0]
 
 
+def names_limits(title: str) -> bool:
+    """Whether a row with this title gives the laboratory's limits, and not a legal one."""
+    return bool(_LIMIT_TITLE.fullmatch(tidy(title))) and not re.match(
+        "mcl|guide|upper", tidy(title)
+    )
+
+
 def is_wordy(row: Row) -> bool:
     return sum(map(_is_word, row[: sizes.MOST_COLUMNS])) > min(filled(row), sizes.MOST_COLUMNS) / 2
 
@@ -112,6 +122,7 @@ class Grid:
         self.source, self.hints, self.strict = source, hints, strict
         self.notes: list[str] = []
         self.subheadings: list[dict[str, str]] = []
+        self._empty_lines: list[int] = []
         rest = iter(rows)
         top = list(islice(rest, max(TOP_ROWS, (hints.header_row or 0) + TOP_ROWS)))
         if (place := header_place(top, hints)) is None:
@@ -136,8 +147,7 @@ class Grid:
                 continue
             if not self._is_note(row, [later for _, later in below[k + 1 :]]):
                 break
-            cells = zip(self.names, row, strict=False)
-            self.subheadings.append({name: str(c) for name, c in cells if not is_empty(c)})
+            self.subheadings.append(self._by_name(row))
             lines.append(line)
             start = k + 1
         if lines:
@@ -161,15 +171,19 @@ class Grid:
         if self.subheadings and self._lacks_name(row, later):
             return True
         units = values = 0
+        headings = []
         for j, text in enumerate(texts[: len(self.names)]):
             column = [read_cell(o[j]).kind for o in later[:20] if len(o) > j and not is_empty(o[j])]
             if not text or sum(kind != Kind.STRAY for kind in column) <= len(column) / 2:
                 continue
             if read_cell(row[j]).kind == Kind.STRAY and text not in codes:
                 units += bool(_NOTE_CELL.fullmatch(text))
+                headings.append(text)
             elif read_cell(row[j]).kind != Kind.BLANK:
                 values += 1
-        return units > 4 * values
+        # Such as a row of the assays' own codes: another text above each column of numbers.
+        is_heading = not values and 2 < len(headings) == len(set(headings))
+        return units > 4 * values or is_heading
 
     def _lacks_name(self, row: Row, later: list[Row]) -> bool:
         """Whether the other rows all start with text, and this has none: limits under the units."""
@@ -178,19 +192,31 @@ class Grid:
         return named and is_empty(row[0]) and not any(map(_is_word, row))
 
     def __iter__(self) -> Iterator[Row]:
+        return (row for _, row in self.numbered())
+
+    def numbered(self) -> Iterator[Numbered]:
         tail: deque[Numbered] = deque()
         for numbered in self._data_rows():
             tail.append(numbered)
             if len(tail) > TOP_ROWS:
-                yield tail.popleft()[1]
+                yield tail.popleft()
         rows = list(tail)
         end = self._end_of_data(rows)
         for line, row in rows[end:]:
+            self.subheadings.append(self._by_name(row))
             self.notes.append(
                 f"{self.source}, line {line}, describes the rows above it "
                 f"({next(filter(_is_word, row))!r}), and was passed over. If it is data, rename it."
             )
-        yield from (row for _, row in rows[:end])
+        yield from rows[:end]
+        if gaps := [line for line in self._empty_lines if end and line < rows[end - 1][0]]:
+            self.notes.append(
+                f"{self.source}: {count_of(len(gaps), 'row')} with no cell filled "
+                f"(line {listing(gaps, 3)}) were passed over."
+            )
+
+    def _by_name(self, row: Row) -> dict[str, str]:
+        return {name: str(c) for name, c in zip(self.names, row, strict=False) if not is_empty(c)}
 
     def _end_of_data(self, tail: list[Numbered]) -> int:
         """Before any last rows whose first text is a word such as Total, which no other row has."""
@@ -198,7 +224,12 @@ class Grid:
         for k in range(len(tail) - 1, 0, -1):
             row = tail[k][1]
             j = next((j for j, cell in enumerate(row) if _is_word(cell)), None)
-            if j is None or sum(other[j] == row[j] for _, other in tail) > 1:
+            if j is None:
+                break
+            same = [place for place, (_, other) in enumerate(tail) if other[j] == row[j]]
+            # Each plate may have a row of limits.
+            by_plate = names_limits(row[j]) and same[0] and same[-1] - same[0] < len(same)
+            if len(same) > 1 and not by_plate:
                 break
             if _MINOR_SUMMARY.fullmatch(text := tidy(row[j])):
                 continue
@@ -211,7 +242,6 @@ class Grid:
     def _data_rows(self) -> Iterator[Numbered]:
         width, header, count = len(self.names), self._header, 0
         blanks_count = "" in self.hints.codes
-        empty_lines: list[int] = []
         pending: list[int] = []
         for seen, (line, row) in enumerate(self._rows):
             # The common case first: this loop runs for every row.
@@ -223,17 +253,12 @@ class Grid:
                 if list(row[:width]) == header or self._is_footnote(line, row):
                     continue
                 row = self._fitted(line, row, count + 1)
-            empty_lines += pending
+            self._empty_lines += pending
             pending.clear()
             count += 1
             if not count % 10_000:
                 sizes.check_shape(self.source, count, width)
             yield line, row
-        if empty_lines:
-            self.notes.append(
-                f"{self.source}: {count_of(len(empty_lines), 'row')} with no cell filled "
-                f"(line {listing(empty_lines, 3)}) were passed over."
-            )
 
     def _is_footnote(self, line: int, row: Row) -> bool:
         lone = filled(row) == 1 and len(self.names) > 2 and isinstance(row[0], str)

@@ -11,7 +11,7 @@ from ...errors import InputError
 from ...project.data import Source
 from ..raw.notation import Decimal
 from ..raw.table import Table
-from . import delimited, parquet, sas, sizes, typed, workbook
+from . import delimited, parquet, sas, sizes, text, typed, workbook
 from .decimals import decimal_mark
 from .grid import Hints
 from .pieces import Sheet, end_to_end, kept_if_small
@@ -66,7 +66,7 @@ def _errors_explained(path: Path) -> Iterator[None]:
 
 def format_of(path: Path) -> str:
     """By the first bytes, since names often lie."""
-    with path.open("rb") as file:
+    with text.opened(path) as file:
         start = file.read(16)
     marks = {
         b"PK\x03\x04": "workbook",
@@ -84,6 +84,8 @@ def format_of(path: Path) -> str:
 def _by_format(path: Path, source: Source, hints: Hints, is_training: bool) -> list[Sheet]:
     sizes.check_bytes(path, path.stat().st_size)
     match format_of(path):
+        case "workbook" | "parquet" if text.is_gzipped(path):
+            raise InputError(f"{path} is gzipped, as only text and SAS files may be. Unpack it.")
         case "workbook" if format_suffix(path) not in (".zip", ".ods"):
             return [*map(Sheet.of, workbook.read(path, hints, source.sheet, is_training))]
         case "workbook" | "xls":
@@ -94,7 +96,7 @@ def _by_format(path: Path, source: Source, hints: Hints, is_training: bool) -> l
         case "parquet":
             return [parquet.read(path)]
         case "sas":
-            return [Sheet.of(sas.read(path))]
+            return [Sheet.of(sas.read(path, source.encoding))]
         case "json":
             return [typed.read_json(path, source.encoding)]
     return [delimited.read(path, hints, source.encoding, source.separator)]

@@ -1,22 +1,32 @@
-"""SAS transport files."""
+"""SAS transport files, of versions 5 and 8."""
 
-import warnings
+import io
 from pathlib import Path
-
-import pandas as pd
 
 from ...errors import InputError
 from ..raw.table import Table
-from . import sizes
+from . import sizes, text
 
-# pandas reads a SAS zero as 16^-65.
-_SAS_ZERO = 16.0**-65
+_RECORD = 80
+_NEW_TABLE = b"HEADER RECORD*******MEMB"
 
 
-def read(path: Path) -> Table:
-    if path.stat().st_size % 80:
+def read(path: Path, encoding: str | None) -> Table:
+    from pyreadstat import read_xport
+
+    text.check_decompressed(path)
+    with text.opened(path) as file:
+        content = file.read()
+    if len(content) % _RECORD:
         raise InputError(f"{path} is half-written: a SAS transport file comes in 80-byte records.")
-    with warnings.catch_warnings(action="ignore"):
-        frame = pd.read_sas(path, format="xport", encoding="cp1252")
+    if content.count(_NEW_TABLE) > 1:
+        raise InputError(f"{path} holds several tables. Export each to a file of its own.")
+    # Latin-1 gives the bytes as they are, since the format does not state its encoding.
+    frame, about = read_xport(io.BytesIO(content), encoding="latin1")
     sizes.check_shape(str(path), *frame.shape)
-    return Table(frame.replace(_SAS_ZERO, 0.0), str(path))
+    texts = frame.select_dtypes("str").apply(lambda column: column.str.encode("latin-1"))
+    encoding = encoding or text.encoding_of_bytes(b"\n".join(set(texts.to_numpy().ravel())))
+    for name, column in texts.items():
+        frame[name] = column.str.decode(encoding, "replace")
+    labels = {name: label for name, label in about.column_names_to_labels.items() if label}
+    return Table(frame, str(path), labels=labels)

@@ -15,10 +15,9 @@ _BLOCK = 1 << 20
 
 def encoding_of(path: Path, declared: str | None) -> str:
     """Also refuses a file that is no text, or that decompresses past the limit."""
-    with _opened(path) as file:
+    check_decompressed(path)
+    with opened(path) as file:
         start = file.read(400)
-        if isinstance(file, gzip.GzipFile):
-            sizes.check_bytes(path, file.seek(sizes.MOST_BYTES + 1), state=" once decompressed")
     if (encoding := declared or encoding_shown(start)) and (declared or encoding != "utf-8"):
         return encoding
     found = set()
@@ -28,10 +27,15 @@ def encoding_of(path: Path, declared: str | None) -> str:
                 f"{path} is not text: it holds NUL bytes. If it is still being written, "
                 "try again later. Otherwise unpack it, or save it as CSV, .xlsx or Parquet."
             )
-        # Latin-1 takes any bytes, so the library never goes on to guess. The line end keeps it
-        # from taking the start of a block for a byte-order mark.
-        found.add(UnicodeDammit(b"\n" + block, ["utf-8", "latin-1"]).original_encoding)
-    return encoding or ("cp1252" if "latin-1" in found else "utf-8")
+        found.add(encoding_of_bytes(block))
+    return encoding or ("cp1252" if "cp1252" in found else "utf-8")
+
+
+def encoding_of_bytes(block: bytes) -> str:
+    # Latin-1 takes any bytes, so the library never goes on to guess. The line end keeps it
+    # from taking the start of a block for a byte-order mark.
+    found = UnicodeDammit(b"\n" + block, ["utf-8", "latin-1"]).original_encoding
+    return "cp1252" if found == "latin-1" else "utf-8"
 
 
 def encoding_shown(start: bytes) -> str | None:
@@ -42,7 +46,7 @@ def encoding_shown(start: bytes) -> str | None:
 def lines_of(path: Path, encoding: str) -> Iterator[str]:
     number = 0
     try:
-        with io.TextIOWrapper(_opened(path), encoding, newline="") as file:
+        with io.TextIOWrapper(opened(path), encoding, newline="") as file:
             while line := file.readline(sizes.LONGEST_LINE):
                 number += 1
                 if len(line) == sizes.LONGEST_LINE:
@@ -61,13 +65,19 @@ def is_gzipped(path: Path) -> bool:
         return file.read(2) == b"\x1f\x8b"
 
 
-def _opened(path: Path) -> gzip.GzipFile | io.BufferedReader:
+def check_decompressed(path: Path) -> None:
+    if is_gzipped(path):
+        with gzip.open(path) as file:
+            sizes.check_bytes(path, file.seek(sizes.MOST_BYTES + 1), state=" once decompressed")
+
+
+def opened(path: Path) -> gzip.GzipFile | io.BufferedReader:
     return gzip.open(path) if is_gzipped(path) else path.open("rb")
 
 
 def blocks_of(path: Path, encoding: str) -> Iterator[str]:
     """Whole lines, so that no character is split."""
-    with io.TextIOWrapper(_opened(path), encoding, "replace", newline="") as file:
+    with io.TextIOWrapper(opened(path), encoding, "replace", newline="") as file:
         while block := file.read(_BLOCK) + file.readline(4 * sizes.LONGEST_LINE):
             yield block
 

@@ -1,12 +1,15 @@
 """Excel workbooks."""
 
 import warnings
+import zipfile
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from fnmatch import fnmatchcase
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+from xml.parsers import expat
 
 import numpy as np
 import pandas as pd
@@ -29,6 +32,7 @@ class _Book:
 
         sizes.check_unzipped(path)
         self.cells = self.characters = 0  # read so far
+        self._uncomputed: dict[str, bool] = {}
         self.path, self.files = path, [path.open("rb"), path.open("rb")]
         self.formulas, self.values = (
             load_workbook(file, read_only=True, data_only=bool(k))
@@ -55,12 +59,43 @@ class _Book:
                 computed = computed or _cells(self.values[name])
                 results = next(islice(computed, line - computed_line - 1, None))
                 computed_line = line
-            shown = {
-                c.column: v for c in written if (v := _shown(results[c.column - 1], c)) is not None
-            }
+            each = ((c.column, self._shown(name, results[c.column - 1], c)) for c in written)
+            shown = {column: value for column, value in each if value is not None}
             row = [*map(shown.get, range(1, max(shown, default=0) + 1))]
             self._count(len(cells), shown.values())
             yield line, row
+
+    def _shown(self, sheet: str, cell: Any, written: Any) -> Any:
+        # A formula that was never computed must pass neither for a missing value nor for 0.
+        is_formula = written.data_type == "f" and cell.data_type == "n"
+        if is_formula and not cell.value and (cell.value is None or self._is_uncomputed(sheet)):
+            return str(getattr(written.value, "text", written.value))
+        if cell.value is not None and cell.data_type == "n" and cell.number_format != "General":
+            return as_shown(cell.value, cell.number_format)
+        return cell.value
+
+    def _is_uncomputed(self, sheet: str) -> bool:
+        """Programs that cannot compute save 0 for every formula, and ask for a calculation."""
+        if sheet not in self._uncomputed:
+            with zipfile.ZipFile(self.path) as archive:
+                parts = [name for name in archive.namelist() if name.endswith("workbook.xml")]
+                asked = [own for part in parts for own in _attributes(archive.open(part), "calcPr")]
+            rows = zip(_cells(self.formulas[sheet]), _cells(self.values[sheet]), strict=True)
+            self._uncomputed[sheet] = any(
+                own.get("fullCalcOnLoad") in ("1", "true") for own in asked
+            ) and not any(
+                cell.data_type == "f" and result.value
+                for cells, results in rows
+                for cell, result in zip(cells, results, strict=True)
+            )
+        return self._uncomputed[sheet]
+
+    def merged_ranges(self, sheet: str) -> list[tuple[int, int, int, int]]:
+        """Each one's first column and row, and its last, from 1."""
+        from openpyxl.utils import range_boundaries
+
+        merged = _attributes(self.formulas[sheet]._get_source(), "mergeCell")
+        return [bounds for own in merged if all(bounds := range_boundaries(own["ref"]))]
 
     def _count(self, cells: int, values: Iterable[Any]) -> None:
         """A few bytes can stand for a row of empty cells, or for a long text that is shared."""
@@ -84,13 +119,14 @@ def _cells(sheet: Any) -> Iterator[Sequence[Any]]:
     return sheet.iter_rows()
 
 
-def _shown(cell: Any, written: Any) -> Any:
-    if cell.value is None:
-        # A formula that was never calculated must not pass for a missing value.
-        return str(written.value) if written.data_type == "f" and cell.data_type == "n" else None
-    if cell.data_type == "n" and cell.number_format != "General":
-        return as_shown(cell.value, cell.number_format)
-    return cell.value
+def _attributes(part: IO[bytes], tag: str) -> list[dict[str, str]]:
+    """Of the elements that openpyxl does not hand on when it streams a file."""
+    found: list[dict[str, str]] = []
+    parser = expat.ParserCreate()
+    parser.StartElementHandler = lambda name, own: found.extend([own] * name.endswith(tag))
+    with part:
+        parser.ParseFile(part)
+    return found
 
 
 def sheet_names(path: Path) -> list[str]:
@@ -131,7 +167,14 @@ def _chosen(book: _Book, hints: Hints, sheets: Sequence[str | int], must_match: 
 
 def _table(book: _Book, sheet: str, hints: Hints) -> Table:
     grid = Grid(book.source(sheet), book.rows(sheet), hints, strict=False)
-    cells = np.array(list(grid), object).reshape(-1, len(grid.names))
+    numbered = list(grid.numbered())
+    places = {line: place for place, (line, _) in enumerate(numbered)}
+    cells = np.array([row for _, row in numbered], object).reshape(-1, len(grid.names))
+    lines = list(places)
+    for left, top, right, bottom in book.merged_ranges(sheet):
+        if top in places and left <= len(grid.names):
+            rows = slice(places[top], bisect_right(lines, bottom))
+            cells[rows, left - 1 : right] = cells[places[top], left - 1]
     frame = pd.DataFrame(cells, columns=grid.names, dtype=object)
     if SHEET_COLUMN in hints.names and SHEET_COLUMN not in map(tidy, grid.names):
         frame[SHEET_COLUMN] = sheet

@@ -1,31 +1,22 @@
-"""The rows of a long file as bounds, each analyte in one unit."""
+"""The rows of a long file as bounds."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ...arrays import AnyArray, Floats, Ints, Mask
-from ...errors import InputError, count_of, quoted
-from ...project.data import Long
+from ...arrays import AnyArray, Floats, Mask
 from ...project.section import Value
-from ..raw.conditions import among, comparable
+from ..raw.conditions import among
 from ..raw.notation import Kind
 from ..raw.table import Table
-from . import units
+from ..raw.units import factor_between, parsed
+from .marks import by_cell, flags_say, qualifiers_say
+from .presets import LimitColumns, Spec
+from .vocabulary import LIMIT_TYPES, Limit, Says
 
-BELOW_MARKS = {
-    "1", "<", "u", "uj", "nd", "bdl", "not detected", "detected not quantified", "not present",
-    "below detection limit", "below reporting limit", "below method detection limit",
-    "present below quantification limit", "not detected at detection limit",
-    "not detected at reporting limit", "*non-detect", "*present <ql",
-}  # fmt: skip
-ABOVE_MARKS = {">", "present above quantification limit", "above operating range", "*present >ql"}
-PLAIN_MARKS = {"", "0", "=", "j", "detected", "not reported"}
-_UNQUANTIFIED_MARKS: list[Value] = [
-    "detected not quantified", "present below quantification limit", "*present <ql",
-]  # fmt: skip
 _NO_COLUMN = "\0"
+_LARGEST_FILL = 2  # times its upper limit
 
 
 @dataclass
@@ -36,101 +27,132 @@ class Results:
     lower: Floats
     upper: Floats
     unit: AnyArray
+    speciation: AnyArray  # as in "as P", where a column of its own states it
     raw: AnyArray
     is_raw: Mask  # the cell is a code or other text, and must reach the rules as it is
     is_stray: Mask
     odd_flag: Mask
+    suspect: Mask
     bad_limit: Mask
     unquantified: Mask
 
     @classmethod
-    def of(cls, table: Table, spec: Long, coded: Mask, missing: list[Value]) -> "Results":
-        value, flag = spec.value or _NO_COLUMN, spec.flag or _NO_COLUMN
-        kind, lower, upper, _ = (part[:, 0] for part in table.readings([value]))
+    def of(cls, table: Table, spec: Spec, coded: Mask, missing: list[Value]) -> "Results":
+        name = spec.value or _NO_COLUMN
+        kind, lower, upper, _ = (part[:, 0] for part in table.readings([name]))
         # A code is no amount, so it must be neither converted nor averaged.
         given = kind != Kind.BLANK
-        coded, blank = coded & given, among(table, value, missing) & given
+        coded, blank = coded & given, among(table, name, missing) & given
         kind[coded], kind[blank] = Kind.ABSENT, Kind.BLANK
         lower[coded | blank], upper[coded | blank] = -np.inf, np.inf
-        below, above, odd = _marks(table, spec)
-        below |= np.isin(kind, (Kind.NOT_DETECTED, Kind.NOT_QUANTIFIED))
 
-        limit, bad_limit = _limits(table, spec, missing)
+        flags, qualifiers = flags_say(table, spec), qualifiers_say(table, spec)
+        says = np.maximum(flags, qualifiers)
+        # The condition is about this very result, where a qualifier may only name a limit.
+        says = np.where(flags >= Says.ABOVE, flags, says)
+        says[(kind == Kind.NOT_DETECTED) & (says < Says.BELOW)] = Says.BELOW
+        says[kind == Kind.NOT_QUANTIFIED] = Says.UNQUANTIFIED
+        is_open = (kind != Kind.BOUNDS) & (kind < Kind.STRAY)
+        marked = is_open & (says >= Says.ABOVE)
+
         unit = table.categories(spec.unit or _NO_COLUMN)
-        limit_unit = table.categories(spec.limit_unit or _NO_COLUMN)
-        limit_unit = np.where(limit_unit == "", unit, limit_unit)
-        hidden = (below | above) & (kind != Kind.BOUNDS) & (kind < Kind.STRAY)
-        # A fill value lies within the limit. A value past it is the result's own limit.
-        past = (unit == limit_unit) & np.where(above, upper < limit, upper > limit)
-        from_limit = hidden & ~((kind == Kind.NUMBER) & (np.isnan(limit) | past))
-        bound = np.where(from_limit, limit, upper)
+        limits = _Limits(table, spec, missing, unit, marked)
+        value = np.where((kind == Kind.NUMBER) & (limits.unit == unit), upper, np.nan)
+        if spec.below_limit:
+            says[~marked & (value <= limits.highest)] = Says.BELOW
+        hidden = is_open & (says >= Says.ABOVE)
+        low, high = _bounds(says, value, limits)
+        is_between = (says > Says.BELOW) & np.isinf(lower) & (limits.detection < upper)
+        lower = np.where(is_between & (kind == Kind.BOUNDS), limits.detection, lower)
         return cls(
             table=table,
-            lower=np.where(hidden, np.where(above, bound, -np.inf), lower),
-            upper=np.where(hidden, np.where(above, np.inf, bound), upper),
-            unit=np.where(from_limit, limit_unit, unit),
-            raw=np.where(blank, "", table.column(value).to_numpy(object)),
+            lower=np.where(hidden, low, lower),
+            upper=np.where(hidden, high, upper),
+            unit=limits.unit,
+            speciation=table.categories(spec.speciation or _NO_COLUMN),
+            raw=np.where(blank, "", table.column(name).to_numpy(object)),
             is_raw=~hidden & (kind > Kind.BOUNDS),
             is_stray=kind >= Kind.STRAY,
-            odd_flag=odd,
-            bad_limit=bad_limit & hidden,
-            unquantified=(kind == Kind.NOT_QUANTIFIED) | among(table, flag, _UNQUANTIFIED_MARKS),
+            odd_flag=flags == Says.UNKNOWN,
+            suspect=(flags == Says.SUSPECT) | np.isin(qualifiers, (Says.UNKNOWN, Says.SUSPECT)),
+            bad_limit=limits.unreadable & (hidden | bool(spec.below_limit)),
+            unquantified=says > Says.BELOW,
         )
 
-    def convert(
-        self, rows: Ints, name: str, target: str | None, spec: Long, notes: list[str]
-    ) -> str:
-        """Bring one analyte's results to one unit, which is returned."""
-        rows = rows[np.isfinite(self.lower[rows]) | np.isfinite(self.upper[rows])]
-        found = pd.Series(self.unit[rows], dtype=object).value_counts().index.tolist()
-        source, strict = self.table.source, spec.other_units == "error"
-        if target is None and strict and len(set(map(units.spelling, found))) > 1:
-            raise InputError(
-                f"{source}: {name!r} comes in the units {quoted(found)}. Choose one under "
-                f'[data.long], with units = {{ "{name}" = "{found[0]}" }}, or keep one through '
-                "its `where`."
-            )
-        target = target or (found[0] if found else "")
-        for unit in found:
-            chosen = rows[self.unit[rows] == unit]
-            results = f"{count_of(len(chosen), 'result')} of {name!r} in {unit!r}"
-            if power := units.power_between(unit, target):
-                for side in (self.lower, self.upper):
-                    side[chosen] = [float(f"{value * 10.0**power:.15g}") for value in side[chosen]]
-                notes.append(f"Converted to {target!r}: {results}.")
-            elif power is None and strict:
-                raise InputError(
-                    f"{source}, row {self.table.numbers[chosen[0]]}: {name!r} is in {unit!r}, "
-                    f"which cannot be converted to {target!r}. Under [data.long], set other_units "
-                    '= "missing", or leave such rows out through `where`.'
-                )
-            elif power is None:
-                self.lower[chosen], self.upper[chosen] = -np.inf, np.inf
-                notes.append(f"Counted as missing, for want of a way to {target!r}: {results}.")
-        return target
+
+class _Limits:
+    """Each row's limits by their kind, or NaN, in `unit`.
+
+    That is the result's own unit, unless the row is `marked` and its limit cannot be put in that.
+    """
+
+    def __init__(
+        self, table: Table, spec: Spec, missing: list[Value], unit: AnyArray, marked: Mask
+    ) -> None:
+        self.unit, self.unreadable = unit, np.zeros(len(table), bool)
+        self.by_kind = np.full((len(Limit), len(table)), np.nan)
+        for columns in spec.limits:
+            self._add(table, columns, missing, marked)
+        self.detection = self.by_kind[Limit.DETECTION]
+        self.quantitation = np.fmax(*self.by_kind[[Limit.QUANTITATION, Limit.UNSTATED]])
+        self.highest = np.fmax(self.detection, self.quantitation)
+
+    def _add(self, table: Table, columns: LimitColumns, missing: list[Value], marked: Mask) -> None:
+        name = columns.value or _NO_COLUMN
+        kind, lower, upper, _ = (part[:, 0] for part in table.readings([name]))
+        kind[among(table, name, missing)] = Kind.BLANK
+        kinds = by_cell(table, columns.kind, lambda text: LIMIT_TYPES.get(text, Limit.UNSTATED))
+        given = (kind <= Kind.BOUNDS) & (kinds != Limit.NO_LIMIT)
+        limit = np.where(given, np.where(np.isinf(upper), lower, upper), np.nan)
+        own = table.categories(columns.unit or _NO_COLUMN)
+        for (source, target), rows in _groups(own, self.unit).items():
+            factor = _limit_factor(source, target)
+            if factor is None:
+                rows_without = rows[np.isnan(self.by_kind[:, rows]).all(axis=0)]
+                taken = rows_without[(marked & given)[rows_without]]
+                self.unit = self.unit.copy()
+                self.unit[taken], limit[np.setdiff1d(rows, taken)] = source, np.nan
+            elif factor != 1:
+                limit[rows] = scaled(limit[rows], factor)
+        at = kinds, np.arange(len(table))
+        self.by_kind[at] = np.fmax(self.by_kind[at], limit)
+        self.unreadable |= kind >= Kind.STRAY
 
 
-def _marks(table: Table, spec: Long) -> tuple[Mask, Mask, Mask]:
-    """The rows marked as below a limit, as above one, and in a way that we do not know."""
-
-    def marks(name: str | None) -> pd.Series:
-        codes, texts = pd.factorize(table.categories(name or _NO_COLUMN))
-        return pd.Series(np.array([comparable(text) for text in texts], object)[codes], dtype="str")
-
-    flags, qualifiers = marks(spec.flag), marks(spec.qualifier)
-    below = flags.isin(set(map(comparable, spec.flag_values)) or BELOW_MARKS)
-    above = flags.isin(ABOVE_MARKS) & ~below
-    odd = ~(below | above | flags.isin(PLAIN_MARKS))
-    # A qualifier column holds all manner of remarks, several to a cell.
-    below |= qualifiers.str.contains(r"(?:^|[;, ])(?:uj?|<)(?:$|[;, ])")
-    above |= qualifiers.str.contains(r"(?:^|[;, ])>(?:$|[;, ])")
-    return below.to_numpy(bool, copy=True), above.to_numpy(bool), odd.to_numpy(bool)
+def _groups(*columns: AnyArray) -> dict[tuple[str, ...], AnyArray]:
+    frame = pd.DataFrame(dict(enumerate(columns)), dtype=object)
+    return dict(frame.groupby(list(frame)).indices)
 
 
-def _limits(table: Table, spec: Long, missing: list[Value]) -> tuple[Floats, Mask]:
-    """Each row's limit, or NaN; and where that cell is unreadable."""
-    name = spec.limit or _NO_COLUMN
-    kind, lower, upper, _ = (part[:, 0] for part in table.readings([name]))
-    kind[among(table, name, missing)] = Kind.BLANK
-    limit = np.where(kind <= Kind.BOUNDS, np.where(np.isinf(upper), lower, upper), np.nan)
-    return limit, kind >= Kind.STRAY
+def _limit_factor(source: str, target: str) -> float | None:
+    """A limit that states no unit, or no form such as "as P", has that of its result."""
+    if not source:
+        return 1.0
+    form = parsed(target).form
+    return factor_between(
+        f"{source} as {form}" if form and not parsed(source).form else source, target
+    )
+
+
+def scaled(values: Floats, factor: float) -> list[float]:
+    return [float(f"{value * factor:.15g}") for value in values]
+
+
+def _bounds(says: AnyArray, value: Floats, limits: _Limits) -> tuple[Floats, Floats]:
+    """Of marked results. A fill lies within its limit, and a value past that is a limit itself."""
+    unstated = limits.by_kind[Limit.UNSTATED]
+    # A limit of no stated kind that lies far under the value is the one of detection.
+    ceiling = np.where(value > _LARGEST_FILL * unstated, np.nan, unstated)
+    ceiling = np.where(np.isnan(limits.by_kind[Limit.UPPER]), ceiling, limits.by_kind[Limit.UPPER])
+    floor, top = limits.detection, limits.quantitation
+    between = says > Says.BELOW
+    has_floor = between & ~np.isnan(floor) & ~(floor >= np.fmax(top, value))
+    cases = [
+        (says == Says.ABOVE, np.fmin(value, ceiling), np.inf),
+        (between & ~np.isnan(top), np.where(has_floor, floor, -np.inf), np.fmax(value, top)),
+        ((says == Says.ESTIMATE) & ~np.isnan(value), value, value),
+        (has_floor, floor, np.where(np.isnan(value), np.inf, value)),
+        (between & ~np.isnan(floor), floor, np.inf),
+    ]
+    when, lower, upper = zip(*cases, strict=True)
+    return np.select(when, lower, -np.inf), np.select(when, upper, np.fmax(value, limits.highest))

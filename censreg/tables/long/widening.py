@@ -1,6 +1,5 @@
 """From one row per sample and analyte to one row per sample."""
 
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
@@ -13,10 +12,12 @@ from ...project.data import Long
 from ...project.section import Value
 from ..formats import sizes
 from ..formats.grid import Hints
-from ..raw.conditions import among, rows_where
-from ..raw.notation import ABSENT, Kind, interval_text, read_cell, tidy
+from ..raw.conditions import among
+from ..raw.notation import ABSENT, Kind, portable_cell, read_cell, tidy
 from ..raw.table import Table
-from .presets import WQP_REJECTS, as_spelt_in, with_preset
+from .conversion import convert
+from .marks import measurements
+from .presets import Spec, spec_for
 from .results import Results
 
 
@@ -35,9 +36,9 @@ class Request:
 
 def widened(table: Table, section: Long, request: Request) -> Table:
     """An analyte that a sample lacks is missing, unless it is among the request's `unheard`."""
-    spec, notes, wanted = as_spelt_in(table, section), list(table.notes), request.wanted
+    spec, notes, wanted = spec_for(table, section), list(table.notes), request.wanted
     table.require(spec.named_columns, "named in [data.long]")
-    table = _measurements(table, spec, notes)
+    table = measurements(table, spec, notes)
     samples = pd.factorize(_joined(table, spec.sample, "\x1f", required=True))[0]
     first_rows = np.unique(samples, return_index=True)[1]
     numbers, analytes = table.numbers[first_rows], dict(_analytes(table, spec, samples))
@@ -53,7 +54,10 @@ def widened(table: Table, section: Long, request: Request) -> Table:
         remarks: list[str] = []
         try:
             target = request.units.get(name) or targets.get(tidy(name))
-            unit = results.convert(rows, name, target, spec, remarks)
+            unit, restated = convert(results, rows, name, target, spec, remarks)
+            # A result that a sample states in both forms is one result.
+            direct = samples[np.setdiff1d(rows[_is_bounded(results, rows)], restated)]
+            rows = np.setdiff1d(rows, restated[np.isin(samples[restated], direct)])
             column, origin = _column(results, rows, samples, len(numbers), name, spec, remarks)
         except InputError as error:
             errors += [str(error)] * wanted.wants(name)
@@ -72,16 +76,27 @@ def widened(table: Table, section: Long, request: Request) -> Table:
             columns[name] = np.full(len(numbers), None, object)
             notes.append(_always_missing(table, name))
     frame = pd.DataFrame(columns, dtype=object)
-    return Table(frame, table.source, numbers, table.decimal, notes, units=units, origins=origins)
+    return Table(
+        frame,
+        table.source,
+        numbers,
+        table.decimal,
+        notes,
+        units=units,
+        origins=origins,
+        analytes=set(origins),
+    )
 
 
 def with_analytes(table: Table, others: list[Table], names: list[str], section: Long) -> Table:
     """Those of the named analytes that only other files have are missing in this one."""
-    absent, sample = [name for name in names if not table.has(name)], with_preset(section).sample
+    absent = [name for name in names if not table.has(name)]
     sought, found = set(map(tidy, absent)), set()
     for other in others if absent else ():
-        if held := sought.intersection(map(tidy, other.origins)):
-            own, theirs = (set(_joined(t, sample, ", ")) for t in (table, other))
+        if held := sought.intersection(map(tidy, other.analytes)):
+            own, theirs = (
+                set(_joined(t, spec_for(t, section).sample, ", ")) for t in (table, other)
+            )
             if shared := own & theirs:
                 raise InputError(
                     f"{table.source} and {other.source} hold different analytes of the same "
@@ -99,7 +114,7 @@ def _always_missing(table: Table, name: str) -> str:
     return f"{table.source} has no result for {name!r}, so it is always missing."
 
 
-def _coded(table: Table, spec: Long, analytes: dict[str, Ints], request: Request) -> Mask:
+def _coded(table: Table, spec: Spec, analytes: dict[str, Ints], request: Request) -> Mask:
     """The results that are a code of a rule for their own analyte."""
     coded = np.zeros(len(table), bool)
     for columns, codes in request.codes:
@@ -109,7 +124,7 @@ def _coded(table: Table, spec: Long, analytes: dict[str, Ints], request: Request
     return coded
 
 
-def _analytes(table: Table, spec: Long, samples: Ints) -> Iterator[tuple[str, Ints]]:
+def _analytes(table: Table, spec: Spec, samples: Ints) -> Iterator[tuple[str, Ints]]:
     """Each analyte's rows. Two spellings are one analyte, unless a sample has both."""
     # A column that `where` pins to one value adds nothing to the analytes' names.
     pinned = [k for k, rule in spec.where.items() if isinstance(rule, list) and len(rule) == 1]
@@ -127,21 +142,6 @@ def _analytes(table: Table, spec: Long, samples: Ints) -> Iterator[tuple[str, In
             yield next(iter(alike)), rows
 
 
-def _measurements(table: Table, spec: Long, notes: list[str]) -> Table:
-    keep = rows_where(table, spec.where)
-    for name, start in WQP_REJECTS.items() if spec.preset else ():
-        marked = [text.casefold().startswith(start) for text in table.categories(name)]
-        rejected = keep & np.array(marked, bool)
-        if rejected.any():
-            notes.append(
-                f"{table.source}: {count_of(rejected.sum(), 'row')} marked {start} were left out."
-            )
-        keep &= ~rejected
-    if len(table) and not keep.any():
-        raise InputError(f"{table.source}: the `where` of [data.long] leaves no row.")
-    return table[keep]
-
-
 def _joined(table: Table, names: list[str], glue: str, required: bool = False) -> AnyArray:
     texts = zip(*(table.ids(name) for name in names), strict=True)
     rows = [glue.join(parts if required else filter(None, parts)) for parts in texts]
@@ -153,7 +153,7 @@ def _joined(table: Table, names: list[str], glue: str, required: bool = False) -
 
 
 def _sample_columns(
-    table: Table, spec: Long, samples: Ints, first_rows: Ints, wanted: Hints, time: str | None
+    table: Table, spec: Spec, samples: Ints, first_rows: Ints, wanted: Hints, time: str | None
 ) -> dict[str, AnyArray]:
     """The columns that hold one value per sample."""
     columns = {}
@@ -182,7 +182,7 @@ def _sample_columns(
 
 
 def _column(
-    results: Results, rows: Ints, samples: Ints, count: int, name: str, spec: Long, notes: list[str]
+    results: Results, rows: Ints, samples: Ints, count: int, name: str, spec: Spec, notes: list[str]
 ) -> tuple[AnyArray, Ints]:
     """An analyte's cell in each sample, and the row that it came from (0 if none)."""
     cells, owners = _cells(results, rows, name, spec, notes), samples[rows]
@@ -194,7 +194,7 @@ def _column(
         given = [k for k in group if read_cell(cells[k]).kind != Kind.BLANK] or list(group)
         column[sample], origin[sample] = _combined(results, rows[given], cells[given], name, spec)
         combined += len(given) > 1
-        bounded = np.isfinite(results.lower[rows[given]]) | np.isfinite(results.upper[rows[given]])
+        bounded = _is_bounded(results, rows[given])
         if spec.repeats == "mean" and bounded.any() and not bounded.all():
             left_out += results.table.numbers[rows[given]][~bounded].tolist()
     if combined:
@@ -209,7 +209,7 @@ def _column(
     return column, origin
 
 
-def _cells(results: Results, rows: Ints, name: str, spec: Long, notes: list[str]) -> AnyArray:
+def _cells(results: Results, rows: Ints, name: str, spec: Spec, notes: list[str]) -> AnyArray:
     table, lower, upper = results.table, results.lower, results.upper
     if (odd := rows[results.odd_flag[rows]]).size and not spec.flag_values:
         cause = "this mark is unknown. List those of non-detects in `flag_values` of [data.long]."
@@ -218,6 +218,12 @@ def _cells(results: Results, rows: Ints, name: str, spec: Long, notes: list[str]
         marks = sorted(set(table[odd].categories(spec.flag or "")))
         notes.append(
             f"Results marked {quoted(marks)} are not in `flag_values`, so count as detected."
+        )
+    if suspect := results.suspect[rows].sum():
+        notes.append(
+            f"The laboratory has remarks on {count_of(suspect, 'result')} of {name!r}, as "
+            f"in row {table.numbers[rows[results.suspect[rows]][0]]}. They are kept. To leave "
+            f"them out, list the good marks of {spec.qualifier or spec.flag!r} in `where`."
         )
     if (bad := rows[results.bad_limit[rows]]).size:
         cause = (
@@ -240,7 +246,7 @@ def _cells(results: Results, rows: Ints, name: str, spec: Long, notes: list[str]
 
 
 def _combined(
-    results: Results, rows: Ints, cells: AnyArray, name: str, spec: Long
+    results: Results, rows: Ints, cells: AnyArray, name: str, spec: Spec
 ) -> tuple[object, int]:
     """One cell for a sample's several results, and the row to name if it is at fault."""
     lower, upper, numbers = results.lower[rows], results.upper[rows], results.table.numbers[rows]
@@ -256,8 +262,12 @@ def _combined(
             f"results for {name!r}. Under [data.long], add the column that tells them apart to "
             '`analyte` or `sample`, or set repeats = "mean", "first" or "last".'
         )
-    bounded = np.isfinite(lower) | np.isfinite(upper)
+    bounded = _is_bounded(results, rows)
     return _mean(lower[bounded], upper[bounded]) if bounded.any() else cells[0], numbers[0]
+
+
+def _is_bounded(results: Results, rows: Ints) -> Mask:
+    return np.isfinite(results.lower[rows]) | np.isfinite(results.upper[rows])
 
 
 def _mean(lower: Floats, upper: Floats) -> float | str | None:
@@ -268,9 +278,6 @@ def _mean(lower: Floats, upper: Floats) -> float | str | None:
 
 
 def _cell(lower: float, upper: float) -> float | str | None:
-    """Text whose numbers read the same under either decimal mark."""
-    if lower == upper:
-        return float(f"{lower:.15g}")
     if np.isnan(lower) or np.isnan(upper):
         return "ND" if np.isnan(upper) else ">ULOQ"
-    return re.sub(r"(?<=[0-9]\.[0-9]{3})(?![0-9])", "0", interval_text(lower, upper)) or None
+    return portable_cell(lower, upper)

@@ -1,5 +1,6 @@
 """Categories inside a Censored: numbers stay numbers, and text becomes its place in the levels."""
 
+from collections import Counter
 from collections.abc import Iterable
 
 import numpy as np
@@ -7,16 +8,54 @@ import pandas as pd
 
 from ...arrays import AnyArray, Floats
 from ...censored import Censored
+from ...errors import quoted
 from ..raw.conditions import among
-from ..raw.notation import Kind, number_text, read_cell
+from ..raw.notation import Kind, number_text, read_cell, tidy
 from ..raw.table import Table
 from .layout import Layout
 from .provenance import provenance_of, remembering
 
+_STOPS = ". \u3002"
+
 
 def categories_in(table: Table, name: str, layout: Layout) -> AnyArray:
     """With "" where a cell is missing."""
-    return np.where(among(table, name, layout.missing), "", table.categories(name))
+    missing = [*layout.missing, *layout.missing_in.get(name, [])]
+    return np.where(among(table, name, missing), "", table.categories(name))
+
+
+def levels_of(texts: Iterable[str]) -> list[str]:
+    """Letter case and width make no new level. Each has its commonest spelling."""
+    counts = Counter(texts)
+    by_count = sorted(in_order(counts), key=lambda text: -counts[text])
+    return in_order({tidy(text): text for text in reversed(by_count)}.values())
+
+
+def as_levels(texts: AnyArray, levels: list[str]) -> AnyArray:
+    """Each text as the one level that it spells in another way, if it is no level itself."""
+    texts = texts.copy()
+    for text in set(texts) - set(levels):
+        if len(alike := [level for level in levels if tidy(level) == tidy(text)]) == 1:
+            texts[texts == text] = alike[0]
+    return texts
+
+
+def spelling_doubts(name: str, texts: Iterable[str]) -> list[str]:
+    spellings = in_order(texts)
+    folded = Counter(map(tidy, spellings))
+    unstopped = Counter(text.rstrip(_STOPS) for text in folded)
+    doubts = []
+    if alike := [text for text in spellings if folded[tidy(text)] > 1]:
+        doubts.append(
+            f"In {name!r}, spellings that differ only in letter case or width count as one "
+            f"category: {quoted(alike)}. If they mean different things, rename them."
+        )
+    if alike := [text for text in spellings if unstopped[tidy(text).rstrip(_STOPS)] > 1]:
+        doubts.append(
+            f"In {name!r}, the categories {quoted(alike)} differ only by a full stop, and count as "
+            "different. If it is a slip, correct the cells."
+        )
+    return doubts
 
 
 def in_order(texts: Iterable[str]) -> list[str]:

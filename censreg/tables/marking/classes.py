@@ -8,7 +8,7 @@ from ...errors import InputError, quoted
 from ...project.file import Project
 from ..raw.conditions import comparable
 from ..raw.table import Table
-from .categories import categories_in, encode, in_order
+from .categories import categories_in, encode, in_order, levels_of
 from .layout import Layout
 
 
@@ -20,7 +20,8 @@ def classes_in(tables: list[Table], layout: Layout, project: Project) -> list[st
     if layout.response in layout.log or project.settings.output.thresholds:
         raise InputError(f"{project.path}: with {kind} the response takes no log or thresholds.")
     labels = [categories_in(table, layout.response, layout) for table in tables]
-    classes = in_order(label for label in np.concatenate(labels) if label)
+    given = [label for label in np.concatenate(labels) if label]
+    classes = in_order(given) if len(set(given)) == 2 else levels_of(given)
     if len(classes) != 2:
         raise InputError(
             f"{project.path}: {kind} needs a response with two labels, but "

@@ -6,12 +6,15 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 from typing import Literal, NamedTuple
 
+from pydantic import Field
+
 from ...arrays import AnyArray
 from ...project.checks import Check, Checks
 from ...project.data import Rule
-from ...project.section import Section, Value, Values
+from ...project.section import Section, Value, Values, is_unset
 from ..raw.notation import Decimal, Kind, is_missing_id, read_cell, tidy
 from ..raw.table import Table
+from ..raw.units import agree
 
 
 class Codes(NamedTuple):
@@ -85,9 +88,10 @@ class Layout(Section):
     rules: list[BoundRule] = []
     namesakes: list[str] = []  # unused columns that differ from a used one in letter case alone
     missing: Values = []
+    missing_in: dict[str, Values] = Field(default={}, exclude_if=is_unset)
     units: dict[str, str] = {}
     decimal: Literal[".", ","] | None = None
-    checks: Checks = {}
+    checks: Checks = Field(default={}, exclude_if=is_unset)
 
     @cached_property
     def covariates(self) -> list[str]:
@@ -100,8 +104,12 @@ class Layout(Section):
 
     def models_alike(self, other: "Layout") -> bool:
         """Whether cells marked by one layout mean the same to a model of the other."""
-        keys = ("columns", "categorical", "log", "response", "classes", "units")
-        return all(getattr(self, key) == getattr(other, key) for key in keys)
+        keys = ("columns", "categorical", "log", "response", "classes")
+        same = all(getattr(self, key) == getattr(other, key) for key in keys)
+        return same and self.units.keys() == other.units.keys() and self.shares_units(other)
+
+    def shares_units(self, other: "Layout") -> bool:
+        return all(agree(self.units.get(name, unit), unit) for name, unit in other.units.items())
 
     def ids_in(self, table: Table) -> AnyArray:
         """With "" for a row whose id is missing. A number is an id even if it is a missing code."""
@@ -115,12 +123,17 @@ class Layout(Section):
 
     @cached_property
     def words(self) -> list[str]:
-        codes = [self.missing_codes, *(rule.parsed_codes for rule in self.rules)]
+        codes = [self.missing_codes, *self.own_missing_codes.values()]
+        codes += [rule.parsed_codes for rule in self.rules]
         return list(dict.fromkeys(word for each in codes for word in each.words))
 
     @cached_property
     def missing_codes(self) -> Codes:
         return Codes.of(self.missing)
+
+    @cached_property
+    def own_missing_codes(self) -> dict[str, Codes]:
+        return {name: Codes.of(values) for name, values in self.missing_in.items()}
 
     @cached_property
     def raw_columns(self) -> list[str]:

@@ -7,6 +7,7 @@ from fnmatch import fnmatchcase
 from ...errors import InputError, nearest, quoted
 from ...project.data import Rule
 from ...project.file import Project
+from ...project.section import Value
 from ..raw.notation import tidy
 from .layout import BoundRule, Layout
 
@@ -118,6 +119,7 @@ class _Matcher:
             time=time,
             decimal=data.decimal,
             missing=data.missing,
+            missing_in=self.missing_by_column(),
             time_format=data.time_format,
             rules=rules,
             namesakes=[name for names in alike for name in names if name not in used],
@@ -127,6 +129,13 @@ class _Matcher:
             if checked == [key] and key not in layout.raw_columns:
                 self.one("[checks]", key)
         return layout, self.warnings
+
+    def missing_by_column(self) -> dict[str, list[Value]]:
+        found: dict[str, list[Value]] = {}
+        for pattern, values in self.data.missing_in.items():
+            for name in self.matches("data.missing_in", pattern):
+                found.setdefault(name, []).extend(values)
+        return found
 
     def note_idle(self, rules: list[BoundRule]) -> None:
         taken: set[tuple[str, str]] = set()
@@ -209,7 +218,7 @@ class _Matcher:
         bound = BoundRule.model_validate(settings | {"columns": columns, "peers": peers})
         for name in bound.companion_columns:
             self.one(key, name)
-        if tables and not relative:
+        if tables and not relative and not rule.negative:
             sources = [settings[k] for k in ("flag", "limit", "limit_column", "quantitation_limit")]
             for name in columns:
                 if not any(name in s if isinstance(s, dict) else s is not None for s in sources):

@@ -15,7 +15,7 @@ from .layout import BoundRule, Codes, Layout
 
 # A value that was computed as its limit may differ from it by rounding.
 _ROUNDING = 1e-12
-_DETECTED_FLAGS = {"", "0", "=", "j", "no", "n", "detected", "d"}
+_DETECTED_FLAGS = {"", "0", "=", "j", "e", "no", "n", "detected", "d"}
 
 
 class Fault(IntEnum):
@@ -31,6 +31,7 @@ class Fault(IntEnum):
     ODD_FLAG = 9
     BAD_LIMIT = 10
     NO_RULE = 11
+    FORMULA = 12
 
 
 CAUSES = {
@@ -56,10 +57,12 @@ CAUSES = {
     Fault.BAD_LIMIT: "its `limit_column` does not hold a number in this row. Correct that cell.",
     Fault.NO_RULE: "this is a rule's code, but no rule's `where` covers this row. Add a last "
     "[[censoring]] rule without `where`, with the limit for all other rows.",
+    Fault.FORMULA: "this formula was never computed. Open the file in a spreadsheet, recalculate "
+    "it, and save it.",
 }
 _FAULT_OF_KIND = np.zeros(len(Kind), np.int8)
 _FAULT_OF_KIND[[Kind.NOT_DETECTED, Kind.NOT_QUANTIFIED, Kind.OVER_RANGE]] = Fault.NO_LIMIT
-for _name in ("ABSENT", "STRAY", "AMBIGUOUS", "BACKWARDS"):
+for _name in ("ABSENT", "STRAY", "AMBIGUOUS", "BACKWARDS", "FORMULA"):
     _FAULT_OF_KIND[Kind[_name]] = Fault[_name]
 
 
@@ -130,8 +133,12 @@ def check_roles(
 
 def _readings(table: Table, layout: Layout, names: Sequence[str]) -> Readings:
     readings = table.readings(names, layout.words)
-    if layout.missing:
+    if layout.missing or layout.missing_in:
         missing = _is_code(layout.missing_codes, layout, readings)
+        for place, name in enumerate(names):
+            if codes := layout.own_missing_codes.get(name):
+                column = Readings(*(part[:, place] for part in readings))
+                missing[:, place] |= _is_code(codes, layout, column)
         for part, blank in zip(readings, (Kind.BLANK, -np.inf, np.inf, -1), strict=True):
             part[missing] = blank
     return readings
@@ -166,6 +173,9 @@ def _apply(
     hidden |= kind == (Kind.NOT_DETECTED if sign > 0 else Kind.OVER_RANGE)
     if rule.absent:
         hidden |= kind == Kind.ABSENT
+    if rule.negative:
+        negative = (kind == Kind.NUMBER) & ~hidden & (upper < 0)
+        hidden, limit = hidden | negative, np.where(negative, -upper, limit)
     number = (kind == Kind.NUMBER) & ~hidden
     # A limit that was taken from the readings themselves cannot hide one of them.
     from_readings = rule.estimated or rule.keeps_strongest

@@ -38,6 +38,9 @@ def rows_where(
         if isinstance(condition, list):
             chosen &= among(table, name, condition) | excused
             continue
+        chosen &= ~among(table, name, condition.other_than) | excused
+        if condition.other_than and condition.min is None and condition.max is None:
+            continue
         if (unreadable := ~np.isin(kind, (Kind.NUMBER, Kind.BLANK, Kind.ABSENT))).any():
             cause = "`where` compares this column with min and max, so it must hold plain numbers."
             raise CellError(table.problems(name, np.flatnonzero(unreadable), cause))

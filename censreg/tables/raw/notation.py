@@ -2,6 +2,7 @@
 
 import math
 import re
+import string
 import unicodedata
 from enum import IntEnum
 from functools import lru_cache
@@ -23,6 +24,7 @@ class Kind(IntEnum):
     STRAY = 7
     AMBIGUOUS = 8
     BACKWARDS = 9
+    FORMULA = 10
 
 
 class Reading(NamedTuple):
@@ -48,6 +50,7 @@ class _Absent:
 
 ABSENT = _Absent()
 
+_TO_FULL_WIDTH = 0xFEE0
 # A fixed table, since Unicode's own normalisation would turn a squared 10 into 102.
 _LOOK_ALIKES = str.maketrans(
     dict.fromkeys("\xa0\u2002\u2003\u2007\u2009\u200a\u202f\u3000", " ")
@@ -55,7 +58,7 @@ _LOOK_ALIKES = str.maketrans(
     | dict.fromkeys("\u2264\u2266\u2a7d\ufe64\uff1c", "<")
     | dict.fromkeys("\u2265\u2267\u2a7e\ufe65\uff1e", ">")
     | {"\u2019": "'", "\uff0e": ".", "\uff0b": "+"}
-    | {chr(0xFF10 + digit): str(digit) for digit in range(10)}
+    | {chr(ord(plain) + _TO_FULL_WIDTH): plain for plain in string.digits + string.ascii_letters}
 )
 _EDGES = " \t\r\n\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"
 _BLANKS = {"", "-", "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null"}
@@ -63,9 +66,13 @@ _TRUTHS = {"true": 1.0, "false": 0.0}
 _NOT_DETECTED = (
     r"n\.? ?d\.?|b\.?d\.?l\.?|not detected|non-? ?detect(?:ed)?|undetected"
     r"|(?:<=? ?|below )(?:l?lod|[mi]?dl|m?rl|lor|detection limit)"
+    r"|oor ?<|< ?oor|(?:< ?|below |under ?)(?:(?:fit )?curve(?: range)?|range|min)"
 )
 _NOT_QUANTIFIED = r"(?:<=? ?|below )(?:l?loq|p?ql)|bloq|blq|bql|dnq|detected,? not quantified"
-_OVER_RANGE = r"(?:>=? ?|above )(?:uloq|ul)"
+_OVER_RANGE = (
+    r"(?:>=? ?|above |over ?)(?:uloq|ul|(?:fit )?curve(?: range)?|range|max)|oor ?>|> ?oor|tntc"
+    r"|overflow|ovrflw"
+)
 _WORDS = {
     Kind.NOT_DETECTED: re.compile(_NOT_DETECTED),
     Kind.NOT_QUANTIFIED: re.compile(_NOT_QUANTIFIED),
@@ -73,7 +80,8 @@ _WORDS = {
 }
 
 _NUMBER = r"([+-]?(?:[0-9]{1,3}(?:[ '][0-9]{3})+)?[0-9.,]*[0-9]?(?:e[+-]?[0-9]+)?)"
-_OBSERVED = re.compile(rf"{_NUMBER}(?: ?j)?")
+# J, E, * and ~ mark an estimate. E3 alone is more likely a name.
+_OBSERVED = re.compile(rf"(?:[=*~] ?|e |e(?=[0-9]*[.,]))?{_NUMBER}(?: ?j)?")
 _BELOW = [
     re.compile(rf"(?:<=?|=<) ?{_NUMBER}(?: ?(?:uj?|j))?"),
     re.compile(rf"{_NUMBER} ?uj?"),
@@ -140,9 +148,11 @@ def _read_text(raw: str, decimal: Decimal) -> Reading:
     if text in _TRUTHS:
         return Reading(Kind.NUMBER, _TRUTHS[text], _TRUTHS[text])
     try:
-        return _read_notation(text, decimal)
+        reading = _read_notation(text, decimal)
     except _Unreadable as fault:
-        return Reading(fault.kind)
+        reading = Reading(fault.kind)
+    is_formula = reading.kind == Kind.STRAY and re.match("=[^=<> ]", text)
+    return Reading(Kind.FORMULA) if is_formula else reading
 
 
 def _read_notation(text: str, decimal: Decimal) -> Reading:
@@ -187,9 +197,14 @@ def category(value: Any, decimal: Decimal = Decimal.UNKNOWN) -> str:
     if text.casefold() in _TRUTHS:
         return text.casefold()
     reading = read_cell(value, decimal)
-    if reading.kind == Kind.NUMBER and text[-1].isdigit():
+    if reading.kind == Kind.NUMBER and is_unmarked(text):
         return number_text(reading.lower)
     return "" if reading.kind == Kind.BLANK else text
+
+
+def is_unmarked(number: str) -> bool:
+    """Whether a number's text lacks the marks that `read_cell` allows around it."""
+    return number[-1].isdigit() and tidy(number)[0] not in "=*~e"
 
 
 def number_text(value: float) -> str:
@@ -206,3 +221,10 @@ def interval_text(lower: float, upper: float) -> str:
     if math.isinf(upper):
         return f">{number_text(lower)}"
     return f"{number_text(lower)} to {number_text(upper)}"
+
+
+def portable_cell(lower: float, upper: float) -> float | str | None:
+    """A cell that reads back as these bounds under either decimal mark."""
+    if lower == upper:
+        return float(f"{lower:.15g}")
+    return re.sub(r"(?<=[0-9]\.[0-9]{3})(?![0-9])", "0", interval_text(lower, upper)) or None

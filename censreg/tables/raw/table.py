@@ -1,7 +1,7 @@
 """Raw rows from one source, with the place each came from."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -37,10 +37,14 @@ class Table:
     numbers: Ints = field(default_factory=lambda: np.zeros(0, np.int64))  # data rows, from 1
     decimal: Decimal = Decimal.UNKNOWN
     notes: Sequence[str] = ()  # what the reader passed over or combined
-    subheadings: Sequence[Mapping[str, str]] = ()  # rows of units or limits below the header
-    # Of a table made from long rows: each column's unit, and the long row behind each cell.
+    subheadings: Sequence[Mapping[str, str]] = ()  # rows of units or limits, beside the data
+    labels: Mapping[str, str] = field(default_factory=dict)  # as SAS describes its columns
+    # Of a table made from long rows or by a join: each column's unit, the row behind each cell,
+    # and the file of that row.
     units: Mapping[str, str] = field(default_factory=dict)
     origins: Mapping[str, Mapping[int, int]] = field(default_factory=dict)
+    sources: Mapping[str, str] = field(default_factory=dict)
+    analytes: Collection[str] = ()  # the columns that long rows gave
 
     def __post_init__(self) -> None:
         if len(self.numbers) != len(self.frame):
@@ -174,9 +178,10 @@ class Table:
             rows = rows[:_MOST_PROBLEMS]
         values = _objects(self.column(name).iloc[rows])
         texts = ["" if is_null(value) else str(value) for value in values]
-        origins = self.origins.get(name, {})
+        own = name if (place := self.place(name)) is None else self.names[place]
+        origins, source = self.origins.get(own, {}), self.sources.get(own, self.source)
         return [
-            CellProblem(self.source, int(origins.get(number) or number), name, text, cause)
+            CellProblem(source, int(origins.get(number) or number), name, text, cause)
             for number, text in zip(self.numbers[rows].tolist(), texts, strict=True)
         ]
 

@@ -104,3 +104,11 @@ def test_limits_without_a_label_under_the_units(tmp_path: Path) -> None:
 def test_a_first_row_of_marks_is_not_units(tmp_path: Path) -> None:
     with pytest.raises(InputError, match=r"row 1 \('N/D'\)"):
         loaded(tmp_path, "well,y,a,b\nA,,N/D,N/D\nB,4,5,6\n", AB)
+
+
+@pytest.mark.parametrize("start", ["", "#"])
+def test_any_number_of_comments_above_the_header(tmp_path, start):
+    text = '#  a - "amounts, in mg\n' * 3000 + "#\n" * 30 + f"{start}y\ta\tb\n1\t<2\t3\n"
+    assert shown(loaded(tmp_path, text, AB).X) == ["<2 | 3"]
+    with pytest.raises(InputError, match=r"row 2 \(line 3033\)"):
+        loaded(tmp_path, text + "1\t2\n", AB)

@@ -1,3 +1,5 @@
+import re
+import zipfile
 from datetime import datetime
 from pathlib import Path
 
@@ -62,3 +64,38 @@ def test_a_damaged_workbook(tmp_path: Path) -> None:
 def test_a_numbered_sample_with_blank_cells_is_no_comment(tmp_path: Path) -> None:
     workbook(S=[["id", "y", "a", "b"], ["#1", 1, 2], ["#2", 3, 4, 5]]).save(tmp_path / "b.xlsx")
     assert shown(loaded(tmp_path, None, A, "b.xlsx").X) == ["2", "4"]
+
+
+def test_a_merged_cell_holds_for_its_rows_but_a_merged_title_is_no_header(tmp_path):
+    rows = [["Results of March"], ["y", "a", "note"], [1, "<0.5"], [2], [3], [4, 7], [5]]
+    book = workbook(One=rows)
+    for cells in ("A1:C1", "B3:B5"):
+        book["One"].merge_cells(cells)
+    book.save(tmp_path / "b.xlsx")
+    assert shown(loaded(tmp_path, None, A, "b.xlsx").X) == ["<0.5", "<0.5", "<0.5", "7", ""]
+
+
+def with_results(path, results, asks_to_compute):
+    """As a program saves formulas, with these results beside them."""
+    book = workbook(One=[["y", "a"], [0, "=A2*2"], [1, "=A3*2"]])
+    book.calculation.fullCalcOnLoad = asks_to_compute
+    book.save(path)
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    sheet, each = "xl/worksheets/sheet1.xml", iter(results)
+    parts[sheet] = re.sub(rb"<v ?/>|<v></v>", lambda _: b"<v>%d</v>" % next(each), parts[sheet])
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(name, content)
+
+
+def test_a_zero_that_was_never_computed_is_refused(tmp_path):
+    with_results(tmp_path / "b.xlsx", [0, 0], asks_to_compute=True)
+    with pytest.raises(InputError, match=r"row 1 \('=A2\*2'\), row 2 .*never computed"):
+        loaded(tmp_path, None, A, "b.xlsx")
+
+
+@pytest.mark.parametrize(("results", "asks"), [([0, 2], True), ([0, 0], None)])
+def test_a_zero_that_was_computed_is_read(tmp_path, results, asks):
+    with_results(tmp_path / "b.xlsx", results, asks)
+    assert shown(loaded(tmp_path, None, A, "b.xlsx").X) == [*map(str, results)]

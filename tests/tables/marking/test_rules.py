@@ -101,3 +101,19 @@ def test_all_bad_cells_come_at_once(tmp_path: Path) -> None:
     assert causes.keys() == cures.keys()
     assert all(cure in causes[cell] for cell, cure in cures.items())
     assert "rows.csv" in str(caught.value) and r"1\u200b0" in str(caught.value)
+
+
+def test_a_negative_number_as_a_limit(tmp_path):
+    keys = A + "missing = [-999]\n" + RULE + 'negative = "limit"'
+    data = loaded(tmp_path, "y,a\n1,-2\n2,-0.5\n3,0.1\n4,-999\n5,<3\n", keys)
+    assert shown(data.X) == ["<2", "<0.5", "0.1", "", "<3"]
+
+
+def test_missing_codes_of_one_column(tmp_path):
+    data = loaded(tmp_path, "y,a,b\n9,9,9\n2,dk,7\n", AB + 'missing_in = { a = [9, "dk"] }')
+    assert (shown(data.X), shown(data.y)) == ([" | 9", " | 7"], ["9", "2"])
+
+
+def test_rows_other_than_some(tmp_path):
+    keys = A + 'where = { kind = { other_than = ["FB"] } }'
+    assert shown(loaded(tmp_path, "y,a,kind\n1,1,fb\n2,2,\n3,3,N\n", keys).X) == ["2", "3"]

@@ -14,7 +14,7 @@ cells = st.text("0123456789.,-+<>= eEUJ()\xa0\u2212\u200b", max_size=9) | st.tex
 
 MEANINGS = {
     "<0.5": ["<0.5", "< 0,5", "<=0.5", "≤0.5", "0.5 U", "0.5u", "ND (0.5)", "<\xa00.5", "＜０.５"],
-    "0.5": ["0.5", "0.5 J", "0.5J", ",5", "5e-1", " +0.5 ", "\u200b0.5"],
+    "0.5": ["0.5", "0.5 J", "0.5J", ",5", "5e-1", " +0.5 ", "\u200b0.5", "*0.5", "E.5", "=0.5"],
     ">200": [">200", "≥ 200", ">=2e2"],
     "0.2 to 0.5": ["0.2-0.5", "0,2 \u2013 0,5", "0.2 to 0.5"],
     "-90 to -80": ["-90--80", "\u221290 - \u221280"],
@@ -23,7 +23,17 @@ MEANINGS = {
     "": ["", " ", "NA", "N/A", "NaN", "null", "-", "\u2014"],
 }
 KINDS = {
-    Kind.NOT_DETECTED: ["ND", "n.d.", "BDL", "<LOD", "Not Detected"],
+    Kind.NOT_DETECTED: [
+        "ND",
+        "n.d.",
+        "BDL",
+        "<LOD",
+        "Not Detected",
+        "OOR <",
+        "Below Fit Curve Range",
+    ],
+    Kind.OVER_RANGE: [">ULOQ", "OOR >", "TNTC"],
+    Kind.FORMULA: ["=B2*1000", "=E2"],
     Kind.NOT_QUANTIFIED: ["<LOQ", "BLQ"],
     Kind.BACKWARDS: ["0.5-0.2"],
     Kind.AMBIGUOUS: ["1,234", "<1,000"],
@@ -39,6 +49,8 @@ KINDS = {
         "(5)",
         "<",
         "J",
+        "E3",
+        "***",
     ],
 }
 
@@ -96,3 +108,7 @@ def test_a_large_column_reads_as_its_cells_do(texts: list[str], mark: Decimal) -
     table = Table(pd.DataFrame({"a": texts * 401}, dtype="str"), decimal=mark)
     kind, lower, upper, _ = (part[: len(texts), 0] for part in table.readings(["a"]))
     assert list(zip(kind, lower, upper, strict=True)) == [read_cell(text, mark) for text in texts]
+
+
+def test_an_allele_s_star_is_kept_in_a_category():
+    assert [category(text) for text in ("*3", "3.0")] == ["*3", "3"]

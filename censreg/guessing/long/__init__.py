@@ -1,0 +1,1 @@
+"""Guesses about a file with one row per sample and analyte."""
