@@ -13,11 +13,13 @@ from censreg.guessing.guess import write_project
 from censreg.project.file import load_project
 
 _ROWS = 30, 20_000
+# These state a fact about the rows, where the others ask whether something is censoring or a code.
+_FACTS = ("rule", "refused", "Values lie far", "The response is all but", "Every covariate")
 
 
 def response_of(file: Path) -> str | None:
     """The last column of many numbers, if the file is of a size to model."""
-    frame = pd.read_csv(file, encoding_errors="replace")
+    frame = pd.read_csv(file, encoding_errors="replace", low_memory=False)
     numbers = frame.select_dtypes("number").iloc[:, 1:]
     varied = [name for name in numbers if numbers[name].nunique() >= 15]
     is_sized = _ROWS[0] <= len(frame) <= _ROWS[1] and numbers.shape[1] > 2
@@ -43,7 +45,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("files", nargs="+", type=Path, help="CSV files, with row names first")
     parser.add_argument("--verbose", action="store_true", help="print every outcome")
-    arguments, kinds, tried, warned = parser.parse_args(), Counter[str](), 0, 0
+    arguments, kinds, tried, warned, asked = parser.parse_args(), Counter[str](), 0, 0, 0
     with tempfile.TemporaryDirectory() as folder:
         for file in arguments.files:
             if response := response_of(file):
@@ -51,9 +53,10 @@ def main() -> None:
                 own = set(map(kind_of, found))
                 kinds.update(own)
                 tried, warned = tried + 1, warned + bool(own - {"rule"})
+                asked += any(not kind.startswith(_FACTS) for kind in own)
                 for outcome in found if arguments.verbose else ():
                     print(f"{file.stem} ({response}): {outcome}")
-    print(f"{warned} of {tried} files brought a warning or a refusal.")
+    print(f"{warned} of {tried} files brought a warning or a refusal, and {asked} a doubt.")
     for kind, count in kinds.most_common():
         print(f"{count:5} {kind}")
 

@@ -61,6 +61,7 @@ class Draft:
         else:
             empty: Keys = {key: {} if value is None else value for key, value in shared.items()}
             self.rules.append(rule := GuessedRule(new.reason, {"columns": []} | empty))
+            self.rules.sort(key=lambda each: "where" not in each.keys)  # a cell takes the first
         rule.keys["columns"].append(column)
         rule.evidence += new.evidence
         for key in keys.keys() & _BY_COLUMN:

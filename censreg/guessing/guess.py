@@ -78,7 +78,13 @@ def _guess(columns: list[Column], wanted: str | None, source: str, draft: Draft)
         [c for c in columns if c not in helpers], source, draft
     )
     others = [c for c in columns if c is not response and c not in helpers and c.given.any()]
-    usable = [c for c in others if c.is_analyte or not (is_long or roles.is_bookkeeping(c))]
+    joins_on = np.atleast_1d(draft.data.keys.get("join", [])).tolist()
+    usable = [
+        column
+        for column in others
+        if column.is_analyte
+        or not (is_long or column.name in joins_on or roles.is_bookkeeping(column))
+    ]
 
     laboratory = Laboratory.of([c for c in [response, *usable] if c.is_numeric], flags, limits)
     outcome, is_binary = outcome_of(response, laboratory, draft)
@@ -127,7 +133,7 @@ def _put_model_columns(
     outcome: Measurement, chosen: list[Measurement], categories: list[str], draft: Draft
 ) -> None:
     numeric = [outcome, *chosen]
-    noted = [m.name for m in numeric if Kind.BOUNDS in m.column.kind]
+    noted = [m.name for m in numeric if Kind.BOUNDS in m.column.kind and not m.column.is_analyte]
     reason = f"Cells such as <0.5 need no rule. They occur in {quoted(noted)}." if noted else ""
     draft.data.keys["covariates"], draft.data.reasons["covariates"] = (
         [m.name for m in chosen],

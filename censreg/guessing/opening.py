@@ -14,7 +14,7 @@ from ..tables.marking.matching import merged_names
 from ..tables.raw.notation import Kind, read_cell, tidy
 from ..tables.raw.table import Table
 from .columns.column import Column
-from .columns.flags import could_be_flag, side_of
+from .columns.marks import could_be_flag, side_of
 from .draft import Draft
 from .join_key import joined
 from .long.section import is_long, long_section

@@ -12,7 +12,8 @@ from .draft import Part
 
 _CHECK = re.compile(
     r"(?:(?:field|trip|travel|equipment|lab\w*|method|rinsate|reagent|procedural)[ _-]?)?blank"
-    r"|matrix spike(?: duplicate)?|surrogate|quality control.*|rejected"
+    r"|(?:field|trip)_[bs]|rinsate|blindwert|control_sample\w*"
+    r"|(?:matrix|trip) spike(?: duplicate)?|surrogate|quality control.*|rejected"
     r"|(?:negative|positive|plate|sample|lab\w*)[ _]control(?: sample)?"
 )
 # As electronic data deliverables abbreviate them, in a column of types.

@@ -8,7 +8,7 @@ from ..errors import count_of, listing, quoted
 from .dataset import Dataset
 from .marking import categories
 from .marking.layout import Layout
-from .piles import ceiling, codes_among, pile, stands_apart
+from .piles import ceiling, codes_among, is_cut_off, pile, stands_apart
 from .raw.notation import number_text
 from .silence import SILENT_KEY, silences, silent_now
 from .twins import are_twins, share_explained, splits
@@ -84,7 +84,8 @@ def _signs(lower: Floats, upper: Floats, is_control: bool) -> list[str]:
         0 < -values.min() < (0.3 if is_tied else 0.1) * values.max()
         and 5 * np.median(values) < values.max()
     )
-    if not codes and len(values) > 20 and dips and not (limits < 0).any():
+    is_lone = (values < 0).mean() < 0.02 and float(f"{values.min():.2g}") != values.min()
+    if not codes and len(values) > 20 and dips and not is_lone and not (limits < 0).any():
         texts.append(
             "some values are negative, though the rest look like amounts. If they stand for "
             'non-detects, add a [[censoring]] rule with their `limit`, or with negative = "limit" '
@@ -97,10 +98,11 @@ def _is_natural(values: Floats) -> bool:
     """Of a pile at the minimum: in counts, on a short scale, or at a 0 that amounts run down to."""
     if not (values % 1).any() and 1 in values and (values.min() == 0 or values.max() <= 12):
         return True
-    above = values[values > 0]
     if values.min() != 0:
         return False
-    return not stands_apart(0, above) and bool((above == above.min()).sum() < 3)
+    above = values[values > 0]
+    has_gap = stands_apart(0, above) or (above == above.min()).sum() >= 3
+    return not (has_gap and is_cut_off(values))
 
 
 def _zero_limits(data: Dataset, name: str, lower: Floats, upper: Floats) -> list[str]:

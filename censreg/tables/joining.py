@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..arrays import Ints
 from ..errors import CellError, InputError, count_of, quoted
 from .formats import sizes
 from .raw.notation import Decimal, Kind, portable_cell, tidy
@@ -17,6 +17,11 @@ _REPEATED = (
     "this key is in several rows, so data.join cannot match them. Remove the extra rows, or add "
     "the column that tells them apart to data.join."
 )
+
+
+class _Keyed(NamedTuple):
+    table: Table
+    keys: pd.Index
 
 
 def have_same_columns(tables: Sequence[Table]) -> bool:
@@ -30,29 +35,55 @@ def keys_of(table: Table, key: Sequence[str]) -> pd.Index:
 
 
 def joined_on(key: Sequence[str], tables: Sequence[Table]) -> list[Table]:
-    """The rows that every table has, in the order of the first. Tables that are alike stack."""
+    """The rows that every kind of table has, in the order of the first. Those of one kind stack."""
     if not key or have_same_columns(tables):
         return list(tables)
-    keys = [_checked_keys(table, key) for table in tables]
-    kept = keys[0][keys[0] != ""]
-    for table, own in zip(tables, keys, strict=True):
-        if not len(kept := kept[kept.isin(own)]):
+    parts = [_Keyed(table, _checked_keys(table, key)) for table in tables]
+    kinds = _kinds(parts)
+    # Each choice of one table of each kind, with the keys that they share.
+    choices = [([part], part.keys[part.keys != ""]) for part in kinds[0]]
+    for kind in kinds[1:]:
+        choices = [
+            ([*chosen, part], shared)
+            for chosen, kept in choices
+            for part in kind
+            if len(shared := kept[kept.isin(part.keys)])
+        ]
+        if not choices:
             raise InputError(
-                f"{table.source} shares no {quoted(key)} with the files before it, so data.join "
-                "leaves no row. Leave the file out of data.path, or join on another column."
+                f"{kind[0].table.source} shares no {quoted(key)} with the files before it, so "
+                "data.join leaves no row. Leave the file out of data.path, or join on another "
+                "column."
             )
-    places = [pd.Series(range(len(own)), own)[kept].to_numpy() for own in keys]
-    whole = _side_by_side(tables, places, key)
+    first, *others = (_side_by_side(chosen, kept, key) for chosen, kept in choices)
+    kept = choices[0][1].append([kept for _, kept in choices[1:]])
     losses = [
-        f"{len(table) - len(kept):,} of the {len(table):,} in {Path(table.source).name}"
-        for table in tables
-        if len(table) > len(kept)
+        f"{lost:,} of the {len(keys):,} in {Path(table.source).name}"
+        for table, keys in parts
+        if (lost := (~keys.isin(kept)).sum())
     ]
     report = (
         f"The join on {quoted(key)} keeps the {count_of(len(kept), 'row')} that every file has. It "
-        f"loses {', '.join(losses)}. {_step_by_step(tables, keys)}"
+        f"loses {', '.join(losses)}. {_step_by_step(parts) if len(kinds) == len(parts) else ''}"
     )
-    return [replace(whole, notes=[*whole.notes, *[report] * bool(losses)])]
+    return [replace(first, notes=[*first.notes, *[report.strip()] * bool(losses)]), *others]
+
+
+def _kinds(parts: list[_Keyed]) -> list[list[_Keyed]]:
+    """Tables with much the same columns and no key in common, as two waves of a survey are."""
+
+    def stack(one: _Keyed, other: _Keyed) -> bool:
+        names = [set(map(tidy, part.table.names)) for part in (one, other)]
+        is_alike = 2 * len(names[0] & names[1]) > max(map(len, names))
+        return is_alike and not (one.keys.isin(other.keys) & (one.keys != "")).any()
+
+    kinds: list[list[_Keyed]] = []
+    for part in parts:
+        if kind := next((k for k in kinds if all(stack(part, other) for other in k)), None):
+            kind.append(part)
+        else:
+            kinds.append([part])
+    return kinds
 
 
 def _checked_keys(table: Table, key: Sequence[str]) -> pd.Index:
@@ -63,20 +94,20 @@ def _checked_keys(table: Table, key: Sequence[str]) -> pd.Index:
     return keys
 
 
-def _step_by_step(tables: Sequence[Table], keys: list[pd.Index]) -> str:
+def _step_by_step(parts: list[_Keyed]) -> str:
     """From the smallest table, since the others' further rows could never have been kept."""
-    first, *others = np.argsort([len(table) for table in tables], kind="stable")
-    kept, steps = keys[first], []
-    for place in others:
-        found = kept.isin(keys[place]) & (kept != "")
-        steps += [f"{Path(tables[place].source).name} lacks {(~found).sum():,}"] * (not found.all())
+    first, *others = sorted(parts, key=lambda part: len(part.keys))
+    kept, steps = first.keys, []
+    for table, keys in others:
+        found = kept.isin(keys) & (kept != "")
+        steps += [f"{Path(table.source).name} lacks {(~found).sum():,}"] * (not found.all())
         kept = kept[found]
-    start = f"Of the rows of {Path(tables[first].source).name}, "
+    start = f"Of the rows of {Path(first.table.source).name}, "
     return f"{start}{', and then '.join(steps)}." if steps else f"{start}none is lost."
 
 
-def _side_by_side(tables: Sequence[Table], places: list[Ints], key: Sequence[str]) -> Table:
-    parts = [table[rows] for table, rows in zip(tables, places, strict=True)]
+def _side_by_side(chosen: list[_Keyed], kept: pd.Index, key: Sequence[str]) -> Table:
+    parts = [table[pd.Series(range(len(keys)), keys)[kept].to_numpy()] for table, keys in chosen]
     first = parts[0]
     sizes.check_shape(first.source, len(first), sum(len(part.names) for part in parts))
     marks = {part.decimal for part in parts} - {Decimal.UNKNOWN}

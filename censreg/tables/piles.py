@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+from scipy.special import ndtri
 
 from ..arrays import Floats
 from .raw.notation import number_text
@@ -45,7 +46,7 @@ def _is_code(value: float, count: int, rest: Floats) -> bool:
     other_sign = (rest * value <= 0).all() and rest.any()
     if other_sign and abs(value) >= 99 and gap > 0.5 * span:
         return True
-    if len(rest) < 3:
+    if len(rest) < (6 if value == 100 and not other_sign else 3):  # 100 is also a dose
         return False
     if other_sign and count > 1 and gap > 5 * np.median(np.diff(rest)):
         return True
@@ -58,6 +59,17 @@ def stands_apart(fill: float, values: Floats) -> bool:
     return len(lowest) == 6 and bool(lowest[0] - fill > 2.5 * np.diff(lowest).mean())
 
 
+def is_cut_off(values: Floats) -> bool:
+    """Whether the positive values start abruptly, as if the zeros were a lognormal's low end."""
+    logs = np.log(values[values > 0])
+    if len(logs) < 10:
+        return True
+    shares = np.array([0, 0.15, 0.5])
+    hidden = 1 - len(logs) / len(values)
+    seen, due = np.diff(np.quantile(logs, shares)), np.diff(ndtri(hidden + (1 - hidden) * shares))
+    return bool(seen[0] * due[1] <= (1.4 + 5 / np.sqrt(len(logs))) * due[0] * seen[1])
+
+
 def pile(values: Floats) -> tuple[float, int] | None:
     """The smallest value and its count, if it is far more common than its neighbours.
 
@@ -67,9 +79,18 @@ def pile(values: Floats) -> tuple[float, int] | None:
     if len(distinct) < 6:
         return None
     times = 1 if stands_apart(distinct[0], distinct[1:]) else 3
-    is_large = counts[0] >= max(5, 0.03 * len(values), times * counts[1:6].max())
+    beside = np.where(np.isin(distinct, spikes(values)), 1, counts)[1:6]
+    is_large = counts[0] >= max(5, 0.03 * len(values), times * beside.max())
     is_rare_tie = len(distinct) > 20 and distinct[0] != 0 and counts[0] > 3 * counts[1:21].max()
     return (float(distinct[0]), int(counts[0])) if is_large or is_rare_tie else None
+
+
+def spikes(values: Floats) -> Floats:
+    """Values that are far more common than nearly all around them, as the fills of other limits."""
+    distinct, counts = np.unique(values, return_counts=True)
+    places = np.flatnonzero((counts >= max(5, 0.02 * len(values))) & (len(distinct) > 20))
+    usual = [np.sort(counts[max(k - 8, 0) :][:17])[:-3].max() for k in places]
+    return distinct[places][counts[places] >= 4 * np.array(usual)]
 
 
 def ceiling(values: Floats) -> tuple[float, int] | None:

@@ -137,3 +137,35 @@ def test_clean_files_bring_no_rule_and_no_warning(tmp_path, seed):
     }
     found = start(tmp_path, columns)
     assert not found.data.layout.rules and not found.warnings
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("divisor", [1, 2])
+def test_the_fills_of_two_limits_without_a_flag(tmp_path, seed, divisor):
+    panel = Panel(seed, rows=300, limits=(0.8, 1.6))
+    panel.amounts[np.isin(panel.amounts, [0.8, 1.6])] += 0.01
+    found = start(
+        tmp_path, frame(panel, np.where(panel.low, panel.limits / divisor, panel.amounts))
+    )
+    assert_array_equal(found.data.X.censored, panel.low)
+    np.testing.assert_allclose(found.data.X.upper[panel.low], panel.limits[panel.low], rtol=0.15)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_zeros_are_non_detects_where_the_values_start_abruptly(tmp_path, seed):
+    panel = Panel(seed, rows=300)
+    dry = np.random.default_rng(seed + 10).random(300) < 0.5
+    cells = [replaced(panel.amounts, panel.low, "<1")[:, 0], (panel.amounts * ~panel.low)[:, 1]]
+    rows = frame(panel, np.column_stack([*cells, panel.amounts[:, 2] * ~dry]), ["a", "b", "rain"])
+    found = start(tmp_path, rows)
+    assert_array_equal(found.data.X.censored, panel.low * [True, True, False])
+    assert "In 'rain', zeros are taken as measured" in found.warnings
+
+
+@pytest.mark.parametrize("word", ["n.d.", "< BG"])
+def test_a_limit_column_is_known_by_the_non_detects_beside_it(tmp_path, word):
+    panel = Panel(0, limits=(0.8, 1.6))
+    cells = replaced(panel.amounts, panel.low, word)[:, 0]
+    found = start(tmp_path, {"y": panel.y, "Pb": cells, "Pb_NWG": panel.limits[:, 0]})
+    assert found.data.layout.columns == ["Pb"]
+    assert_array_equal(found.bounds("Pb"), panel.bounds(0))

@@ -25,12 +25,14 @@ NAMES = {
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.parametrize("marks", [(1, 0), (0, 1), ("<", ""), ("ja", "nein"), (2, 1), ("K", "")])
+@pytest.mark.parametrize(
+    "marks", [(1, 0), (0, 1), ("<", ""), ("ja", "nein"), (2, 1), (10, 1), ("K", "")]
+)
 @pytest.mark.parametrize("limits", [(1,), (1, 2)])
 def test_a_flag_is_known_by_its_cells(tmp_path, seed, name, marks, limits):
     panel = Panel(seed, limits=limits)
     found = start(tmp_path, wide(panel, NAMES[name], marks, before=bool(seed % 2)))
-    assert found.data.layout.columns == list(METALS)
+    assert found.data.layout.columns == list(METALS) and "flag" not in found.warnings
     for j, metal in enumerate(METALS):
         assert_array_equal(found.bounds(metal), panel.bounds(j))
         assert f"{panel.low[:, j].sum()} in {metal!r}" in found.guesses
@@ -59,6 +61,7 @@ def test_values_that_are_kept_beside_their_flag(tmp_path):
     panel = Panel(0)
     found = start(tmp_path, wide(panel, NAMES["hinted"], (1, 0), panel.amounts))
     assert_array_equal(found.data.X.censored, panel.low)
+    assert (found.data.X.upper[panel.low] >= 1).all()
 
 
 def test_a_flag_that_marks_nothing_yet_serves_new_rows(tmp_path):
@@ -111,3 +114,62 @@ def test_the_flag_of_what_is_seldom_detected_is_no_predictor(tmp_path, detected)
     columns |= {"LBXV06": np.where(rare, 0.15 + np.arange(400) / 7, 0.086), "LBDV06LC": 1 * ~rare}
     found = start(tmp_path, columns)
     assert found.data.layout.columns == ["a"] and "never detected: 'LBXV06'" in found.guesses
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_limit_for_each_sample_makes_no_pile(tmp_path, seed):
+    panel = Panel(seed, rows=90, limits=np.arange(100, 200) / 100)
+    found = start(tmp_path, wide(panel, NAMES["foreign"], ("ja", "nein")))
+    for j, metal in enumerate(METALS):
+        assert_array_equal(found.bounds(metal), panel.bounds(j))
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("name", ["foreign", "meaningless"])
+def test_a_flag_with_few_marks_is_known_by_its_fellows(tmp_path, seed, name):
+    panel = Panel(seed)
+    panel.low[:, 2] = np.arange(60) == 7
+    values = np.where(panel.low, 1, np.fmax(panel.amounts, 1.01))
+    found = start(tmp_path, wide(panel, NAMES[name], ("LT", "EQ"), values))
+    assert found.data.layout.columns == list(METALS)
+    assert_array_equal(found.data.X.censored, panel.low)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_an_unknown_mark_beside_blanks(tmp_path, seed):
+    panel = Panel(seed)
+    values = np.where(panel.low, np.nan, panel.amounts)
+    found = start(tmp_path, wide(panel, NAMES["foreign"], ("u.B.", ""), values))
+    assert_array_equal(found.data.X.censored, panel.low)
+    assert "'u.B.'" in found.warnings
+
+
+def test_a_mark_that_splits_its_namesake_is_a_doubt(tmp_path):
+    panel = Panel(0)
+    found = start(tmp_path, wide(panel, NAMES["foreign"], ("J", "N"), panel.amounts))
+    assert found.data.layout.columns == list(METALS)
+    assert 'flag = "Lead unter BG" and flag_values = ["J"]' in found.warnings
+
+
+def test_an_event_indicator_censors_only_the_end_of_the_study(tmp_path):
+    rng = np.random.default_rng(0)
+    time = rng.exponential(10, 100).round(1)
+    columns = {"a": rng.normal(size=100), "y": np.minimum(time, 12), "cens": 1 * (time < 12)}
+    y = start(tmp_path, columns).data.y
+    assert_array_equal(y.upper, np.where(time < 12, time, np.inf))
+    assert_array_equal(y.lower, columns["y"])
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_true_zeros_beside_their_cause(tmp_path, seed):
+    panel = Panel(seed, rows=300)
+    smokes = np.random.default_rng(seed + 10).random(300) < 0.5
+    columns = {"y": panel.y, "smoker": np.where(smokes, "yes", "no")}
+    layout = start(tmp_path, columns | {"pack_years": smokes * panel.amounts[:, 0]}).data.layout
+    assert not layout.rules and layout.categorical == ["smoker"]
+
+
+def test_a_dummy_for_one_period_is_no_flag(tmp_path):
+    panel, month = Panel(0, rows=240), np.arange(240) % 12 + 1
+    columns = {"y": panel.y, "month": month, "jan": 1 * (month == 1), "dec": 1 * (month == 12)}
+    assert not start(tmp_path, columns).data.layout.rules

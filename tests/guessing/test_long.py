@@ -80,6 +80,28 @@ LAYOUTS = {
         "what": r["analyte"],
         "result": marks(r, "ND<", "") + r["value"].astype(str),
     },
+    "a flag that is called after the limit": lambda r: {
+        **r[["sample", "analyte", "value"]],
+        "below_LOD": 1 * r["low"],
+    },
+    "the limit's name as a mark": lambda r: {
+        **r[["sample", "analyte", "detected"]],
+        "resLOQ": r["limit"],
+        "resType": marks(r, "LOQ", "VAL"),
+    },
+    "blanks beside limits": lambda r: {**r[["sample", "analyte", "detected"]], "RL": r["limit"]},
+    "words beside limits": lambda r: {
+        **r[["sample", "analyte"]],
+        "result": marks(r, "n.n.", r["value"]),
+        "LOD": r["limit"],
+    },
+    "counts beside the result": lambda r: {
+        **r[["sample", "analyte"]],
+        "Count": (r["value"] * 1000 + np.arange(len(r))).round(),
+        "RawNPX": r["value"] + 2,
+        "NPX": r["value"],
+        "sign": marks(r, "<", ""),
+    },
     "every value and its limit": lambda r: {
         "SampleID": r["sample"],
         "Index": np.arange(len(r)) // 4,
@@ -151,3 +173,26 @@ def test_visits_of_patients_are_not_long(tmp_path):
         tmp_path, visits | {"y": panel.y} | dict(zip(METALS, panel.amounts.T, strict=True))
     )
     assert len(found.data) == 60 and found.data.layout.group == ["patient"]
+
+
+def test_two_columns_that_could_be_the_result_are_a_doubt(tmp_path):
+    rows = results(Panel(0))
+    rows = rows[["sample", "analyte"]].assign(u=rows["value"] * 3.1, v=rows["value"])
+    assert "could be too. If so, write value = " in start(tmp_path, rows, "Iron").warnings
+
+
+def test_a_normal_range_is_no_limit(tmp_path):
+    rows = results(Panel(0, limits=[0]))[["sample", "analyte", "value"]].assign(
+        lower_limit=2, upper_limit=9
+    )
+    found = start(tmp_path, rows, "Iron")
+    assert 'below_limit = "censored"' in found.warnings
+    assert found.data.X.observed.all()
+
+
+def test_samples_in_which_nothing_is_detected_may_be_blanks(tmp_path):
+    panel = Panel(0)
+    rows = pd.DataFrame(LAYOUTS["site and date"](results(panel))).assign(soort="monster")
+    blanks = rows[:16].assign(well=lambda r: r["well"] + 90, result="<1", soort="nul")
+    found = start(tmp_path, pd.concat([rows, blanks]), "Iron")
+    assert 'where = {soort = {other_than = ["nul"]}}' in found.warnings

@@ -106,3 +106,60 @@ def test_a_long_file_is_joined_to_its_samples(tmp_path):
     found = start(tmp_path, saved(tmp_path, npx=results, people=PEOPLE), "age")
     assert found.data.layout.columns == ["Lead", "Cadmium"]
     assert_array_equal(found.data.y.lower, AGE)
+
+
+@pytest.mark.parametrize("codes", [(-8, -9), (-1, -2)])
+def test_negative_codes_are_refusals(tmp_path, codes):
+    rng = np.random.default_rng(4)
+    smokes = rng.choice([1, 2, *codes], ROWS, p=[0.3, 0.6, 0.05, 0.05])
+    found = start(tmp_path, {"y": LEAD, "smokes": smokes, "mood": rng.integers(-1, 2, ROWS)})
+    assert_array_equal(found.data.X.missing[:, 0], smokes < 0)
+    assert found.data.layout.categorical == ["mood"]
+
+
+def test_households_and_postcodes_are_no_amounts(tmp_path):
+    rng = np.random.default_rng(4)
+    homes = np.repeat(rng.permutation(ROWS // 2) + 50_000, 2)
+    rows = PEOPLE.assign(y=LEAD, hh=homes, zip=rng.choice(np.arange(1, 20) * 4321, ROWS))
+    assert start(tmp_path, rows).data.layout.columns == ["age"]
+
+
+@pytest.mark.parametrize(("slip", "said"), [("Rural.", "full stop"), ("\uff32ural", "or width")])
+def test_a_slip_of_spelling_loses_no_category(tmp_path, slip, said):
+    area = np.where(np.arange(ROWS) == 7, slip, np.where(np.arange(ROWS) % 2, "Rural", "Urban"))
+    found = start(tmp_path, PEOPLE.assign(y=LEAD, area=area))
+    assert found.data.layout.categorical == ["area"] and said in found.warnings
+
+
+def numbered(frame):
+    return pd.concat([pd.Series(range(1, len(frame) + 1), frame.index, name="id"), frame], axis=1)
+
+
+def test_row_numbers_are_not_the_key(tmp_path):
+    blood = numbered(pd.DataFrame({"nr": PEOPLE["nr"], "y": LEAD})[::-1])
+    found = start(tmp_path, saved(tmp_path, people=numbered(PEOPLE), blood=blood))
+    np.testing.assert_allclose(found.data.y.lower, LEAD)
+    renamed = blood.rename(columns={"nr": "patient"})
+    for table in (renamed, renamed.drop(columns="id")):
+        with pytest.raises(InputError, match=r"'nr' in .* and 'patient' in .* one name"):
+            start(tmp_path, saved(tmp_path, people=numbered(PEOPLE), blood=table))
+
+
+def test_the_parts_of_a_key_are_no_covariates(tmp_path):
+    key = pd.DataFrame({"home": np.arange(ROWS) // 4, "person": np.arange(ROWS) % 4 + 1})
+    files = saved(tmp_path, people=key.assign(age=AGE), blood=key.assign(y=LEAD)[::-1])
+    data = start(tmp_path, files).data
+    assert data.layout.columns == ["age"]
+    np.testing.assert_allclose(data.y.lower, LEAD)
+
+
+def test_waves_are_stacked_and_joined(tmp_path):
+    blood = pd.DataFrame({"nr": PEOPLE["nr"], "y": LEAD})
+    parts = {"a": PEOPLE[:150], "b": PEOPLE[150:], "c": blood[:150], "d": blood[160:]}
+    found = start(tmp_path, saved(tmp_path, **parts))
+    kept = np.r_[:150, 160:ROWS]
+    assert_array_equal(found.bounds("age")[:, 0], AGE[kept])
+    np.testing.assert_allclose(found.data.y.lower, LEAD[kept])
+    assert (
+        "keeps the 390 rows that every file has. It loses 10 of the 250 in b.csv." in found.warnings
+    )

@@ -43,3 +43,9 @@ def test_plain_data_bring_no_warning(tmp_path: Path, cells: list[object]) -> Non
 def test_a_source_that_falls_silent(tmp_path: Path) -> None:
     text = text_of([*AMOUNTS * 2, *["<0.01"] * 60])
     assert warned(loaded(tmp_path, text, A + 'time = "t"'), "nothing is detected in the latest")
+
+
+@pytest.mark.parametrize(("late", "is_lapse"), [("<0.1", True), ("", False)])
+def test_a_column_that_is_no_longer_measured_has_not_gone_silent(tmp_path, late, is_lapse):
+    data = loaded(tmp_path, text_of(AMOUNTS + [late] * 60), A + 'time = "t"\n')
+    assert warned(data, "nothing is detected in the latest rows") == is_lapse

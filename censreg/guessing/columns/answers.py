@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...arrays import Mask
 from ...errors import quoted
+from ...tables.marking.categories import unstopped
 from ...tables.piles import looks_like_code
 from ...tables.raw.notation import Kind
 from ..draft import Draft, line
@@ -29,6 +30,11 @@ def answers_in(column: Column) -> Answers | None:
         return None
     refusals = [v for v in distinct if looks_like_code(v) and v != 100 and (v > 12 or v < -1)]
     levels = [value for value in distinct if value not in refusals]
+    below, above = [v for v in levels if v < 0], [v for v in levels if v >= 0]
+    # A scale such as -2 to 2 runs through zero, or has as much below as above.
+    has_gap = below and len(above) > 1 and above[0] - below[-1] > 1 and below[0] >= -_LARGEST_LEVEL
+    if has_gap and ((column.values < 0).mean() < 0.25 or below[0] != -above[-1]):
+        refusals, levels = refusals + below, above
     low = [value for value in levels if value < 7]
     # Past a gap, and not in the tail of a count from 0.
     if len(low) > 1 and (low[0] > 0 or len(low) < 4) and levels[-1] <= 9:
@@ -62,10 +68,8 @@ def sort_out(
         answers = answers_in(column)
         is_whole = bool(column.given.all()) and not (answers and answers.refusals)
         if answers is None:
-            is_few = (
-                2 <= column.levels <= (2 * column.is_whole if column.is_numeric else _MOST_LEVELS)
-            )
-            is_usable = is_few and is_whole and _is_full_enough(column, labelled)
+            most = 2 * column.is_whole if column.is_numeric else 3 * _MOST_LEVELS
+            is_usable = is_whole and column.levels <= most and _is_full_enough(column, labelled)
             (categories if is_usable else others).append(column)
             continue
         counts = pd.Series(column.numbers[labelled]).value_counts()
@@ -82,9 +86,11 @@ def sort_out(
 
 
 def _is_full_enough(column: Column, labelled: Mask) -> bool:
-    counts = pd.Series(column.categories[labelled]).str.casefold().value_counts()
-    everywhere = pd.Series(column.categories).str.casefold().nunique()
-    return len(counts) == everywhere > 1 and bool(counts.min() >= _ROWS_PER_LEVEL)
+    """A slip of spelling is no reason to leave it out, and gets a warning of its own."""
+    codes, texts = column.factorized
+    levels, names = pd.factorize(np.array([*map(unstopped, texts)]))
+    counts = np.bincount(levels[codes[labelled]], minlength=len(names))
+    return 1 < len(names) <= _MOST_LEVELS and bool(counts.min() >= _ROWS_PER_LEVEL)
 
 
 def _doubt_gaps(column: Column, answers: Answers, draft: Draft) -> None:

@@ -18,7 +18,9 @@ _NOT_MEASURED = re.compile(
     r"|no (?:data|sample|result|value)"
     r"|not (?:measured|sampled|analy[sz]ed|tested|reported|available)"
 )
-_NOT_FOUND = re.compile(r"<|u|bd|bld|n/d|lod|loq|neg(?:ative)?|absent|trace|tr|not found|n\.?n\.?")
+_NOT_FOUND = re.compile(
+    r"<[^0-9]*|u|bd|bld|n/d|lod|loq|neg(?:ative)?|absent|trace|tr|not found|n\.?n\.?"
+)
 
 
 @dataclass(frozen=True, eq=False)

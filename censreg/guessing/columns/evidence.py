@@ -42,6 +42,9 @@ def sign_of(marked: Mask, amounts: Floats, given: Mask) -> Sign:
     evidence -= _log_choose(len(np.union1d(distinct, piles)), len(piles) - holds_end)
     # A class such as "young" also holds the lowest values, but no more of each than the next has.
     is_block = len(piles) > 1 and len(own) / len(piles) < 2 * counts[:5].mean()
+    # Nor is one month of twelve a pile, or one year of a panel.
+    steps = np.diff(np.r_[piles, distinct[:4]])
+    is_block |= len(own) <= 1.2 * counts[:4].min() and len(steps) > 3 and np.ptp(steps) < 1e-9
     is_few = len(piles) <= min(_MOST_LIMITS, len(distinct)) and len(own) >= holding / 3
     is_pile = is_few and not is_block and (holds_end or abs(rank - 0.5) > 0.25)
     return Sign(

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...tables.piles import ceiling, codes_among, looks_like_code
+from ...tables.piles import ceiling, codes_among, is_cut_off, looks_like_code
 from ...tables.raw.notation import Kind, number_text
 from ..draft import line
 from .column import Column
 from .fills import fill_factor
-from .flags import Flag
+from .marks import Flag
 from .measurement import Measurement, is_skewed, shown, skewness
 from .non_detects import add_lower_rules, are_negative_limits
 from .sides import Sides, could_be_cycles, is_called_cycles, last_cycle
@@ -114,7 +114,11 @@ class Laboratory:
             return
         if is_called_cycles(column) and could_be_cycles(column):
             cure = line(side="right", codes=["", "N/A", "NaN"], limit=last_cycle(found.values))
-        elif _wants_log(found) and self.sides.height(column, blank, found.detected) < -_SURE - 1:
+        elif (
+            _wants_log(found)
+            and is_cut_off(np.r_[found.values, np.zeros(blank.sum())])
+            and self.sides.height(column, blank, found.detected) < -_SURE - 1
+        ):
             cure = f"{line(codes=[''])} and a `limit`"
         else:
             return
@@ -139,8 +143,9 @@ def _take_codes_as_missing(found: Measurement, codes: list[float]) -> None:
             continue
         if count >= 0.05 * len(found.values) or (abs(code) < 99 and count > 0):
             found.doubts.append(
-                f"{number_text(code)} is taken as a code for no value. If it means not detected, "
-                f"move it to a [[censoring]] rule with {line(codes=[code])} and a `limit`."
+                f"{number_text(code)} is taken as a code for no value or no answer. If it means "
+                f"not detected, move it to a [[censoring]] rule with {line(codes=[code])} and a "
+                "`limit`."
             )
         found.take_as_missing([code])
 

@@ -8,7 +8,7 @@ import numpy as np
 from ...tables.formats.grid import names_limits
 from ...tables.raw.notation import Kind, category, read_cell
 from .column import Column
-from .neighbours import LIMIT_NAME, Neighbours
+from .neighbours import LIMIT_NAME, NAMED_AFTER, Neighbours
 
 
 class StatedLimit(NamedTuple):
@@ -21,16 +21,18 @@ def limit_columns(columns: list[Column], flags: list[Column]) -> dict[str, list[
     """The highest limit comes first, since both ND and <LOQ are sure to lie below it."""
     near, found = Neighbours(columns), dict[str, list[Column]]()
     numeric = [c for c in columns if c.is_numeric and c not in flags]
+    values = [column for column in numeric if not column.is_called(LIMIT_NAME)]
+    worded = [column for column in values if column.non_detect_words]
     for limits in numeric:
         is_named = limits.is_called(LIMIT_NAME)
-        if not is_named and 3 * limits.levels > len(limits.values):
-            continue
-        close = {v: near.closeness(limits, v) for v in numeric if not v.is_called(LIMIT_NAME)}
+        is_varied = not is_named and 3 * limits.levels > len(limits.values)
+        close = {v: near.closeness(limits, v) for v in (worded if is_varied else values)}
         close.pop(limits, None)
         fitting = [
             value
             for value, closeness in close.items()
-            if (closeness and _bounds_below(limits, value)) or (is_named and closeness >= 1)
+            if (closeness and _bounds_below(limits, value, closeness))
+            or (is_named and closeness >= 1)
         ]
         if fitting and not _lies_above(limits, value := max(fitting, key=close.__getitem__)):
             found.setdefault(value.name, []).append(limits)
@@ -40,12 +42,17 @@ def limit_columns(columns: list[Column], flags: list[Column]) -> dict[str, list[
     }
 
 
-def _bounds_below(limits: Column, value: Column) -> bool:
-    """Whether the values come down to these few numbers often, and never go under them."""
-    equal = (value.numbers == limits.numbers).sum()
+def _bounds_below(limits: Column, value: Column, closeness: float) -> bool:
+    """Whether the values come down to these numbers, and never go under them."""
+    if limits.values.min(initial=1) <= 0 or (value.numbers < limits.numbers).any():
+        return False
+    if closeness >= NAMED_AFTER and value.non_detect_words and len(value.values):
+        own = limits.numbers[value.holds(value.non_detect_words)]
+        return bool(np.median(own) >= 0.3 * value.values.min())
     is_few = 3 * limits.levels <= value.levels and not value.is_whole
-    is_floor = limits.values.min(initial=1) > 0 and not (value.numbers < limits.numbers).any()
-    return bool(is_few and is_floor and equal >= max(3, 0.05 * len(value.values)))
+    return is_few and bool(
+        (value.numbers == limits.numbers).sum() >= max(3, len(value.values) / 20)
+    )
 
 
 def _lies_above(limits: Column, value: Column) -> bool:

@@ -63,7 +63,8 @@ class Measurement:
 
 
 def shown(codes: Iterable[float | str]) -> str:
-    return listing(repr(code) if isinstance(code, str) else number_text(code) for code in codes)
+    texts = (repr(code) if isinstance(code, str) else number_text(code) for code in codes)
+    return listing("a blank" if text == "''" else text for text in texts)
 
 
 def skewness(values: Floats) -> float:

@@ -12,6 +12,7 @@ FLAG_NAME = f"{SAYS_CENSORED}|{SAYS_DETECTED}|flags?|qual(?:ifiers?)?|q|rmk|rema
 LIMIT_NAME = "l?lo[dqr]|[mi]?dl|m?rl|[pe]ql|limit"
 _COMPANION = re.compile(rf"\b(?:{FLAG_NAME}|{LIMIT_NAME}|detection|reporting|is|units?)\b")
 _ALIKE = 0.75
+NAMED_AFTER = 2  # the closeness of a name that holds the other
 
 
 class Neighbours:
@@ -19,8 +20,8 @@ class Neighbours:
         # Units, limits and flags may stand between a value and its companion.
         self._before, self._after = _adjacent(columns), _adjacent(columns[::-1])
 
-    def beside(self, companion: Column, value: Column) -> bool:
-        return value in (self._before.get(companion), self._after.get(companion))
+    def follows(self, companion: Column, value: Column) -> bool:
+        return self._before.get(companion) is value
 
     def closeness(self, companion: Column, value: Column) -> float:
         """At least 1 if the names or places would pair them, and 0 if nothing does."""
@@ -28,8 +29,10 @@ class Neighbours:
         if own and own == stem:
             return 3
         if stem and f" {stem} " in f" {companion.words} ":
-            return 2 + len(stem) / (len(companion.words) + 1)
-        place = 0.5 * self.beside(companion, value) + 0.1 * (self._before.get(companion) is value)
+            return NAMED_AFTER + len(stem) / (len(companion.words) + 1)
+        place = (
+            0.6 if self.follows(companion, value) else 0.5 * (self._after.get(companion) is value)
+        )
         if not re.sub("[0-9 ]", "", own) and _COMPANION.search(companion.words):
             return 2 * place
         if not place:

@@ -6,14 +6,15 @@ import numpy as np
 
 from ...arrays import Floats, Mask
 from ...errors import quoted
-from ...tables.piles import codes_among, pile, stands_apart
+from ...tables.piles import codes_among, is_cut_off, pile, spikes, stands_apart
 from ...tables.raw.notation import Kind
 from ..draft import line
 from . import fills
 from .column import Column
-from .flags import Flag, side_of
 from .limits import stated_limits
+from .marks import Flag, side_of
 from .measurement import Measurement, is_skewed, shown
+from .neighbours import LIMIT_NAME
 
 _MOST_LIMITS = 8
 
@@ -29,7 +30,9 @@ def are_negative_limits(values: Floats, loosely: bool = False) -> bool:
         return False
     is_round = all(float(f"{limit:.2g}") == limit for limit in set(limits))
     is_few = 2 * len(np.unique(limits)) <= len(limits) or (loosely and len(limits) < 6)
-    return bool(is_round and is_few and (positive < limits.min()).mean() <= 0.1 * loosely)
+    is_mirror = loosely or (len(limits) > 2 and positive.min() <= 2.5 * limits.max())
+    is_floor = (positive < limits.min()).mean() <= 0.1 * loosely
+    return bool(is_round and is_few and is_mirror and is_floor)
 
 
 def add_lower_rules(
@@ -54,11 +57,19 @@ def add_lower_rules(
         reason, own = _flag_rule(found, flag, limits, fill_factor)
         reasons, keys = [*reasons, reason], keys | own
     elif limits:
-        found.hide(found.detected & (column.numbers <= limits.numbers))
-        reasons.append(
-            "Some columns have their limits beside them. A value at or below is censored."
-        )
         keys["limit_column"] = limits.name
+        reasons.append("Some columns have their limits beside them.")
+        if not limits.is_called(LIMIT_NAME):
+            found.doubts.append(
+                f"{limits.name!r} is taken as the limit, since the values come down to it and "
+                "never go under. If it is something else, remove the rule with "
+                f"{line(limit_column=limits.name)}."
+            )
+        if not words or (column.numbers < limits.numbers).any():
+            found.hide(found.detected & (column.numbers <= limits.numbers))
+            reasons.append("A value at or below is censored.")
+        else:
+            keys["codes"] = words  # so that a value at its limit stays detected
     elif not keys and not words and Kind.BOUNDS not in column.kind and _add_stated(found):
         return
     coded = _zero_limits(found) + words
@@ -86,10 +97,13 @@ def _flag_rule(
     start = f"Flag columns mark non-detects with {quoted(marks)}"
     if not any(map(side_of, marks)) and flag.is_shown:
         start += ", which goes with the lowest or blank values"
-    if flag.is_guess and flagged.any():
+    if flag.doubt and flagged.any():
+        found.doubts.append(flag.doubt)
+    if (cells == 0).any() and not flag.is_named and not any(map(side_of, marks)):
         found.doubts.append(
-            f"only its name says that {quoted(marks)} in {flag.column.name!r} marks a value below "
-            f"a limit. If it marks one above, add {line(side='right')} to its rule."
+            f"the zeros that go with {quoted(marks)} in {flag.column.name!r} are taken as "
+            "non-detects. If they are true zeros, remove the rule with "
+            f"{line(flag=flag.column.name)}, and take the column out of `log`."
         )
     if limits:
         return f"{start}. Other columns hold the limits.", keys | {"limit_column": limits.name}
@@ -100,13 +114,12 @@ def _flag_rule(
             return reason, keys | {"limit_factor": factor}
         return reason, keys | {"limit": fills.limit_of(written[0], values, factor)}
     if (np.isnan(cells) | (cells == 0)).any() and len(values) and values.min() > 0:
-        if not flag.is_named and not any(map(side_of, marks)):
-            found.doubts.append(
-                f"the zeros that go with {quoted(marks)} in {flag.column.name!r} are taken as "
-                f"non-detects. If they are true zeros, remove {line(flag=flag.column.name)}."
-            )
         reason = f"{start}. Where one has no value, the smallest detected value is its limit."
         return reason, keys | {"limit": float(min(values.min(), written.min(initial=np.inf)))}
+    # Limits that differ by sample would reach up among the detected values.
+    if len(written) > _MOST_LIMITS and len(values) and 2 * written[0] < written[-1] < values.min():
+        reason = f"{start}. Their values vary, so the smallest detected value is their limit."
+        return reason, keys | {"limit": float(values.min())}
     return f"{start}. Their values are taken as their limits.", keys
 
 
@@ -188,13 +201,40 @@ def _fill(found: Measurement, among_censored: bool) -> tuple[float | None, float
     is_count = column.is_whole and not column.is_analyte
     is_marked = found.is_censored_below
     if values.min() == 0:
-        likely = is_marked or (among_censored and not is_count and is_skewed(positive))
-        return (0 if likely else None), None
+        is_amount = among_censored and not is_count and is_skewed(positive)
+        if is_marked or (is_amount and (column.is_analyte or is_cut_off(values))):
+            return 0, None
+        if is_amount:
+            found.doubts.append(
+                "zeros are taken as measured, since the other values thin out toward them. If they "
+                f"are non-detects, add a [[censoring]] rule with {line(codes=[0])} and a `limit`."
+            )
+        return None, None
     if is_marked or not (heap := pile(values)):
         return None, None
     rest = values[values > heap[0]]
     # Laboratories fill in half the limit, or the limit over the root of 2.
     if stands_apart(heap[0], rest) and 1.3 < rest.min() / heap[0] < 2.3:
+        _add_other_fills(found, heap[0], fills.ROOT_2 if rest.min() < 1.9 * heap[0] else 2)
         return heap[0], None
-    is_amount = is_skewed(values) and not is_count and len(np.unique(values)) >= 10
-    return (heap[0], heap[0]) if is_amount else (None, None)
+    if not is_skewed(values) or is_count or len(np.unique(values)) < 10:
+        return None, None
+    _add_other_fills(found, heap[0], 1)
+    return heap[0], heap[0]
+
+
+def _add_other_fills(found: Measurement, lowest: float, factor: float) -> None:
+    others = [float(fill) for fill in spikes(found.values) if fill > lowest]
+    for fill in others:
+        reason = f"{shown([fill])} is piled up too, and is taken as the fill of a higher limit."
+        keys = {
+            "where": {found.name: fill},
+            "codes": [fill],
+            "limit": float(f"{fill * factor:.3g}"),
+        }
+        found.add_rule(reason, found.cells_with([fill]), **keys)
+    if others:
+        found.doubts.append(
+            f"the piles at {shown(others)} are taken as non-detects with higher limits. If they "
+            "are measured, remove the [[censoring]] rules with those `codes`."
+        )

@@ -26,8 +26,9 @@ PLACE = (
     r"site|station|well|borehole|locali[sz]ation|locality|location|point|subject|patient"
     r"|participant|household"
 )
+_POSTCODE = "zip|zipcode|post(?:al)? ?code|fips"
 _LOOKS_DATED = re.compile(r"[0-9]{1,4}[-/. ](?:[0-9]{1,2}|[A-Za-z]{3,9})[-/. ][0-9]{2,4}")
-_WEIGHT = re.compile(r"^w[tg]|w[tg]t?[0-9]*$|weight|wgt|^_?pw|pond", re.IGNORECASE)
+_WEIGHT = re.compile(r"^w[tg]|w[tg]t?[0-9]*$|weight|wgt|^_?pw|pond|f_?exp", re.IGNORECASE)
 _OF_A_SURVEY = re.compile(
     r"(?:sampl\w*|survey|svy|design|final|exam|interview|post ?strat\w*) ?(?:weight|wt|wgt)|pweight"
     r"|strat(?:a|um)\b|psu$|^sdmv|^sddsrvyr$"
@@ -42,18 +43,20 @@ def is_bookkeeping(column: Column) -> bool:
         return True
     if column.is_called(COORDINATE) and column.is_plain:
         # A lone x or z is a coordinate only if its values recur.
-        return len(column.name) > 1 or 2 < column.levels < len(column.values) / 4
+        recurs = 2 < column.levels < len(column.values) / 4
+        return len(column.name) > 1 or recurs or (column.is_whole and counts_rows(column))
     is_place = column.is_called(f"^(?:{PLACE})(?: no| nr| number| code)?$") and column.levels > 8
-    return column.is_whole and (is_called_id(column) or is_place or _counts_rows(column))
+    is_named = is_called_id(column) or is_place or column.is_called(_POSTCODE)
+    return column.is_whole and (is_named or counts_rows(column) or _is_serial(column))
 
 
 def is_survey_design(column: Column) -> bool:
     """A weight stands for many people, and has more digits than any scale shows."""
-    if not column.is_plain or not len(values := column.values):
+    if not column.is_plain or not len(values := column.values) or column.is_called("[mk]?g"):
         return False
     if any(_OF_A_SURVEY.search(text) for text in (column.words, column.label.casefold())):
         return column.is_whole or not column.words.endswith("psu")  # which is also a salinity
-    is_computed = 0 < step_of(values) < 1e-6 * np.median(values) or step_of(values) == 0
+    is_computed = 0 < step_of(values) < 1e-5 * np.median(values) or step_of(values) == 0
     is_sized = np.median(values) > 300 or abs(values.mean() - 1) < 0.01
     is_named = _WEIGHT.search(column.name) and values.min() >= 0 and not column.is_whole
     return bool(
@@ -65,7 +68,15 @@ def is_called_id(column: Column) -> bool:
     return column.is_called(_ID) or column.name.endswith("ID")
 
 
-def _counts_rows(column: Column) -> bool:
+def _is_serial(column: Column) -> bool:
+    """Large numbers in an all but unbroken run, each in a few rows, as households have."""
+    is_run = column.levels > 20 and column.levels > 0.9 * np.ptp(column.values)
+    return bool(
+        is_run and column.values.min() >= 10_000 and len(column.values) < 20 * column.levels
+    )
+
+
+def counts_rows(column: Column) -> bool:
     """Whole numbers that rise row by row, or that never meet though amounts would."""
     steps, count = np.diff(column.values), len(column.values)
     if count <= 5 or column.levels < count:

@@ -12,7 +12,8 @@ from ...tables.raw.conditions import comparable
 from ...tables.raw.notation import Kind
 from ...tables.raw.units import factor_between, parsed
 from ..columns.column import Column
-from ..columns.flags import could_be_flag, marks_by_name, side_of
+from ..columns.marks import could_be_flag, marks_by_name, side_of
+from ..columns.measurement import shown
 from ..columns.neighbours import FLAG_NAME, LIMIT_NAME, SAYS_CENSORED, SAYS_DETECTED
 from ..draft import Draft, line
 from .shape import Shape, count_groups
@@ -40,16 +41,41 @@ def put_companions(shape: Shape, columns: list[Column], draft: Draft) -> None:
     if not limits[0].is_called(LIMIT_NAME):
         draft.doubt(
             f"{limits[0].name!r} is taken as the limit, since it lies at the low end of each "
-            f"analyte's results. If it is something else, remove {line(limit=limits[0].name)}."
+            f"analyte's results. If it is something else, remove {line(limit=limits[0].name)} and "
+            "any `below_limit`."
         )
     draft.long.put("limit", limits[0].name, reason)
     draft.long.put("limit_unit", limit_unit and limit_unit.name)
-    under = int((shape.value.numbers <= limit).sum())
-    if under and not flagged and Kind.BOUNDS not in shape.value.kind:
-        reason = (
-            f"No column marks non-detects, and {count_of(under, 'result')} lie at or below their "
-            "limit. They are censored there. Remove this line to keep them as measured."
+    if not flagged:
+        _put_unflagged(shape.value, limits[0], limit, draft)
+
+
+def _put_unflagged(value: Column, limits: Column, limit: Floats, draft: Draft) -> None:
+    """With limits and no flags, non-detects are words, blanks, or values under their limit."""
+    words = [word for word in value.non_detect_words if word in value.texts_of(Kind.STRAY)]
+    is_marked = Kind.BOUNDS in value.kind or bool(value.non_detect_words)
+    under = int((value.numbers <= limit).sum())
+    if not is_marked and not (value.numbers < limit).any():
+        blank = (value.kind == Kind.BLANK) & ~np.isnan(limit)
+        if words := value.unknown_words + [""] * bool(blank.mean() > 0.02):
+            draft.doubt(
+                f"No result lies below its limit, so {shown(words)} in {value.name!r} is taken as "
+                "a non-detect. If it means no result, remove `flag_values` from [data.long]."
+            )
+    reason = f"In place of a result, {shown(words)} means below the row's limit."
+    draft.long.put("flag_values", words, reason)
+    if not under or words or Kind.BOUNDS in value.kind:
+        return
+    seen = (
+        f"No column marks non-detects, and {count_of(under, 'result')} lie at or below their limit."
+    )
+    if limits.is_called("^(?:low(?:er)?|ref\\w*|normal) limit|^limit low"):
+        draft.doubt(
+            f"{seen} They are kept, since {limits.name!r} may be the end of a normal range. If it "
+            f"is the laboratory's limit, add {line(below_limit='censored')} under [data.long]."
         )
+    else:
+        reason = f"{seen} They are censored there. Remove this line to keep them as measured."
         draft.long.put("below_limit", "censored", reason)
 
 
@@ -74,7 +100,7 @@ def _limit_columns(
 ) -> list[Column]:
     """The reporting limit comes first, and else the highest."""
     value, analytes, heights = shape.value, shape.analyte[0].factorized[0], {}
-    for column in (column for column in columns if column.is_numeric):
+    for column in (c for c in columns if c.is_numeric and not (_is_yes_no(c) and 0 in c.values)):
         limits = _in_unit(column, unit, limit_unit)
         both = ~np.isnan(limits) & ~np.isnan(value.numbers)
         under = (value.numbers < limits * (1 - 1e-9))[both].mean() if both.any() else 0.0
@@ -102,6 +128,15 @@ def _put_marks(shape: Shape, columns: list[Column], limit: Floats, draft: Draft)
     flags = [column for column in columns if could_be_flag(column, _MOST_MARKS)]
     hidden = _look_censored(shape, limit)
     marks = {flag: _censored_marks(flag, hidden, shape.value) for flag in flags}
+    for column in flags:
+        is_of_sample = count_groups(*shape.sample, column) == count_groups(*shape.sample)
+        if marks[column] and is_of_sample and not any(map(side_of, marks[column])):
+            draft.doubt(
+                f"Hardly anything is detected in the samples with {quoted(marks[column])} in "
+                f"{column.name!r}. If they are blanks, add "
+                f"{line(where={column.name: {'other_than': marks[column]}})} under [data.long]."
+            )
+            marks[column] = []
     flag = max(
         flags, key=lambda c: (c.holds(marks[c]).sum(), bool(marks[c]), _is_yes_no(c)), default=None
     )
@@ -147,6 +182,7 @@ def _censored_marks(flag: Column, hidden: Mask, value: Column) -> list[str]:
         # A blank result beside an unknown mark is as likely not to have been analysed.
         has_values = value.given[rows].mean() > 0.5 or is_named or _is_yes_no(flag)
         is_known = side_of(mark) == "left" or Says.BELOW in _qualifiers(mark)
+        is_known |= mark in flag.non_detect_words
         is_plain = CONDITIONS.get(comparable(mark)) == Says.NOTHING and comparable(mark) not in NO
         if (is_known and (is_named or is_shown or share > 0.8 or mark.startswith("<"))) or (
             is_shown and has_values and not is_plain and mark not in flag.missing_words

@@ -81,7 +81,13 @@ def _put_columns(tables: list[Table], response: str | None, draft: Draft) -> boo
     )
     draft.long.put("sample", sample, reason)
     draft.long.put("analyte", analyte)
-    draft.long.put("value", shape.value.name)
+    draft.long.put("value", shape.value.name, f"{shape.value.name!r} holds the results.")
+    if shape.rivals:
+        draft.doubt(
+            f"{shape.value.name!r} is taken as the result, but "
+            f"{quoted(c.name for c in shape.rivals)} could be too. If so, write "
+            f"{line(value=shape.rivals[0].name)} under [data.long], and check `log`."
+        )
     put_companions(shape, columns, draft)
     draft.long.put("where", trial.long.keys.get("where"), trial.long.reasons.get("where", ""))
     _explain_repeats(shape, columns, draft)

@@ -11,10 +11,10 @@ import pandas as pd
 
 from ...arrays import Ints, Mask
 from ...tables.raw.conditions import comparable
-from ...tables.raw.notation import tidy
+from ...tables.raw.notation import Kind, tidy
 from ..columns import roles
 from ..columns.column import Column
-from ..columns.flags import side_of
+from ..columns.marks import side_of
 from ..columns.neighbours import LIMIT_NAME
 
 # Hints only, for ties and for a file whose response is not among its analytes.
@@ -22,7 +22,7 @@ _ANALYTE = (
     "analytes?|par[am]+(?:eter)?|characteristic|compound|chem(?:ical)?|determinand|substance|assay"
     "|constituent|variable|element|pollutant|test|target|bssid|mac|ap|beacon|transmitter|gateway"
 )
-_VALUE = "values?|results?|conc(?:entration)?|rssi?"
+_VALUE = "values?|results?|conc(?:entration)?|rssi?|npx|c[tq]"
 _FRACTIONS = {"total", "dissolved", "filtered", "unfiltered", "t", "d", "f", "n", "tot", "diss"}
 _MOST_CANDIDATES = 12
 # Under 1, so that a rerun makes no new sample. Over a half, so that two samples do not merge.
@@ -33,6 +33,7 @@ class Shape(NamedTuple):
     sample: list[Column]
     analyte: list[Column]
     value: Column
+    rivals: list[Column]  # which could be the value as well
 
     @property
     def repeated(self) -> Mask:
@@ -74,8 +75,12 @@ def shape_of(columns: list[Column], response: str | None) -> Shape | None:
         others = [column for column in columns if column not in names]
         sample = _sample_key([c for c in others if c is not own], names, 0.7 if is_certain else 0.1)
         values = _values(others, sample, analyte) if sample else []
-        if values and (is_certain or _is_convincing(Shape(sample, names, values[0]), values, own)):
-            return Shape(sample, names, values[0])
+        if values:
+            shape = Shape(
+                sample, names, values[0], [v for v in values[1:] if _rivals(v, values[0])]
+            )
+            if is_certain or _is_convincing(shape, values, own):
+                return shape
     return None
 
 
@@ -141,7 +146,17 @@ def _values(columns: list[Column], sample: list[Column], analyte: Column) -> lis
         and count_groups(*sample, column) > 1.1 * samples
     }
     rich = [c for c, count in richness.items() if count > max(1, max(richness.values()) / 3)]
-    return sorted(rich, key=lambda c: (not c.is_called(_VALUE), -richness[c]))
+    return sorted(rich, key=lambda c: (_unlike_a_result(c), c.is_whole, -richness[c]))
+
+
+def _unlike_a_result(column: Column) -> tuple[bool, bool, bool]:
+    has_marks = Kind.BOUNDS in column.kind or bool(column.non_detect_words)
+    return not has_marks, not column.is_called(f"^(?:{_VALUE})$"), not column.is_called(_VALUE)
+
+
+def _rivals(other: Column, value: Column) -> bool:
+    is_copy = np.isclose(other.numbers, value.numbers)[np.isfinite(other.numbers + value.numbers)]
+    return _unlike_a_result(other) == _unlike_a_result(value) and not is_copy.all()
 
 
 def _is_convincing(shape: Shape, values: list[Column], response: Column | None) -> bool:

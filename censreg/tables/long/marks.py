@@ -33,7 +33,20 @@ def flags_say(table: Table, spec: Spec) -> AnyArray:
             return Says.NOTHING
         return Says.UNKNOWN if listed and is_low else says
 
-    return by_cell(table, spec.flag, meaning)
+    return by_cell(table, spec.flag, meaning) if spec.flag else np.zeros(len(table), int)
+
+
+def words_say(table: Table, spec: Spec) -> AnyArray:
+    """Of results that are written as a mark. Without `flag`, `flag_values` lists such marks."""
+    listed = set() if spec.flag else set(map(comparable, spec.flag_values))
+
+    def meaning(text: str) -> int:
+        if text in listed:
+            return Says.BELOW
+        says = CONDITIONS.get(text, Says.NOTHING)
+        return says if Says.ABOVE <= says <= Says.ESTIMATE and text != "1" else Says.NOTHING
+
+    return by_cell(table, spec.value, meaning)
 
 
 def qualifiers_say(table: Table, spec: Spec) -> AnyArray:

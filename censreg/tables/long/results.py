@@ -11,7 +11,7 @@ from ..raw.conditions import among
 from ..raw.notation import Kind
 from ..raw.table import Table
 from ..raw.units import factor_between, parsed
-from .marks import by_cell, flags_say, qualifiers_say
+from .marks import by_cell, flags_say, qualifiers_say, words_say
 from .presets import LimitColumns, Spec
 from .vocabulary import LIMIT_TYPES, Limit, Says
 
@@ -50,6 +50,10 @@ class Results:
         says = np.maximum(flags, qualifiers)
         # The condition is about this very result, where a qualifier may only name a limit.
         says = np.where(flags >= Says.ABOVE, flags, says)
+        if (spec.flag_values and not spec.flag) or Kind.STRAY in kind:
+            words = np.where(coded | blank, Says.NOTHING, words_say(table, spec))
+            kind[(words > 0) & (kind == Kind.STRAY)] = Kind.BLANK
+            says = np.where(says >= Says.ABOVE, says, np.maximum(says, words))
         says[(kind == Kind.NOT_DETECTED) & (says < Says.BELOW)] = Says.BELOW
         says[kind == Kind.NOT_QUANTIFIED] = Says.UNQUANTIFIED
         is_open = (kind != Kind.BOUNDS) & (kind < Kind.STRAY)

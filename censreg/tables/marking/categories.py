@@ -40,17 +40,21 @@ def as_levels(texts: AnyArray, levels: list[str]) -> AnyArray:
     return texts
 
 
+def unstopped(text: str) -> str:
+    return tidy(text).rstrip(_STOPS)
+
+
 def spelling_doubts(name: str, texts: Iterable[str]) -> list[str]:
     spellings = in_order(texts)
     folded = Counter(map(tidy, spellings))
-    unstopped = Counter(text.rstrip(_STOPS) for text in folded)
+    stems = Counter(map(unstopped, folded))
     doubts = []
     if alike := [text for text in spellings if folded[tidy(text)] > 1]:
         doubts.append(
             f"In {name!r}, spellings that differ only in letter case or width count as one "
             f"category: {quoted(alike)}. If they mean different things, rename them."
         )
-    if alike := [text for text in spellings if unstopped[tidy(text).rstrip(_STOPS)] > 1]:
+    if alike := [text for text in spellings if stems[unstopped(text)] > 1]:
         doubts.append(
             f"In {name!r}, the categories {quoted(alike)} differ only by a full stop, and count as "
             "different. If it is a slip, correct the cells."

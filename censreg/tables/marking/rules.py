@@ -290,11 +290,13 @@ def _flags(
             for mark in other.flag_values or []
         }
         others = sorted(text for text in set(texts) if comparable(text) not in known)
-        if others and not set(map(comparable, rule.flag_values)) & _DETECTED_FLAGS:
+        # Where one mark stands in all the other rows, it can only be that of a detected value.
+        is_pair = len(set(texts)) == 1 and len(texts) >= 5 and flagged[:, j].any()
+        if others and not is_pair and not set(map(comparable, rule.flag_values)) & _DETECTED_FLAGS:
             warnings.append(
                 f"The flag {name!r} holds {quoted(others)} in "
                 f"{count_of(int(np.isin(texts, others).sum()), 'row')}, which this rule takes as "
                 "detected. If that is wrong, add to its `flag_values`, or to those of a rule with "
-                "the other `side`."
+                "the other `side`. If it marks a rejected result, empty that cell."
             )
     return flagged, unsure, odd

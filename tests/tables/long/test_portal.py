@@ -96,6 +96,11 @@ def test_every_qualifier(tmp_path):
     assert warned(data, "16 rows marked rejected") and warned(data, "laboratory has remarks")
 
 
+def test_a_condition_in_place_of_the_value(tmp_path):
+    results = [{"value": word, "kind": PQL, "limit": 2} for word in ("*Non-detect", "*Present <QL")]
+    assert cells(tmp_path, results) == ["<2", "<2"]
+
+
 def test_results_between_the_two_limits(tmp_path):
     both = {"kind": PQL, "limit": 0.5, "kind_b": MDL, "limit_b": 100, "unit_b": "ug/L"}
     between = {"condition": "Between Inst Detect and Quant Limit", "value": 0.3}
