@@ -43,7 +43,13 @@ def _by_sample(tables: list[Table], response: str | None, draft: Draft) -> list[
     is_beside = any(_names(t, response or "\0") for t in tables if not _among(t, alike))
     if not (section := long_section(alike, None if is_beside else response, draft)):
         return tables
-    request = widening.Request()
+
+    def on_fault(analyte: str, error: InputError) -> None:
+        if tidy(analyte) == tidy(response or ""):
+            raise error
+        draft.doubt(f"{analyte!r} is left out, for a fault in its results. {error}")
+
+    request = widening.Request(on_fault=on_fault)
     return [widening.widened(t, section, request) if _among(t, alike) else t for t in tables]
 
 

@@ -1,5 +1,6 @@
 """Scoring files a piece at a time, into an output file and the journal."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import asdict
@@ -102,7 +103,11 @@ def _pieces(project: Project, model: Fitted, paths: list[Path]) -> Iterator[Piec
     if settings.data.join and (len(paths) > 1 or len(settings.data.sheet) > 1):
         tables = read_files(paths, settings, layout)
         if tables and tables[0].sources:
-            yield from (Piece(paths[0], 0, piece) for piece in cut(tables[0]))
+            earlier = Counter[Path]()
+            for table in tables:
+                path = next((p for p in paths if table.source.startswith(str(p))), paths[0])
+                yield from (Piece(path, earlier[path], piece) for piece in cut(table))
+                earlier[path] += 1
             return
     for path in paths:
         yield from (Piece(path, *each) for each in read_pieces(path, settings, layout))

@@ -30,3 +30,8 @@ def test_joined_files_train_score_and_can_be_checked_by_their_cells(tmp_path):
         score(lab.project, tmp_path / name, tmp_path / f"{name}.tsv", lab.home.path)
     assert (tmp_path / "new.tsv").read_text() == (tmp_path / "whole.csv.tsv").read_text()
     assert lab.journal_counts()[0] == 5
+
+    lab.write("new/wave2.csv", made_rows(3, 2000).drop(columns=["x2", "x3"]))
+    lab.write("new/wave2_more.csv", made_rows(3, 2000)[["id", "x2", "x3"]])
+    assert score(lab.project, tmp_path / "new", tmp_path / "all.tsv", lab.home.path)["rows"] == 8
+    assert lab.journal_counts()[0] == 8

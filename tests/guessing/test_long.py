@@ -196,3 +196,11 @@ def test_samples_in_which_nothing_is_detected_may_be_blanks(tmp_path):
     blanks = rows[:16].assign(well=lambda r: r["well"] + 90, result="<1", soort="nul")
     found = start(tmp_path, pd.concat([rows, blanks]), "Iron")
     assert 'where = {soort = {other_than = ["nul"]}}' in found.warnings
+
+
+def test_an_analyte_with_a_fault_is_named(tmp_path):
+    rows = pd.DataFrame(LAYOUTS["two limits"](results(Panel(0)))).astype(object)
+    row = rows.index[(rows["chemical_name"] == "Lead") & (rows["detect_flag"] == "N")][0]
+    rows.loc[row, "reporting_detection_limit"] = "1..0"
+    warnings = start(tmp_path, rows, "Iron").warnings
+    assert "'Lead' is left out" in warnings and f"row {row + 1} ('1..0')" in warnings

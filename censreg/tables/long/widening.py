@@ -1,6 +1,6 @@
 """From one row per sample and analyte to one row per sample."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -32,6 +32,7 @@ class Request:
     expected: list[str] = field(default_factory=list)  # missing, if the whole file lacks them
     missing: list[Value] = field(default_factory=list)
     time: str | None = None
+    on_fault: Callable[[str, InputError], None] | None = None  # of an analyte that is left out
 
 
 def widened(table: Table, section: Long, request: Request) -> Table:
@@ -61,6 +62,8 @@ def widened(table: Table, section: Long, request: Request) -> Table:
             column, origin = _column(results, rows, samples, len(numbers), name, spec, remarks)
         except InputError as error:
             errors += [str(error)] * wanted.wants(name)
+            if request.on_fault:
+                request.on_fault(name, error)
             continue
         if not request.unheard.wants(name):
             column[origin == 0] = None
