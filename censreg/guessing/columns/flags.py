@@ -20,6 +20,7 @@ from .sides import Sides
 from .weak_flags import by_low_rows, like_the_others, suspect_marks
 
 _LEAST_EVIDENCE = 3.0  # in nats, between neighbours. Any other pair needs more, for being picked
+_MOST_TRIED = 5  # of the columns that are no neighbours of a flag
 
 
 def flag_columns(
@@ -74,7 +75,7 @@ def _amounts(column: Column) -> Floats:
 def _at_an_end(column: Column) -> Floats:
     amounts = _amounts(column)
     is_low, is_high = amounts == np.nanmin(amounts), amounts == np.nanmax(amounts)
-    return (is_low | (is_high & (is_high.sum() > 2))).astype(np.float32)
+    return (is_low | ~column.given | (is_high & (is_high.sum() > 2))).astype(np.float32)
 
 
 def _worth_trying(
@@ -82,13 +83,15 @@ def _worth_trying(
 ) -> Iterator[tuple[Column, float]]:
     """Its neighbours, and the columns whose extremes fill the rows of one mark."""
     codes, marks = flag.factorized
-    marked = (codes == np.arange(len(marks))[:, None]).astype(np.float32)
+    marked = ((codes == np.arange(len(marks))[:, None]) & flag.given).astype(np.float32)
     shared = marked @ ends
     likely = ((shared >= 0.15 * marked.sum(axis=1)[:, None]) & (shared >= 2)).any(axis=0)
-    has_signs = any(map(side_of, marks))
-    for value, is_likely in zip(values, likely, strict=True):
-        closeness = near.closeness(flag, value) if value is not flag else 0
-        if closeness or (value is not flag and (has_signs or (is_likely and value.levels > 5))):
+    likely = (likely & [value.levels > 5 for value in values]) | any(map(side_of, marks))
+    overlap = (shared / (marked.sum(axis=1)[:, None] + ends.sum(axis=0))).max(axis=0)
+    best = set(np.argsort(-overlap * likely)[:_MOST_TRIED].tolist())
+    for place, value in enumerate(values):
+        closeness = near.closeness(flag, value)
+        if value is not flag and (closeness or (place in best and likely[place])):
             yield value, closeness
 
 

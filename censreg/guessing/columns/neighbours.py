@@ -2,6 +2,7 @@
 
 import re
 from difflib import SequenceMatcher
+from functools import cache
 
 from .column import Column
 
@@ -25,7 +26,7 @@ class Neighbours:
 
     def closeness(self, companion: Column, value: Column) -> float:
         """At least 1 if the names or places would pair them, and 0 if nothing does."""
-        own, stem = _stem(companion.words), _bare(value)
+        own, stem = _stem(companion.words), _bare(value.name)
         if own and own == stem:
             return 3
         if stem and f" {stem} " in f" {companion.words} ":
@@ -55,11 +56,13 @@ def _is_limit(column: Column) -> bool:
     return column.is_called(LIMIT_NAME)
 
 
+@cache
 def _stem(words: str) -> str:
     return " ".join(_COMPANION.sub(" ", words).split())
 
 
-def _bare(value: Column) -> str:
+@cache
+def _bare(name: str) -> str:
     """Without its unit, or a word such as "result"."""
-    name = Column(re.sub(r"\(.*\)|\[.*\]", "", value.name), [])
-    return re.sub(r" (?:value|result|conc)$", "", name.words)
+    words = Column(re.sub(r"\(.*\)|\[.*\]", "", name), []).words
+    return re.sub(r" (?:value|result|conc)$", "", words)
