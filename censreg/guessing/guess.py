@@ -94,6 +94,7 @@ def _guess(columns: list[Column], wanted: str | None, source: str, draft: Draft)
         candidates, rest = signals, [c for c in usable if c not in {s.column for s in signals}]
     else:
         plain = [c for c in usable if not (c.is_analyte or c.name in flags or c.name in limits)]
+        plain = [column for column in plain if not laboratory.has_negative_limits(column)]
         categories, candidates, rest = sort_out(plain, labelled, draft)
         rest += [column for column in usable if column not in plain]
         amounts = [column for column in rest if column.is_numeric and not column.typos]

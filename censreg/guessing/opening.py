@@ -1,16 +1,18 @@
 """Open data files that have no project yet, as columns with a row for each sample."""
 
+import re
 from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
-from ..errors import InputError, quoted
+from ..errors import CellError, InputError, quoted
 from ..project.data import Source
 from ..tables.formats.grid import Hints
 from ..tables.formats.reading import format_of, read_source
 from ..tables.formats.workbook import sheet_names
 from ..tables.long import widening
 from ..tables.marking.matching import merged_names
+from ..tables.marking.rules import CAUSES, Fault
 from ..tables.raw.notation import Kind, read_cell, tidy
 from ..tables.raw.table import Table
 from .columns.column import Column
@@ -21,6 +23,7 @@ from .long.section import is_long, long_section
 from .unwanted_rows import without_checks
 
 _ALL_COLUMNS = Hints(["*"])
+_CELL = re.compile(r"[A-Z]\$?[0-9]")
 
 
 def open_columns(paths: list[Path], response: str | None, draft: Draft) -> list[Column]:
@@ -30,7 +33,18 @@ def open_columns(paths: list[Path], response: str | None, draft: Draft) -> list[
         if all(read_cell(name).kind <= Kind.BLANK for name in table.names):
             raise InputError(f"{table.source} has no header. Add a first row of column names.")
     columns = _columns_of(joined(_by_sample(tables, response, draft), draft), draft)
+    _refuse_formulas(columns)
     return columns if draft.long.keys else without_checks(columns, draft.data)
+
+
+def _refuse_formulas(columns: list[Column]) -> None:
+    """Nothing can be guessed of a column whose values were never worked out."""
+    problems = []
+    for column in columns:
+        if formulas := [text for text in column.texts_of(Kind.FORMULA) if _CELL.search(text)]:
+            problems += column.problems(column.holds(formulas), CAUSES[Fault.FORMULA])
+    if problems:
+        raise CellError(problems)
 
 
 def _by_sample(tables: list[Table], response: str | None, draft: Draft) -> list[Table]:

@@ -50,7 +50,9 @@ def _is_code(value: float, count: int, rest: Floats) -> bool:
         return False
     if other_sign and count > 1 and gap > 5 * np.median(np.diff(rest)):
         return True
-    return bool(gap > (0.5 if count > 1 else 2) * span)
+    # A long tail may well end at 88 or 256.
+    is_tail = count == 1 and 0 < value < min(999, 8 * rest.max())
+    return bool(gap > (0.5 if count > 1 else 2) * span and not is_tail)
 
 
 def stands_apart(fill: float, values: Floats) -> bool:

@@ -2,9 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
+from scipy.stats import norm
 
+from censreg.errors import InputError
 from guessed import METALS, Panel, start
-from table_files import shown
+from table_files import shown, workbook
 
 SEEDS = range(4)
 
@@ -159,6 +161,13 @@ def test_zeros_are_non_detects_where_the_values_start_abruptly(tmp_path, seed):
     rows = frame(panel, np.column_stack([*cells, panel.amounts[:, 2] * ~dry]), ["a", "b", "rain"])
     found = start(tmp_path, rows)
     assert_array_equal(found.data.X.censored, panel.low * [True, True, False])
+
+
+def test_zeros_under_a_gap_are_a_doubt_beside_other_non_detects(tmp_path):
+    panel = Panel(0, rows=300)
+    rain = np.r_[np.zeros(150), np.exp(0.6 * norm.ppf(np.arange(0.5, 150) / 150)).round(2)]
+    lead = replaced(panel.amounts, panel.low, "<1")[:, 0]
+    found = start(tmp_path, {"y": panel.y, "lead": lead, "rain": rain})
     assert "In 'rain', zeros are taken as measured" in found.warnings
 
 
@@ -169,3 +178,38 @@ def test_a_limit_column_is_known_by_the_non_detects_beside_it(tmp_path, word):
     found = start(tmp_path, {"y": panel.y, "Pb": cells, "Pb_NWG": panel.limits[:, 0]})
     assert found.data.layout.columns == ["Pb"]
     assert_array_equal(found.bounds("Pb"), panel.bounds(0))
+
+
+def test_negative_limits_hold_for_a_column_of_few_values(tmp_path):
+    panel = Panel(0, limits=(2,))
+    panel.written[:, 2] = np.where(panel.low[:, 2], 2, 2 + np.arange(60) % 3)
+    found = start(tmp_path, frame(panel, np.where(panel.low, -1, 1) * panel.written))
+    assert_array_equal(found.data.X.censored, panel.low)
+    assert_array_equal(found.data.X.upper, panel.written)
+
+
+def test_a_ceiling_is_shared_between_columns(tmp_path):
+    values = np.fmin(cycles(Panel(0)), 40)
+    values[:, 2] = np.where(
+        np.arange(60) == 3, 40, np.fmin(values[:, 2], 39.9) - 0.001 * np.arange(60)
+    )
+    assert_array_equal(start(tmp_path, frame(Panel(0), values)).data.X.censored, values == 40)
+
+
+@pytest.mark.parametrize("blank", ["", "NaN"])
+def test_blanks_above_a_row_of_limits(tmp_path, blank):
+    panel = Panel(0)
+    cells = replaced(panel.amounts, panel.low, blank)
+    rows = [["Assay", *METALS, "y"], *([f"S{k}", *cells[k], panel.y[k]] for k in range(60))]
+    rows += [[""] * 5, ["LOD", 0.995, 0.995, 0.995, 1]]
+    (file := tmp_path / "npx.csv").write_text("".join(f"{','.join(map(str, r))}\n" for r in rows))
+    found = start(tmp_path, file)
+    assert_array_equal(found.data.X.censored, panel.low)
+    assert (found.data.X.upper[panel.low] == 0.995).all() and "blank cells" in found.warnings
+
+
+def test_a_column_of_formulas_that_were_never_computed(tmp_path):
+    rows = [["y", "a", "b"], *([k % 7, k / 3, f"=B{k + 2}*2"] for k in range(30))]
+    workbook(results=rows).save(file := tmp_path / "rows.xlsx")
+    with pytest.raises(InputError, match=r"column 'b', row 1 \('=B2\*2'\).*never computed"):
+        start(tmp_path, file)

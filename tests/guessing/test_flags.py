@@ -173,3 +173,25 @@ def test_a_dummy_for_one_period_is_no_flag(tmp_path):
     panel, month = Panel(0, rows=240), np.arange(240) % 12 + 1
     columns = {"y": panel.y, "month": month, "jan": 1 * (month == 1), "dec": 1 * (month == 12)}
     assert not start(tmp_path, columns).data.layout.rules
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_remarks_with_few_marks_keep_to_their_own_columns(tmp_path, seed):
+    panel = Panel(seed, rows=40, limits=(0.4,))
+    estimated = ~panel.low & (panel.amounts < 0.9) & (np.arange(40) % 2 == 0)[:, None]
+    remarks = np.where(panel.low, "<", np.where(estimated, "E", ""))
+    columns = {"site_no": np.arange(40) % 2 * 80 + 1646500, "y": panel.y}
+    for j, code in enumerate(("01000", "01049", "00631")):
+        columns |= {f"r{code}": remarks[:, j], f"p{code}": panel.written[:, j]}
+    X = start(tmp_path, columns).data.X
+    assert_array_equal(X.censored, panel.low)
+    assert_array_equal(X.upper, panel.written)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_flags_of_two_marks_each_are_known_together(tmp_path, seed):
+    panel = Panel(seed, rows=30)
+    panel.low = panel.amounts.argsort(axis=0).argsort(axis=0) < 2
+    values = np.where(panel.low, panel.amounts.min(axis=0), panel.amounts)
+    found = start(tmp_path, wide(panel, lambda j, metal: f"{metal}lc", ("Y", "N"), values))
+    assert_array_equal(found.data.X.censored, panel.low)

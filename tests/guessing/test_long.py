@@ -204,3 +204,11 @@ def test_an_analyte_with_a_fault_is_named(tmp_path):
     rows.loc[row, "reporting_detection_limit"] = "1..0"
     warnings = start(tmp_path, rows, "Iron").warnings
     assert "'Lead' is left out" in warnings and f"row {row + 1} ('1..0')" in warnings
+
+
+def test_many_reruns_make_no_new_samples(tmp_path):
+    panel = Panel(0)
+    rows = pd.DataFrame(LAYOUTS["prefix"](results(panel))).assign(Use="Yes")
+    assert_read(
+        start(tmp_path, pd.concat([rows, rows[:24].assign(Result=99.0, Use="No")]), "Iron"), panel
+    )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import AnyArray, Floats, Ints, Mask
-from ...errors import listing
+from ...errors import CellProblem, listing
 from ...tables.raw.notation import Decimal, Kind, tidy
 from ...tables.raw.table import Readings, Table
 
@@ -114,6 +114,11 @@ class Column:
         return [text for text in texts if text not in known and not re.search("[0-9]", text)]
 
     @cached_property
+    def blank_spellings(self) -> list[str]:
+        texts = np.concatenate([table.texts(self.name) for table in self.tables])
+        return sorted(set(texts[self.kind == Kind.BLANK]))
+
+    @cached_property
     def typos(self) -> list[str]:
         """Cells with digits that make no number."""
         texts = self.texts_of(Kind.STRAY, Kind.BACKWARDS)
@@ -141,11 +146,14 @@ class Column:
         odd = self.typos if few_words else [*self.typos, *self.unknown_words]
         return bool(self.holds(odd).sum() <= 0.2 * self.given.sum())
 
-    def rows_of(self, cells: Mask) -> str:
-        """As a message names them."""
+    def problems(self, cells: Mask, cause: str = "") -> list[CellProblem]:
         ends = np.cumsum([len(table) for table in self.tables])[:-1]
         parts = zip(self.tables, np.split(cells, ends), strict=True)
-        found = [p for t, own in parts for p in t.problems(self.name, np.flatnonzero(own), "")]
+        return [p for t, own in parts for p in t.problems(self.name, np.flatnonzero(own), cause)]
+
+    def rows_of(self, cells: Mask) -> str:
+        """As a message names them."""
+        found = self.problems(cells)
         return (
             f"{found[0].source}, row {listing(p.row for p in found if p.source == found[0].source)}"
         )

@@ -14,7 +14,7 @@ from ...tables.raw.notation import Kind
 from ..draft import Draft, line
 from .column import Column
 from .evidence import Sign, sign_of
-from .marks import Flag, could_be_flag, marks_by_name, side_of
+from .marks import Flag, could_be_censored, could_be_flag, marks_by_name, side_of
 from .neighbours import FLAG_NAME, LIMIT_NAME, NAMED_AFTER, SAYS_CENSORED, Neighbours
 from .sides import Sides
 from .weak_flags import by_low_rows, like_the_others, suspect_marks
@@ -29,30 +29,31 @@ def flag_columns(
     """By the name of the column that each marks; and the columns that may be flags too."""
     flags = [c for c in columns if c is not response and could_be_flag(c)]
     values = [c for c in columns if c.is_numeric]
-    near, found = Neighbours(columns), dict[str, Flag]()
+    near, found = Neighbours(columns, flags), dict[str, Flag]()
     far = _LEAST_EVIDENCE + 2 + log(max(len(flags) * len(values), 1))
     ends = np.column_stack([_at_an_end(value) for value in values] or [np.zeros(0)])
     for flag in flags if values else ():
-        options = {
-            value.name: option
-            for value, closeness in _worth_trying(flag, values, ends, near)
-            if (option := _as_flag(flag, value, closeness, _LEAST_EVIDENCE if closeness else far))
-        }
-        best = max(options, key=lambda name: options[name].strength, default=None)
-        for name, option in options.items():
+        tried = dict(_worth_trying(flag, values, ends, near))
+        namesakes = [value for value, closeness in tried.items() if closeness >= NAMED_AFTER]
+        options = {}
+        for value, closeness in tried.items():
+            is_near = value in namesakes if namesakes else closeness
+            if option := _as_flag(flag, value, closeness, _LEAST_EVIDENCE if is_near else far):
+                options[value] = option
+        own = [value for value in options if value in namesakes or not namesakes]
+        best = max(own, key=lambda value: options[value].strength, default=None)
+        for value, option in options.items():
             # A twin in other units shares its flag.
-            serves = name == best or option.is_exact
-            if serves and (name not in found or option.strength > found[name].strength):
-                found[name] = option
+            serves, rival = value is best or option.is_exact, found.get(value.name)
+            if serves and (not rival or option.strength > rival.strength):
+                found[value.name] = option
     found |= like_the_others(flags, values, found, near)
+    lone = [[(f, v)] for f in flags for v in values if near.closeness(f, v) >= NAMED_AFTER]
     sides = Sides(values)
-    for flag in (flag for flag in flags if all(flag is not f.column for f in found.values())):
-        for value in (v for v in values if v.name not in found and v is not flag):
-            if near.closeness(flag, value) >= NAMED_AFTER and (
-                weak := by_low_rows(flag, value, sides)
-            ):
-                found[value.name] = weak
-    found |= like_the_others(flags, values, found, near)
+    for pairs in [*near.families, *lone]:
+        taken = [flag.column for flag in found.values()]
+        if not any(flag in taken or value.name in found or flag is value for flag, value in pairs):
+            found |= by_low_rows(pairs, sides)
     used, doubted = [flag.column for flag in found.values()], []
     for flag in flags:
         if flag not in used and (marks := suspect_marks(flag, values, near)):
@@ -118,8 +119,10 @@ def _as_flag(flag: Column, value: Column, closeness: float, needed: float) -> Fl
             and (side_of(mark) or comparable(mark) in YES | NO)
         ):
             shown[mark] = "left"
-        elif sign.evidence >= needed and (
-            is_trusted or _needs_no_name(mark, sign, value, closeness)
+        elif (
+            sign.evidence >= needed
+            and could_be_censored(mark, flag)
+            and (is_trusted or _needs_no_name(sign, value, closeness))
         ):
             shown[mark] = sign.side
     if shown.keys() >= set(marks) - {""} and not has_signs and "left" in shown.values():
@@ -153,10 +156,10 @@ def _is_a_category(flag: Column) -> bool:
     return flag.levels > 3 and flag.given.mean() > 0.7
 
 
-def _needs_no_name(mark: str, sign: Sign, value: Column, closeness: float) -> bool:
+def _needs_no_name(sign: Sign, value: Column, closeness: float) -> bool:
     """Whether the pile is that of a limit, and not such as the cigarettes of non-smokers."""
     are_zeros = sign.piles.tolist() == [0]
-    if not mark or not sign.holds_end or (are_zeros and value.is_whole):
+    if not sign.holds_end or (are_zeros and value.is_whole):
         return False
     if closeness >= 1:
         return True

@@ -1,17 +1,18 @@
 """Guess how one measured column marks its censored cells, and on which scale it belongs."""
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...tables.piles import ceiling, codes_among, is_cut_off, looks_like_code
+from ...tables.piles import ceiling, codes_among, is_cut_off
 from ...tables.raw.notation import Kind, number_text
 from ..draft import line
 from .column import Column
 from .fills import fill_factor
 from .marks import Flag
 from .measurement import Measurement, is_skewed, shown, skewness
-from .non_detects import add_lower_rules, are_negative_limits
+from .non_detects import add_lower_rules, could_be_negative_limits, count_negative_limits
 from .sides import Sides, could_be_cycles, is_called_cycles, last_cycle
 
 _SURE, _LIKELY = 3.0, 1.5  # standard errors
@@ -27,6 +28,7 @@ class Laboratory:
     has_non_detects: bool  # so that a 0 is likely to be one too
     fill_factor: float
     writes_negative_limits: bool
+    ceilings: set[float]
 
     @classmethod
     def of(
@@ -39,30 +41,29 @@ class Laboratory:
                 detected = column.numbers[~flagged & (column.kind == Kind.NUMBER)]
                 fills.append((float(column.numbers[positive].min()), detected))
         has_marks = any(c.non_detect_words or Kind.BOUNDS in c.kind for c in amounts)
-        negatives = np.concatenate(
-            [[], *(c.values for c in amounts if are_negative_limits(c.values))]
-        )
+        is_negative = sum(count_negative_limits(column.values) for column in amounts) > 2
         return cls(
-            flags, limits, Sides(amounts), has_marks, fill_factor(fills),
-            any(not looks_like_code(value) for value in set(negatives[negatives < 0])),
+            flags, limits, Sides(amounts), has_marks, fill_factor(fills), is_negative,
+            _shared_ceilings(amounts),
         )  # fmt: skip
+
+    def has_negative_limits(self, column: Column) -> bool:
+        return self.writes_negative_limits and could_be_negative_limits(column.values)
 
     def measure(self, column: Column) -> Measurement:
         found, flag = Measurement.of(column), self.flags.get(column.name)
-        is_negative = self.writes_negative_limits and are_negative_limits(
-            column.values, loosely=True
-        )
+        is_negative = self.has_negative_limits(column)
         low, high = self._words_by_side(found)
         codes = [
             c
             for c in codes_among(column.values)
-            if not (is_negative and 0 < -c < found.values.max())
+            if not (is_negative and 0 < -c < max(found.values.max(), 9))
         ]
         if (high or is_called_cycles(column)) and could_be_cycles(column):
             high += [*codes, *[0.0] * (0 in column.values)]
         else:
             _take_codes_as_missing(found, codes)
-        _add_upper_rule(found, flag, high)
+        _add_upper_rule(found, flag, high, self.ceilings)
         limits = self.limits.get(column.name, [None])[0]
         add_lower_rules(
             found, flag, limits, low, self.fill_factor, is_negative, self.has_non_detects
@@ -113,7 +114,7 @@ class Laboratory:
         ):
             return
         if is_called_cycles(column) and could_be_cycles(column):
-            cure = line(side="right", codes=["", "N/A", "NaN"], limit=last_cycle(found.values))
+            cure = line(side="right", codes=column.blank_spellings, limit=last_cycle(found.values))
         elif (
             _wants_log(found)
             and is_cut_off(np.r_[found.values, np.zeros(blank.sum())])
@@ -126,6 +127,17 @@ class Laboratory:
             "blank cells are taken as missing, but they lie where non-detects would. If they are "
             f"such, add a [[censoring]] rule with {cure}."
         )
+
+
+def _shared_ceilings(amounts: list[Column]) -> set[float]:
+    """A whole number at which finely measured columns end, such as a PCR's last cycle."""
+    found = Counter[float]()
+    for column in (c for c in amounts if len(c.values) and (c.values % 1 > 0).mean() > 0.3):
+        top, rest = column.values.max(), column.values[column.values < column.values.max()]
+        if top % 5 == 0 and len(rest) and (rest % 1 == 0).mean() < 0.1:
+            is_last_cycle = top >= 35 and is_called_cycles(column) and could_be_cycles(column)
+            found[float(top)] += len(column.values) - len(rest) + 2 * is_last_cycle
+    return {top for top, count in found.items() if count > 2}
 
 
 def _side_doubt(word: str, taken: str, other: str) -> str:
@@ -150,7 +162,9 @@ def _take_codes_as_missing(found: Measurement, codes: list[float]) -> None:
         found.take_as_missing([code])
 
 
-def _add_upper_rule(found: Measurement, flag: Flag | None, codes: list[float | str]) -> None:
+def _add_upper_rule(
+    found: Measurement, flag: Flag | None, codes: list[float | str], ceilings: set[float]
+) -> None:
     column = found.column
     if flag and flag.above:
         reason = "Flag columns mark values above the range, which are taken as their limits."
@@ -163,12 +177,16 @@ def _add_upper_rule(found: Measurement, flag: Flag | None, codes: list[float | s
     cells = found.cells_with(codes)
     values = column.numbers[found.detected & ~cells]
     has_own = (np.isinf(column.readings.upper) & (column.kind == Kind.BOUNDS)).any()
-    heap = None if has_own else ceiling(values)
-    if not len(values) or not (heap or codes):
+    if not len(values):
         return
     limit, source = float(values.max()), "the largest detected value: put the true one here"
+    # A long file has its own marks for results above the range.
+    could_pile = not has_own and (not column.is_analyte or could_be_cycles(column))
+    is_shared = limit in ceilings and not column.is_whole
+    if not (heap := could_pile and (is_shared or ceiling(values))) and not codes:
+        return
     if heap:
-        codes, source = [*codes, heap[0]], "that value, where the values pile up"
+        codes, source = [*codes, limit], "that value, where the values pile up"
     elif could_be_cycles(column) and not column.texts_of(Kind.OVER_RANGE):
         limit, source = last_cycle(values), "the usual last cycle of a PCR: put yours here"
     reason = f"{shown(codes)} is taken as above the range. Its limit is {source}."

@@ -33,6 +33,12 @@ def side_of(mark: str) -> str | None:
     return "left" if (is_low and text not in YES) or text == "left" else None
 
 
+def could_be_censored(mark: str, flag: Column) -> bool:
+    """An estimate lies just above the limit, and is no non-detect. Beside N, J means ja."""
+    is_answer = comparable(mark) in NO or (mark == "J" and "N" in flag.factorized[1])
+    return is_answer or CONDITIONS.get(comparable(mark)) != Says.NOTHING
+
+
 def could_be_flag(column: Column, most_marks: int = MOST_MARKS) -> bool:
     # Nd is also neodymium.
     is_amount = (column.values % 1).any() or len(set(column.values[abs(column.values) > 9])) > 1
@@ -49,3 +55,7 @@ def marks_by_name(flag: Column) -> list[str]:
         return found
     pairs = [("1", "0"), ("y", "n"), ("yes", "no"), ("t", "f")]
     return [pair[inverted] for pair in pairs if pair[not inverted] in map(comparable, texts)]
+
+
+def is_yes_no(column: Column) -> bool:
+    return bool(column.levels) and set(map(comparable, column.factorized[1])) <= YES | NO | {""}

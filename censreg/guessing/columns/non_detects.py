@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats, Mask
 from ...errors import quoted
-from ...tables.piles import codes_among, is_cut_off, pile, spikes, stands_apart
+from ...tables.piles import codes_among, is_cut_off, looks_like_code, pile, spikes, stands_apart
 from ...tables.raw.notation import Kind
 from ..draft import line
 from . import fills
@@ -19,20 +19,34 @@ from .neighbours import LIMIT_NAME
 _MOST_LIMITS = 8
 
 
-def are_negative_limits(values: Floats, loosely: bool = False) -> bool:
-    """Whether a few round negative numbers mirror the point at which the positive ones start."""
-    if not (values < 0).any() or 0 in values or len(np.unique(positive := values[values > 0])) < 5:
+def could_be_negative_limits(values: Floats) -> bool:
+    """Whether its negative numbers are few and round, and of the size of its lower values."""
+    limits, positive = _negative_limits(values), values[values > 0]
+    if not 0 < len(distinct := set(limits)) <= _MOST_LIMITS or 0 in values:
         return False
-    codes = [code for code in codes_among(values) if -code >= positive.max()]
-    if not len(limits := -values[(values < 0) & ~np.isin(values, codes)]):
-        return False
-    if len(set(limits)) > min(_MOST_LIMITS, len(set(positive)) / 3):
-        return False
-    is_round = all(float(f"{limit:.2g}") == limit for limit in set(limits))
-    is_few = 2 * len(np.unique(limits)) <= len(limits) or (loosely and len(limits) < 6)
-    is_mirror = loosely or (len(limits) > 2 and positive.min() <= 2.5 * limits.max())
-    is_floor = (positive < limits.min()).mean() <= 0.1 * loosely
-    return bool(is_round and is_few and is_mirror and is_floor)
+    is_round = all(float(f"{limit:.2g}") == limit for limit in distinct)
+    return is_round and bool((positive < limits.min()).sum() <= 0.6 * len(positive))
+
+
+def count_negative_limits(values: Floats) -> int:
+    """The cells of this column that show the file to write -2 for <2."""
+    if not could_be_negative_limits(values):
+        return 0
+    limits, positive = _negative_limits(values), values[values > 0]
+    distinct = np.unique(limits)
+    fewest = 2 if (distinct % 1).any() else max(5, 3 * len(distinct))  # or they may be answers
+    is_few = len(set(positive)) >= fewest and 2 * len(distinct) <= len(limits) + 1
+    is_mirror = is_few and distinct[0] <= positive.min() <= 2.5 * distinct[-1]
+    # Signed whole numbers would run on, as -3, -4 and -5.
+    is_run = (np.diff(distinct) == 1).sum() > 1
+    return len(limits) * bool(is_mirror and not is_run and not all(map(looks_like_code, -distinct)))
+
+
+def _negative_limits(values: Floats) -> Floats:
+    if not (values < 0).any():
+        return values[:0]
+    codes = [code for code in codes_among(values) if -code >= max(values.max(), 9)]
+    return -values[(values < 0) & ~np.isin(values, codes)]
 
 
 def add_lower_rules(
@@ -108,7 +122,8 @@ def _flag_rule(
     if limits:
         return f"{start}. Other columns hold the limits.", keys | {"limit_column": limits.name}
     values = found.values
-    if factor > 1 and len(written) and fills.fits(written[0], values, factor):
+    is_literal = any(mark.startswith("<") for mark in marks)
+    if factor > 1 and not is_literal and len(written) and fills.fits(written[0], values, factor):
         reason = f"{start}. The gap above those values shows them to be the limit over {factor:g}."
         if len(written) > 1:
             return reason, keys | {"limit_factor": factor}
@@ -127,20 +142,32 @@ def _add_stated(found: Measurement) -> bool:
     """Instruments such as Olink's give every value, and the limits in a row of their own."""
     column = found.column
     stated = [s for s in stated_limits(column) if s.is_titled and s.limit < found.values.max()]
-    if not stated or not (found.values <= max(s.limit for s in stated)).any():
+    if not stated:
         return False
     reason = "A row of the file gives these limits. A value at or below one is censored."
+    hidden, codes = found.detected, list[str]()
+    gap = found.values.min() - min(each.limit for each in stated)
+    if Kind.BLANK in column.kind and 0 < gap < found.values.std():
+        hidden, codes = column.kind == Kind.BLANK, column.blank_spellings
+        reason = "A row of the file gives these limits."
+        found.doubts.append(
+            "no value lies below the stated limit, so blank cells are taken as non-detects. If "
+            "they are missing, remove the rule's `codes`."
+        )
+    elif found.values.min() > max(each.limit for each in stated):
+        return False
     covered = np.zeros(len(column.kind), bool)
     for each in (each for each in stated if each.where):
         rows = _rows_where(column, each.where) & ~covered
-        cells = rows & found.detected & (column.numbers <= each.limit)
-        found.add_rule(reason, cells, where=each.where, limit=each.limit)
+        cells = rows & hidden & ~(column.numbers > each.limit)
+        found.add_rule(reason, cells, where=each.where, codes=codes, limit=each.limit)
         covered |= rows
     # Of LOD and LOQ the lower holds. A plate that is not listed gets the highest of all.
     general = [each.limit for each in stated if not each.where]
     limit = min(general) if general else max(each.limit for each in stated)
-    found.add_rule(reason, ~covered & found.detected & (column.numbers <= limit), limit=limit)
-    found.is_censored_below, found.has_limits_below_zero = True, bool((column.values <= 0).any())
+    found.add_rule(reason, ~covered & hidden & ~(column.numbers > limit), codes=codes, limit=limit)
+    found.is_censored_below = True
+    found.has_limits_below_zero = bool(column.values.min() <= 0)
     return True
 
 
@@ -196,15 +223,14 @@ def _fill(found: Measurement, among_censored: bool) -> tuple[float | None, float
     """A number that stands for the non-detects, and their limit if that number shows it."""
     column, values = found.column, found.values
     positive = values[values > 0]
-    if values.min() < 0 or len(np.unique(positive)) < 3:
+    is_count, is_marked = column.is_whole and not column.is_analyte, found.is_censored_below
+    if values.min() < 0 or len(np.unique(positive)) < (1 if is_marked else 3):
         return None, None
-    is_count = column.is_whole and not column.is_analyte
-    is_marked = found.is_censored_below
     if values.min() == 0:
         is_amount = among_censored and not is_count and is_skewed(positive)
         if is_marked or (is_amount and (column.is_analyte or is_cut_off(values))):
             return 0, None
-        if is_amount:
+        if is_amount and stands_apart(0, positive):
             found.doubts.append(
                 "zeros are taken as measured, since the other values thin out toward them. If they "
                 f"are non-detects, add a [[censoring]] rule with {line(codes=[0])} and a `limit`."

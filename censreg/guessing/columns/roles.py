@@ -26,6 +26,7 @@ PLACE = (
     r"site|station|well|borehole|locali[sz]ation|locality|location|point|subject|patient"
     r"|participant|household"
 )
+_CELL = "pci|psc|e?ci|nci|e?(?:nr)?arfcn|[eg]nb|mcc|mnc"  # of a mobile network
 _POSTCODE = "zip|zipcode|post(?:al)? ?code|fips"
 _LOOKS_DATED = re.compile(r"[0-9]{1,4}[-/. ](?:[0-9]{1,2}|[A-Za-z]{3,9})[-/. ][0-9]{2,4}")
 _WEIGHT = re.compile(r"^w[tg]|w[tg]t?[0-9]*$|weight|wgt|^_?pw|pond|f_?exp", re.IGNORECASE)
@@ -45,7 +46,9 @@ def is_bookkeeping(column: Column) -> bool:
         # A lone x or z is a coordinate only if its values recur.
         recurs = 2 < column.levels < len(column.values) / 4
         return len(column.name) > 1 or recurs or (column.is_whole and counts_rows(column))
-    is_place = column.is_called(f"^(?:{PLACE})(?: no| nr| number| code)?$") and column.levels > 8
+    is_place = column.is_called(f"^(?:{PLACE})(?: no| nr| number| code)?$")
+    is_place &= column.levels > 8 or column.values.max(initial=0) > 99  # else it is a category
+    is_place |= column.is_called(_CELL) and 3 * column.levels <= len(column.values)
     is_named = is_called_id(column) or is_place or column.is_called(_POSTCODE)
     return column.is_whole and (is_named or counts_rows(column) or _is_serial(column))
 

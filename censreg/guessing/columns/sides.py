@@ -8,8 +8,8 @@ from ...tables.piles import codes_among
 from .column import Column
 
 _MOST_COLUMNS, _MOST_ROWS, _PREDICTORS = 200, 5_000, 8
-_CYCLES = r"c[tqp]|cycles?|c[tqp] ?[0-9]+"
-_USUAL_CYCLES = 40
+_CYCLES = "c[tqp\u0442] ?[0-9]*|cycles?"  # some instruments write a Cyrillic t
+_USUAL_CYCLES = 40.0
 
 
 class Sides:
@@ -64,8 +64,9 @@ def could_be_cycles(column: Column) -> bool:
 
 
 def is_called_cycles(column: Column) -> bool:
-    return column.is_called(_CYCLES)
+    return column.is_called(_CYCLES) or column.name.endswith(("Ct", "Cq"))
 
 
 def last_cycle(values: Floats) -> float:
-    return float(max(_USUAL_CYCLES, 5 * np.ceil(values.max() / 5)))
+    top = float(5 * np.ceil(values.max() / 5))
+    return top if top >= 35 and (values > top - 1).sum() > 2 else max(top, _USUAL_CYCLES)

@@ -1,50 +1,60 @@
 """Flags that make no clear pile, and are known by their fellows or by the rows that they mark."""
 
 import re
-from difflib import SequenceMatcher
 
 import numpy as np
 
+from ...arrays import Mask
 from ...tables.long.vocabulary import CONDITIONS, Says
 from ...tables.raw.conditions import comparable
 from .column import Column
-from .evidence import sign_of
-from .marks import Flag, marks_by_name, side_of
-from .neighbours import FLAG_NAME, NAMED_AFTER, Neighbours
+from .evidence import Sign, sign_of
+from .marks import Flag, could_be_censored, marks_by_name, side_of
+from .neighbours import FLAG_NAME, NAMED_AFTER, Neighbours, renaming
 from .sides import Sides
 
 _HIGHEST_RANK = 0.2
 _SURE, _LIKELY = 3.0, 1.5  # standard errors
 
 
-def by_low_rows(flag: Column, value: Column, sides: Sides) -> Flag | None:
-    """Of a column named after the values. Limits that differ by sample make no pile."""
-    for mark in _low_marks(flag, value):
-        marked, known = flag.holds([mark]), np.isfinite(value.numbers)
-        if (marked & known).any():
-            # A class such as "young" would not overlap with the others.
-            is_likely = value.numbers[marked & known].max() > value.numbers[~marked & known].min()
-        else:
-            is_likely = sides.height(value, marked, known) < -_LIKELY
-        if is_likely:
+def by_low_rows(pairs: list[tuple[Column, Column]], sides: Sides) -> dict[str, Flag]:
+    """Of columns named after their values. Few marks, or limits by the sample, make no pile."""
+    for mark in _low_marks(pairs):
+        if any(_is_likely(flag.holds([mark]), value, sides) for flag, value in pairs):
             doubt = (
                 f"{mark!r} in the flag column is taken to mark non-detects, only since its rows "
                 "are low. If it does not, remove the [[censoring]] rule with that mark."
             )
-            return Flag(flag, [mark], is_named=True, doubt=doubt)
-    return None
+            return {v.name: Flag(flag, [mark], is_named=True, doubt=doubt) for flag, v in pairs}
+    return {}
 
 
-def _low_marks(flag: Column, value: Column) -> list[str]:
+def _is_likely(marked: Mask, value: Column, sides: Sides) -> bool:
+    known = np.isfinite(value.numbers)
+    if not len(own := value.numbers[marked & known]):
+        return sides.height(value, marked, known) < -_LIKELY
+    # A class such as "young" has many values, and none of them lies among the others.
+    return len(set(own)) == 1 or bool(
+        own.max() > value.numbers[~marked & known].min(initial=np.inf)
+    )
+
+
+def _low_marks(pairs: list[tuple[Column, Column]]) -> list[str]:
     """Those whose rows are blank, or hold the lowest values."""
-    codes, marks = flag.factorized
+    signs: dict[str, list[Sign]] = {}
+    for flag, value in pairs:
+        codes, marks = flag.factorized
+        for code, mark in enumerate(marks if len(marks) <= 3 and value.levels > 8 else ()):
+            if could_be_censored(mark, flag) and mark not in flag.missing_words:
+                signs.setdefault(mark, []).append(
+                    sign_of(codes == code, value.numbers, value.given)
+                )
     found = []
-    for code, mark in enumerate(marks if len(marks) <= 3 and value.levels > 8 else ()):
-        sign = sign_of(codes == code, value.numbers, value.given)
-        error = np.sqrt(len(codes) / (12 * max(sign.rows * (len(codes) - sign.rows), 1)))
-        is_low = sign.rank < min(_HIGHEST_RANK, 0.5 - _SURE * error)
-        if mark and mark not in flag.missing_words and (sign.are_blank or is_low):
-            found.append(mark)
+    for mark, own in signs.items():
+        rows = max(sum(sign.rows for sign in own), 1)
+        rank = sum(sign.rank * sign.rows for sign in own) / rows
+        is_low = rank < min(_HIGHEST_RANK, 0.5 - _SURE / np.sqrt(12 * rows))
+        found += [mark] * (all(sign.are_blank for sign in own) or (is_low and rows > 1))
     return found
 
 
@@ -54,7 +64,7 @@ def like_the_others(
     """A flag that is named and filled as the others are means what they do."""
     by_name, more = {value.name: value for value in values}, {}
     patterns = {_pattern(by_name[name], flag.column, near): flag for name, flag in found.items()}
-    for flag in (flag for flag in flags if all(flag is not f.column for f in found.values())):
+    for flag in flags:
         for value in (v for v in values if v.name not in found and near.closeness(flag, v)):
             if model := patterns.get(_pattern(value, flag, near)):
                 new = _marks(flag) - _marks(model.column)
@@ -70,13 +80,10 @@ def _marks(flag: Column) -> set[str]:
 
 
 def _pattern(value: Column, flag: Column, near: Neighbours) -> tuple[str, ...]:
-    """The letters that turn one name into the other; or, of flags that are numbered, their side."""
+    """How one name is made from the other; or, of flags that are numbered, their side."""
     if re.search("[0-9]$", flag.name) and near.closeness(flag, value) < 1:
         return flag.name.rstrip("0123456789"), str(near.follows(flag, value))
-    steps = SequenceMatcher(None, value.name, flag.name).get_opcodes()
-    return tuple(
-        f"{value.name[a:b]}>{flag.name[c:d]}" for kind, a, b, c, d in steps if kind != "equal"
-    )
+    return renaming(value, flag)
 
 
 def suspect_marks(flag: Column, values: list[Column], near: Neighbours) -> list[str]:
@@ -93,4 +100,4 @@ def suspect_marks(flag: Column, values: list[Column], near: Neighbours) -> list[
     if flag.is_called("group|class|cat(?:egory)?|band"):
         return []
     namesakes = [v for v, close in closeness.items() if close >= NAMED_AFTER and not v.is_whole]
-    return [mark for value in namesakes for mark in _low_marks(flag, value)]
+    return [mark for value in namesakes for mark in _low_marks([(flag, value)])]

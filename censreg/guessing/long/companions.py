@@ -7,12 +7,12 @@ import pandas as pd
 
 from ...arrays import Floats, Mask
 from ...errors import count_of, quoted
-from ...tables.long.vocabulary import COMMON_QUALIFIERS, CONDITIONS, NO, YES, Says
+from ...tables.long.vocabulary import COMMON_QUALIFIERS, CONDITIONS, NO, Says
 from ...tables.raw.conditions import comparable
 from ...tables.raw.notation import Kind
 from ...tables.raw.units import factor_between, parsed
 from ..columns.column import Column
-from ..columns.marks import could_be_flag, marks_by_name, side_of
+from ..columns.marks import could_be_flag, is_yes_no, marks_by_name, side_of
 from ..columns.measurement import shown
 from ..columns.neighbours import FLAG_NAME, LIMIT_NAME, SAYS_CENSORED, SAYS_DETECTED
 from ..draft import Draft, line
@@ -37,7 +37,7 @@ def put_companions(shape: Shape, columns: list[Column], draft: Draft) -> None:
         return
     reason = f"{limits[0].name!r} holds the limits."
     if others := [column.name for column in limits[1:]]:
-        reason += f" It was chosen over {quoted(others)}, since non-detects are reported at it."
+        reason += f" It was chosen over {quoted(others)}, as the reporting limit or the highest."
     if not limits[0].is_called(LIMIT_NAME):
         draft.doubt(
             f"{limits[0].name!r} is taken as the limit, since it lies at the low end of each "
@@ -100,7 +100,7 @@ def _limit_columns(
 ) -> list[Column]:
     """The reporting limit comes first, and else the highest."""
     value, analytes, heights = shape.value, shape.analyte[0].factorized[0], {}
-    for column in (c for c in columns if c.is_numeric and not (_is_yes_no(c) and 0 in c.values)):
+    for column in (c for c in columns if c.is_numeric and not (is_yes_no(c) and 0 in c.values)):
         limits = _in_unit(column, unit, limit_unit)
         both = ~np.isnan(limits) & ~np.isnan(value.numbers)
         under = (value.numbers < limits * (1 - 1e-9))[both].mean() if both.any() else 0.0
@@ -130,7 +130,8 @@ def _put_marks(shape: Shape, columns: list[Column], limit: Floats, draft: Draft)
     marks = {flag: _censored_marks(flag, hidden, shape.value) for flag in flags}
     for column in flags:
         is_of_sample = count_groups(*shape.sample, column) == count_groups(*shape.sample)
-        if marks[column] and is_of_sample and not any(map(side_of, marks[column])):
+        is_flag = column.is_called(FLAG_NAME) or any(map(side_of, marks[column]))
+        if marks[column] and is_of_sample and not is_flag:
             draft.doubt(
                 f"Hardly anything is detected in the samples with {quoted(marks[column])} in "
                 f"{column.name!r}. If they are blanks, add "
@@ -138,7 +139,7 @@ def _put_marks(shape: Shape, columns: list[Column], limit: Floats, draft: Draft)
             )
             marks[column] = []
     flag = max(
-        flags, key=lambda c: (c.holds(marks[c]).sum(), bool(marks[c]), _is_yes_no(c)), default=None
+        flags, key=lambda c: (c.holds(marks[c]).sum(), bool(marks[c]), is_yes_no(c)), default=None
     )
     if flag and marks[flag]:
         reason = (
@@ -154,7 +155,7 @@ def _put_marks(shape: Shape, columns: list[Column], limit: Floats, draft: Draft)
     else:
         flag = None
     remarks = [c for c in flags if _holds_qualifiers(c)]
-    remarks += [c for c in flags if c.is_called(FLAG_NAME) and not _is_yes_no(c)]
+    remarks += [c for c in flags if c.is_called(FLAG_NAME) and not is_yes_no(c)]
     if remarks:
         reason = f"In {remarks[0].name!r}, U, < and > mark censoring, and R a rejected result."
         draft.long.put("qualifier", remarks[0].name, reason)
@@ -180,7 +181,7 @@ def _censored_marks(flag: Column, hidden: Mask, value: Column) -> list[str]:
         share, elsewhere = hidden[rows].mean(), hidden[~rows].mean() if not rows.all() else 1
         is_shown = rows.sum() >= 3 and share >= 0.9 and share - elsewhere >= 0.4
         # A blank result beside an unknown mark is as likely not to have been analysed.
-        has_values = value.given[rows].mean() > 0.5 or is_named or _is_yes_no(flag)
+        has_values = value.given[rows].mean() > 0.5 or is_named or is_yes_no(flag)
         is_known = side_of(mark) == "left" or Says.BELOW in _qualifiers(mark)
         is_known |= mark in flag.non_detect_words
         is_plain = CONDITIONS.get(comparable(mark)) == Says.NOTHING and comparable(mark) not in NO
@@ -201,7 +202,3 @@ def _holds_qualifiers(column: Column) -> bool:
     has_signs = any(text in ("<", ">") for text in column.factorized[1])
     has_letters = any(map(_qualifiers, column.factorized[1])) and column.is_called(FLAG_NAME)
     return has_signs or has_letters
-
-
-def _is_yes_no(column: Column) -> bool:
-    return bool(column.levels) and set(map(comparable, column.factorized[1])) <= YES | NO | {""}

@@ -10,6 +10,7 @@ from ...tables.raw.conditions import comparable
 from ...tables.raw.notation import tidy
 from ...tables.raw.table import Table
 from ..columns.column import Column
+from ..columns.marks import is_yes_no
 from ..draft import Draft, line
 from ..unwanted_rows import put_where, without_checks
 from .companions import put_companions
@@ -98,15 +99,15 @@ def _explain_repeats(shape: Shape, columns: list[Column], draft: Draft) -> None:
     """A column may say which of a sample's repeated results stands."""
     repeated, pairs = shape.repeated, groups_of([*shape.sample, *shape.analyte])
     named = [draft.long.keys.get(key) for key in ("flag", "qualifier", "limit", "unit")]
-    for column in columns if repeated.any() else ():
+    for column in sorted(columns, key=is_yes_no, reverse=True) if repeated.any() else ():
         if not 2 <= len(column.factorized[1]) <= 4 or column is shape.value or column.name in named:
             continue
         rows = pd.DataFrame({"pair": pairs, "mark": column.categories})
         if rows.duplicated().sum() > 0.1 * rows["pair"].duplicated().sum():
             continue
         marks = rows["mark"].value_counts().index.tolist()
-        is_yes_no = len(marks) == 2 and comparable(marks[0]) in YES and comparable(marks[1]) in NO
-        if is_yes_no and repeated[column.holds(marks[1:])].all():
+        is_pair = len(marks) == 2 and comparable(marks[0]) in YES and comparable(marks[1]) in NO
+        if is_pair and repeated[column.holds(marks[1:])].all():
             why = f"results that a rerun replaced, which have {marks[1]!r} in {column.name!r}"
             put_where(draft.long, column, marks[1:], why)
         else:

@@ -14,7 +14,7 @@ from ...tables.raw.conditions import comparable
 from ...tables.raw.notation import Kind, tidy
 from ..columns import roles
 from ..columns.column import Column
-from ..columns.marks import side_of
+from ..columns.marks import is_yes_no, side_of
 from ..columns.neighbours import LIMIT_NAME
 
 # Hints only, for ties and for a file whose response is not among its analytes.
@@ -26,7 +26,7 @@ _VALUE = "values?|results?|conc(?:entration)?|rssi?|npx|c[tq]"
 _FRACTIONS = {"total", "dissolved", "filtered", "unfiltered", "t", "d", "f", "n", "tot", "diss"}
 _MOST_CANDIDATES = 12
 # Under 1, so that a rerun makes no new sample. Over a half, so that two samples do not merge.
-_REPEAT_COST = 0.75
+_REPEAT_COST = 0.55
 
 
 class Shape(NamedTuple):
@@ -109,6 +109,7 @@ def _sample_key(columns: list[Column], analyte: list[Column], most_repeats: floa
         and column.given.all()
         and count_groups(column, *analyte) > kinds
         and not any(map(side_of, column.factorized[1][:20]))
+        and not (is_yes_no(column) and not column.is_numeric)
     ]
     usable = sorted(usable, key=_unlike_a_key)[:_MOST_CANDIDATES]
     best, least = list[Column](), np.inf

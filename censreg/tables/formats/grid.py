@@ -208,6 +208,8 @@ class Grid:
                 f"{self.source}, line {line}, describes the rows above it "
                 f"({next(filter(_is_word, row))!r}), and was passed over. If it is data, rename it."
             )
+        while 0 < end < len(rows) and not filled(rows[end - 1][1]):
+            end -= 1
         yield from rows[:end]
         if gaps := [line for line in self._empty_lines if end and line < rows[end - 1][0]]:
             self.notes.append(
@@ -241,7 +243,8 @@ class Grid:
 
     def _data_rows(self) -> Iterator[Numbered]:
         width, header, count = len(self.names), self._header, 0
-        blanks_count = "" in self.hints.codes
+        # An empty row may be a scan that heard nothing, but not in a laboratory's laid-out sheet.
+        blanks_count = "" in self.hints.codes and len(self.subheadings) < 2
         pending: list[int] = []
         for seen, (line, row) in enumerate(self._rows):
             # The common case first: this loop runs for every row.
