@@ -39,7 +39,9 @@ def count_negative_limits(values: Floats) -> int:
     is_mirror = is_few and distinct[0] <= positive.min() <= 2.5 * distinct[-1]
     # Signed whole numbers would run on, as -3, -4 and -5.
     is_run = (np.diff(distinct) == 1).sum() > 1
-    return len(limits) * bool(is_mirror and not is_run and not all(map(looks_like_code, -distinct)))
+    is_round = all(f"{limit:.1e}"[2] in "05" for limit in distinct)  # as 2 or 0.25
+    is_shown = is_mirror and is_round and not is_run and not all(map(looks_like_code, -distinct))
+    return len(limits) * bool(is_shown)
 
 
 def _negative_limits(values: Floats) -> Floats:
