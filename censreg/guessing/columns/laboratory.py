@@ -12,7 +12,8 @@ from .column import Column
 from .fills import fill_factor
 from .marks import Flag
 from .measurement import Measurement, is_skewed, shown, skewness
-from .non_detects import add_lower_rules, could_be_negative_limits, count_negative_limits
+from .negatives import could_be_negative_limits, count_negative_limits
+from .non_detects import add_lower_rules
 from .sides import Sides, could_be_cycles, is_called_cycles, last_cycle
 
 _SURE, _LIKELY = 3.0, 1.5  # standard errors
