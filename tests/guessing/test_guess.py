@@ -10,6 +10,7 @@ from censreg.guessing.guess import write_project
 from censreg.project.file import load_project
 from censreg.tables.dataset import Dataset
 from censreg.tables.loading import load_dataset
+from guessed import start
 from table_files import shown, workbook
 
 ROWS = 300
@@ -27,7 +28,7 @@ def started(folder: Path, columns: Any, response: str | None = "y") -> tuple[Dat
     if file is not columns:
         pd.DataFrame(columns).to_csv(file, index=False)
     result = write_project(file, response, folder / "project.toml", force=True)
-    return load_dataset(load_project(folder)), " ".join(result["guesses"] + result["warnings"])
+    return load_dataset(load_project(folder)), " ".join(result["guesses"])
 
 
 def hidden_as(mark: object) -> np.ndarray:
@@ -77,7 +78,8 @@ def test_roles(tmp_path: Path) -> None:
     assert (layout.id, layout.time, layout.group) == ("SampleID", "taken", ["site"])
     assert (layout.covariates, layout.categorical, layout.log) == (["a"], ["sex"], ["a"])
     assert data.X.missing.sum() == 2
-    assert all(word in said for word in ("y in feet", "never", "1..2", "-999"))
+    assert all(word in said for word in ("y in feet", "never", "-999"))
+    assert "1..2" in start(tmp_path, tmp_path / "my data.csv").warnings
 
 
 @pytest.mark.parametrize("code", [100, -110, 0, ""])
@@ -176,8 +178,8 @@ def test_a_flag_that_marks_both_sides(tmp_path: Path) -> None:
 
 
 def test_a_flag_with_unknown_marks_is_reported(tmp_path: Path) -> None:
-    _, said = started(tmp_path, {"y": Y, "a": AMOUNT, "a_flag": np.where(LOW, "K", "")})
-    assert 'flag = "a_flag" and flag_values = ["K"]' in said
+    found = start(tmp_path, {"y": Y, "a": AMOUNT, "a_flag": np.where(LOW, "K", "")})
+    assert 'flag = "a_flag" and flag_values = ["K"]' in found.warnings
 
 
 def test_neodymium_is_no_flag(tmp_path: Path) -> None:

@@ -103,10 +103,8 @@ def _as_flag(flag: Column, value: Column, closeness: float, needed: float) -> Fl
         closeness >= NAMED_AFTER and flag.is_called(LIMIT_NAME)
     )
     is_named = is_hinted and closeness >= 1
-    is_yes_no = value.levels == 2 and set(np.unique(value.values)) == {0, 1}
-    if is_yes_no or (
-        not (is_named or has_signs) and (could_be_flag(value) or _is_a_category(flag))
-    ):
+    is_dummy = value.levels == 2 and set(np.unique(value.values)) == {0, 1}
+    if is_dummy or (not (is_named or has_signs) and (could_be_flag(value) or _is_a_category(flag))):
         return None
     signs = {mark: sign_of(codes == k, amounts, value.given) for k, mark in enumerate(marks)}
     shown = {}

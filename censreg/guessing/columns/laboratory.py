@@ -14,9 +14,7 @@ from .marks import Flag
 from .measurement import Measurement, is_skewed, shown, skewness
 from .negatives import could_be_negative_limits, count_negative_limits
 from .non_detects import add_lower_rules
-from .sides import Sides, could_be_cycles, is_called_cycles, last_cycle
-
-_SURE, _LIKELY = 3.0, 1.5  # standard errors
+from .sides import LIKELY, SURE, Sides, could_be_cycles, is_called_cycles, last_cycle
 
 
 @dataclass
@@ -84,15 +82,15 @@ class Laboratory:
                 height = self.sides.height(column, column.holds([word]), found.detected)
             else:
                 height = self.sides.word_height(word)
-            if as_cycles and (is_called_cycles(column) or height > _LIKELY):
+            if as_cycles and (is_called_cycles(column) or height > LIKELY):
                 high.append(word)
-            elif height > _SURE and (not is_known or skewness(found.values) < 0):
+            elif height > SURE and (not is_known or skewness(found.values) < 0):
                 high.append(word)
                 found.doubts.append(_side_doubt(word, "above", "left"))
-            elif is_known or height < -_SURE:
+            elif is_known or height < -SURE:
                 low.append(word)
                 if not is_known or (
-                    as_cycles and height > -_LIKELY and skewness(found.values) < 0.5
+                    as_cycles and height > -LIKELY and skewness(found.values) < 0.5
                 ):
                     found.doubts.append(_side_doubt(word, "below", "right"))
             else:
@@ -119,7 +117,7 @@ class Laboratory:
         elif (
             _wants_log(found)
             and is_cut_off(np.r_[found.values, np.zeros(blank.sum())])
-            and self.sides.height(column, blank, found.detected) < -_SURE - 1
+            and self.sides.height(column, blank, found.detected) < -SURE - 1
         ):
             cure = f"{line(codes=[''])} and a `limit`"
         else:

@@ -63,8 +63,13 @@ class Measurement:
 
 
 def shown(codes: Iterable[float | str]) -> str:
-    texts = (repr(code) if isinstance(code, str) else number_text(code) for code in codes)
-    return listing("a blank" if text == "''" else text for text in texts)
+    return listing(map(code_text, codes))
+
+
+def code_text(code: float | str) -> str:
+    if not isinstance(code, str):
+        return number_text(code)
+    return repr(code) if code else "a blank"
 
 
 def skewness(values: Floats) -> float:

@@ -78,13 +78,11 @@ def _adjacent(columns: list[Column]) -> dict[Column, Column]:
     for column in columns:
         if last:
             found[column] = last
-        is_companion = _COMPANION.search(column.words) and (column.levels <= 8 or _is_limit(column))
+        is_companion = _COMPANION.search(column.words) and (
+            column.levels <= 8 or column.is_called(LIMIT_NAME)
+        )
         last = last if is_companion or not column.is_numeric else column
     return found
-
-
-def _is_limit(column: Column) -> bool:
-    return column.is_called(LIMIT_NAME)
 
 
 @cache

@@ -10,7 +10,7 @@ from ...tables.piles import looks_like_code, pile
 from ...tables.raw.notation import Kind, number_text
 from ..draft import Draft, GuessedRule, line
 from .column import Column
-from .measurement import Measurement
+from .measurement import Measurement, code_text
 from .roles import COORDINATE
 
 _WEAKEST, _TYPICAL = -150, -30
@@ -75,8 +75,7 @@ def add_radio_rules(
     rule = _marks(signals, is_long=bool(draft.long.keys))
     if not rule:
         return
-    shown = [repr(c) if isinstance(c, str) else number_text(c) for c in rule.get("codes", [])]
-    shown = ["a blank" if text == "''" else text for text in shown]
+    shown = [*map(code_text, rule.get("codes", []))]
     reason = (
         f"{count_of(len(signals), 'column')} look like signal strengths, where "
         f"{' or '.join(shown + ['no entry'] * ('absent' in rule))} means not heard. The limit is "

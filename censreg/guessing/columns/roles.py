@@ -45,12 +45,12 @@ def is_bookkeeping(column: Column) -> bool:
     if column.is_called(COORDINATE) and column.is_plain:
         # A lone x or z is a coordinate only if its values recur.
         recurs = 2 < column.levels < len(column.values) / 4
-        return len(column.name) > 1 or recurs or (column.is_whole and counts_rows(column))
+        return len(column.name) > 1 or recurs or (column.is_whole and _counts_rows(column))
     is_place = column.is_called(f"^(?:{PLACE})(?: no| nr| number| code)?$")
     is_place &= column.levels > 8 or column.values.max(initial=0) > 99  # else it is a category
     is_place |= column.is_called(_CELL) and 3 * column.levels <= len(column.values)
     is_named = is_called_id(column) or is_place or column.is_called(_POSTCODE)
-    return column.is_whole and (is_named or counts_rows(column) or _is_serial(column))
+    return column.is_whole and (is_named or _counts_rows(column) or _is_serial(column))
 
 
 def is_survey_design(column: Column) -> bool:
@@ -79,7 +79,7 @@ def _is_serial(column: Column) -> bool:
     )
 
 
-def counts_rows(column: Column) -> bool:
+def _counts_rows(column: Column) -> bool:
     """Whole numbers that rise row by row, or that never meet though amounts would."""
     steps, count = np.diff(column.values), len(column.values)
     if count <= 5 or column.levels < count:

@@ -7,6 +7,7 @@ from ...arrays import Floats, Mask
 from ...tables.piles import codes_among
 from .column import Column
 
+SURE, LIKELY = 3.0, 1.5  # standard errors
 _MOST_COLUMNS, _MOST_ROWS, _PREDICTORS = 200, 5_000, 8
 _CYCLES = "c[tqp\u0442] ?[0-9]*|cycles?"  # some instruments write a Cyrillic t
 _USUAL_CYCLES = 40.0

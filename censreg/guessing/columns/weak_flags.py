@@ -11,10 +11,9 @@ from .column import Column
 from .evidence import Sign, sign_of
 from .marks import Flag, could_be_censored, marks_by_name, side_of
 from .neighbours import FLAG_NAME, NAMED_AFTER, Neighbours, renaming
-from .sides import Sides
+from .sides import LIKELY, SURE, Sides
 
 _HIGHEST_RANK = 0.2
-_SURE, _LIKELY = 3.0, 1.5  # standard errors
 
 
 def by_low_rows(pairs: list[tuple[Column, Column]], sides: Sides) -> dict[str, Flag]:
@@ -32,7 +31,7 @@ def by_low_rows(pairs: list[tuple[Column, Column]], sides: Sides) -> dict[str, F
 def _is_likely(marked: Mask, value: Column, sides: Sides) -> bool:
     known = np.isfinite(value.numbers)
     if not len(own := value.numbers[marked & known]):
-        return sides.height(value, marked, known) < -_LIKELY
+        return sides.height(value, marked, known) < -LIKELY
     # A class such as "young" has many values, and none of them lies among the others.
     return len(set(own)) == 1 or bool(
         own.max() > value.numbers[~marked & known].min(initial=np.inf)
@@ -53,7 +52,7 @@ def _low_marks(pairs: list[tuple[Column, Column]]) -> list[str]:
     for mark, own in signs.items():
         rows = max(sum(sign.rows for sign in own), 1)
         rank = sum(sign.rank * sign.rows for sign in own) / rows
-        is_low = rank < min(_HIGHEST_RANK, 0.5 - _SURE / np.sqrt(12 * rows))
+        is_low = rank < min(_HIGHEST_RANK, 0.5 - SURE / np.sqrt(12 * rows))
         found += [mark] * (all(sign.are_blank for sign in own) or (is_low and rows > 1))
     return found
 
