@@ -8,7 +8,7 @@ PACKAGE := .[dev,dask]
 install = @$(1) -m pip install --quiet $(2) >> .venv/install.log 2>&1 \
 	|| { tail -n 30 .venv/install.log; exit 1; }
 
-.PHONY: setup demo test lint calibrate replay speed accuracy pool retraining
+.PHONY: setup demo test lint calibrate replay speed accuracy pool retraining effects
 .PHONY: test-nights test-processes test-docs test-cluster test-install
 
 setup: $(READY)
@@ -76,3 +76,6 @@ pool: setup
 
 retraining: setup
 	$(BIN)/python benchmarks/retraining.py $(PARTS)
+
+effects: setup
+	$(BIN)/python benchmarks/effects.py $(PARTS)

@@ -27,6 +27,11 @@ def status_codes(lower: Floats, upper: Floats) -> AnyArray:
     return np.select(cases, np.array([0, 4, 1, 2], np.int8), np.int8(3))
 
 
+def share_of_measured(censored: float, measured: float) -> float:
+    """The censored share that users see. A missing cell is neither detected nor censored."""
+    return float(censored / measured) if measured else 0.0
+
+
 class Censored:
     """Values that are known only to lie between bounds.
 

@@ -6,10 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from censreg.arrays import Rng
+from censreg.arrays import Floats, Rng
 from censreg.errors import InputError, count_of, warn
 from censreg.memory import require_memory
+from censreg.model.caveats import CAVEATS
 from censreg.model.fitted import Fitted
+from censreg.model.imputation import imputations, warn_of_doubts
 from censreg.project.file import load_project
 from censreg.tables.files import files_at, files_of, passed_over, read_files
 from censreg.tables.marking.cells import require_columns
@@ -50,10 +52,12 @@ def impute(
     tables = read_files(paths, loaded.settings, layout)
     if not tables:
         raise InputError(f"{paths[0]} has a header but no rows.")
-    served.model.warn_of_found_dropout(served.options)
+    warn_of_doubts(served.model, served.options)
     frame = step("impute", long_layout)(served.model, tables, size)
     step("write", write_table, retried=True)(frame, Path(out))
     result = {"rows": sum(map(len, tables)), "size": size, "version": served.version, "out": out}
+    result["fit_to_interpret"] = served.model.record.interpret.passed and not served.model.pool
+    result["caveats"] = [CAVEATS[key].text for key in served.model.caveats if not served.model.pool]
     return result | {"warnings": passed_over(Path(file))}
 
 
@@ -86,17 +90,16 @@ def _copies(rng: Rng, model: Fitted, table: Table, size: int) -> list[pd.DataFra
     names = {place: name for name in layout.raw_columns if (place := table.place(name)) is not None}
     raw = table.frame.set_axis([names.get(j, name) for j, name in enumerate(table.names)], axis=1)
     raw = raw.loc[:, ~raw.columns.duplicated() & ~raw.columns.isin([".imp", ".id", ""])]
-    if table.has(layout.response) and not layout.classes:
-        raw = raw.assign(**{layout.response: np.where(y.observed, y.lower, np.nan)})
-        if censored := int(y.censored.sum()):
-            warn(f"The response is censored in {count_of(censored, 'row')}, and is blank there.")
-
-    incomplete = np.where(X.observed, X.lower, np.nan)
-    completed = (cells for cells, _ in model.imputations(rng, X, y, size))
     places = {name: layout.columns.index(name) for name in layout.numeric}
-    kept = raw.drop(columns=layout.numeric, errors="ignore").reset_index(drop=True)
-    order = list(dict.fromkeys([*raw.columns, *layout.numeric]))
-    return [
-        kept.join(pd.DataFrame({name: cells[:, place] for name, place in places.items()}))[order]
-        for cells in (incomplete, *completed)
-    ]
+    is_amount = table.has(layout.response) and not layout.classes
+    drawn = [*layout.numeric, *[layout.response] * is_amount]
+    kept = raw.drop(columns=drawn, errors="ignore").reset_index(drop=True)
+    order = list(dict.fromkeys([*raw.columns, *drawn]))
+
+    def frame(cells: Floats, response: Floats) -> pd.DataFrame:
+        columns = {name: cells[:, place] for name, place in places.items()}
+        return kept.join(pd.DataFrame(columns | ({layout.response: response} if is_amount else {})))
+
+    incomplete = frame(*(np.where(part.observed, part.lower, np.nan) for part in (X, y)))
+    copies = imputations(rng, model, X, y, size, model.groups_in(table))
+    return [incomplete[order], *(frame(copy.X, copy.y)[order] for copy in copies)]

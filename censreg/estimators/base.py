@@ -14,25 +14,25 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from ..arrays import AnyArray, Floats
-from ..censored import Censored
+from ..censored import Censored, taken_back
 from ..errors import InputError, count_of, warn
 from ..memory import require_memory
 from ..model import storage
 from ..model.fitted import Fitted
-from ..model.inference.fitting import fit, refit_with
+from ..model.imputation import imputations, warn_of_doubts
+from ..model.inference.fitting import Sample, fit, refit_with
 from ..model.options import Options
 from ..model.posterior import as_tree
 from ..model.prediction.distribution import Predictive
 from ..model.summary import Summary, summarise
 from ..sampler.prior import Prior
 from ..tables.marking.layout import Layout
-from . import blocks, inputs
+from . import blocks, inputs, sampling
 
 if TYPE_CHECKING:
     import xarray
 
 Columns = Sequence[str | int]
-Sample = tuple[Censored, Censored, AnyArray | None]  # with its groups
 Strategy = Literal["approximate", "exact"]
 
 
@@ -52,11 +52,17 @@ class CensoredModel(BaseEstimator):
     n_jobs: int | None = None
     random_state: int | np.random.Generator | np.random.RandomState | None = None
     dropout: bool | Literal["auto"] = "auto"
+    random_intercepts: bool = False
 
-    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None, strata: Any = None
+    ) -> Self:
         """Sample the posterior. NaN in y marks a row that informs only the covariates' model.
 
-        Rows with the same value in `groups` stay together when "auto" holds rows out.
+        Rows with the same value in `groups` stay together when "auto" holds rows out, and share
+        an intercept under `random_intercepts`. With `sample_weight` or `strata` they are a survey's
+        clusters, numbered within its strata, and the intervals respect that design. For a
+        subpopulation, pass all the rows, with a weight of 0 in the others.
         """
         arguments = self.get_params(deep=False)
         roles = {role: arguments.pop(role) for role in inputs.ROLES}
@@ -64,14 +70,19 @@ class CensoredModel(BaseEstimator):
         layout = self._with_response(inputs.layout_for(X, y, roles), y)
         cells = inputs.covariate_cells(X, layout)
         response = self._response(y, len(cells), layout)
-        units = _units(groups, len(cells))
-        training = cells._with_bounds(cells.lower.copy(), cells.upper.copy()), response, units
-        self._adopt(fit(cells, response, layout, options, groups=units), options, training)
+        units, survey = sampling.design_of(len(cells), groups, sample_weight, strata)
+        rows = np.ones(len(cells), bool)
+        if survey and options.n_components != 1:  # it has no other use for the weights
+            rows = survey.weights > 0
+        units, survey = None if units is None else units[rows], survey and survey[rows]
+        training = Sample(cells[rows], response[rows], units, survey)
+        fitted = fit(training.X, training.y, layout, options, groups=units, survey=survey)
+        self._adopt(fitted, options, training)
         if not self._model.record.predict.passed:
             warn(self._model.record.predict.text)
         return self
 
-    def impute(self, X: Any, y: Any = None, size: int = 20) -> Floats:
+    def impute(self, X: Any, y: Any = None, size: int = 20, groups: Any = None) -> Floats:
         """Completed copies of X, as an array (size, rows, columns), in X's units.
 
         Each copy uses a posterior draw of its own. Pass y if the copies will meet it again in a
@@ -86,16 +97,16 @@ class CensoredModel(BaseEstimator):
         rng = np.random.default_rng([model.record.seed, 1])
         work = f"Imputing {size:,} copies of {count_of(len(cells), 'row')}"
         require_memory(int(size) * cells.lower.nbytes, work, "Lower `size`, or pass fewer rows.")
-        model.warn_of_found_dropout(self._options)
-        copies = np.empty((size, *cells.shape))
-        for place, (copy, _) in enumerate(model.imputations(rng, cells, response, size)):
-            copies[place] = copy
+        warn_of_doubts(model, self._options)
+        copies, units = np.empty((size, *cells.shape)), self._groups_of(X, groups)
+        for place, copy in enumerate(imputations(rng, model, cells, response, size, units)):
+            copies[place] = copy.X
         return copies
 
     def summary(self, level: float = 0.95) -> Summary:
         """The table of effects, as a DataFrame, with central intervals that hold `level`."""
         if not self._model.record.interpret.passed:
-            warn(self._model.record.interpret.text)
+            warn(self._model.interpretation.text)
         return summarise(self._model, level)
 
     @cached_property
@@ -134,15 +145,29 @@ class CensoredModel(BaseEstimator):
     def _response(self, y: Any, rows: int, layout: Layout) -> Censored:
         return inputs.response_cells(y, rows, layout)
 
-    def _predictives(self, X: Any, strategy: Strategy = "approximate") -> Iterator[Predictive]:
-        model, rows = (self._model, X) if strategy == "approximate" else self._for_rows(X, strategy)
-        return blocks.predictives(model, rows, self.n_jobs)
+    def _groups_of(self, X: Any, groups: Any) -> AnyArray | None:
+        """Raw rows of a project name their own."""
+        if not (model := self._model).groups:
+            return None
+        if not isinstance(X := taken_back(X), Censored):
+            X = inputs.as_table(X, model.design.layout)
+        if groups is not None:
+            return sampling.design_of(len(X), groups)[0]
+        return None if isinstance(X, Censored) else model.groups_in(X)
 
-    def _for_rows(self, X: Any, strategy: Strategy) -> tuple[Fitted, Censored]:
+    def _predictives(
+        self, X: Any, strategy: Strategy = "approximate", groups: Any = None
+    ) -> Iterator[Predictive]:
+        model, units = self._model, self._groups_of(X, groups)
+        if strategy != "approximate":
+            model, X = self._refitted(X, strategy, units)
+        return blocks.predictives(model, X, self.n_jobs, units)
+
+    def _refitted(
+        self, X: Any, strategy: Strategy, groups: AnyArray | None
+    ) -> tuple[Fitted, Censored]:
         model = self._model
         cells = inputs.covariate_cells(X, model.design.layout)
-        if strategy == "approximate":
-            return model, cells
         if strategy != "exact":
             raise InputError(f'strategy must be "approximate" or "exact", not {strategy!r}.')
         if self._training is None:
@@ -150,7 +175,7 @@ class CensoredModel(BaseEstimator):
                 "The exact strategy needs the training rows, and a saved model holds none. "
                 "Refit the model on them first, or use `censreg score --exact`."
             )
-        return refit_with(model, *self._training, cells, self._options), cells
+        return refit_with(model, self._training, cells, groups, self._options), cells
 
     @property
     def _model(self) -> Fitted:
@@ -165,13 +190,3 @@ class CensoredModel(BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.string = True
         return tags
-
-
-def _units(groups: Any, rows: int) -> Any:
-    """One number per row, from one column of groups or several."""
-    if groups is None:
-        return None
-    table = np.asarray(groups).astype(str)
-    if table.shape[:1] != (rows,):
-        raise InputError(f"groups must have one entry for each of {rows} rows, not {table.shape}.")
-    return np.unique(table.reshape(rows, -1), axis=0, return_inverse=True)[1].ravel()

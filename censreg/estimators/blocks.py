@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..arrays import AnyArray
 from ..censored import Censored, taken_back
 from ..errors import CellError, CellProblem
 from ..model.fitted import Fitted
@@ -16,13 +17,15 @@ from . import inputs
 _CELLS_AT_ONCE = 1_000_000
 
 
-def predictives(model: Fitted, X: Any, n_jobs: int | None) -> Iterator[Predictive]:
+def predictives(
+    model: Fitted, X: Any, n_jobs: int | None, groups: AnyArray | None
+) -> Iterator[Predictive]:
     """One error holds the bad cells of every block."""
     layout = model.design.layout
     rows = X if isinstance(X := taken_back(X), Censored) else inputs.as_table(X, layout)
     step = _CELLS_AT_ONCE // max(len(layout.columns), len(model.design.terms), 1) + 1
     if len(rows) <= step:
-        yield from model.predictives(inputs.covariate_cells(rows, layout), n_jobs)
+        yield from model.predictives(inputs.covariate_cells(rows, layout), n_jobs, None, groups)
         return
     problems: list[CellProblem] = []
     for first in range(0, len(rows), step):
@@ -34,7 +37,8 @@ def predictives(model: Fitted, X: Any, n_jobs: int | None) -> Iterator[Predictiv
             if problems:
                 model.design.bounds(cells, places)
             else:
-                yield from model.predictives(cells, n_jobs, places)
+                own = None if groups is None else groups[first : first + step]
+                yield from model.predictives(cells, n_jobs, places, own)
         except CellError as error:
             problems += error.problems
     if problems:

@@ -11,6 +11,7 @@ from ..arrays import AnyArray, Floats
 from ..censored import Censored
 from ..errors import CellError, InputError, quoted
 from ..model.fitted import Fitted
+from ..model.inference.fitting import Sample
 from ..model.options import Options
 from ..model.prediction.binary import Chances
 from ..sampler.responses import KINDS
@@ -18,7 +19,7 @@ from ..tables.marking.classes import class_numbers, unknown_class
 from ..tables.marking.layout import Layout
 from ..tables.raw.notation import Kind, category, read_cell
 from ..tables.raw.table import Table
-from .base import CensoredModel, Sample, Strategy
+from .base import CensoredModel, Strategy
 
 
 @dataclass(eq=False, repr=False)
@@ -41,22 +42,26 @@ class CensoredClassifier(ClassifierMixin, CensoredModel, _LinkFirst):
         "probit" (Albert and Chib, 1993) or "logit" (Polson, Scott and Windle, 2013).
     """
 
-    def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None, strata: Any = None
+    ) -> Self:
         if self.link not in (links := [link for link, kind in KINDS.items() if kind.is_binary]):
             choices = " or ".join(f'"{link}"' for link in links)
             raise InputError(f"link must be {choices}, not {self.link!r}.")
-        super().fit(X, y, groups)
+        super().fit(X, y, groups, sample_weight, strata)
         self.classes_ = _classes_in(y)
         return self
 
-    def predict_proba(self, X: Any, strategy: Strategy = "approximate") -> Floats:
+    def predict_proba(
+        self, X: Any, strategy: Strategy = "approximate", groups: Any = None
+    ) -> Floats:
         """The chances of `classes_`, as an array (rows, 2)."""
-        parts = self._predictives(X, strategy)
+        parts = self._predictives(X, strategy, groups)
         return np.concatenate([cast(Chances, part).by_class for part in parts])
 
-    def predict(self, X: Any) -> AnyArray:
+    def predict(self, X: Any, groups: Any = None) -> AnyArray:
         """The likelier class of each row."""
-        likelier = self.predict_proba(X).argmax(axis=1)
+        likelier = self.predict_proba(X, groups=groups).argmax(axis=1)
         return self.classes_[likelier]
 
     def _with_response(self, layout: Layout, y: Any) -> Layout:

@@ -40,7 +40,8 @@ class CensoredRegressor(RegressorMixin, CensoredModel):
     scan_probability
         The chance that a row's cells are updated in a sweep.
     prior
-        A `Prior`. The default has no units, and learns how far to shrink beta.
+        A `Prior`. The default has no units, and learns how far to shrink beta. For effects to
+        report, use `Prior.weak()`.
     chains, draws, warmup
         The number of chains, and the draws kept and sweeps discarded in each. With `draws` unset,
         chains run on until they converge or use up a fixed amount of work.
@@ -51,19 +52,24 @@ class CensoredRegressor(RegressorMixin, CensoredModel):
     dropout
         Whether a non-detect may also be a value that was missed at random, at a rate that is
         learnt for each column. "auto" is False, but in a pool some chains have it.
+    random_intercepts
+        Whether each of `fit`'s `groups` has an intercept of its own. Pass `groups` to a prediction
+        too: a known group is predicted from its own, and any other from their distribution.
     """
 
-    def predict(self, X: Any) -> Floats:
+    def predict(self, X: Any, groups: Any = None) -> Floats:
         """The predictive mean of each row."""
-        return np.concatenate([part.mean for part in self._predictives(X)])
+        return np.concatenate([part.mean for part in self._predictives(X, groups=groups)])
 
-    def predict_dist(self, X: Any, strategy: Strategy = "approximate") -> Predictive:
+    def predict_dist(
+        self, X: Any, strategy: Strategy = "approximate", groups: Any = None
+    ) -> Predictive:
         """The predictive distribution of each row.
 
         The approximate strategy uses the posterior as it stands, and a row's answer depends on no
         other row. The exact one first refits with the new rows among the training rows.
         """
-        return joined(self._predictives(X, strategy))
+        return joined(self._predictives(X, strategy, groups))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """R-squared of the predictive means, over the rows whose response is observed."""

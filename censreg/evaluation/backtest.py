@@ -10,7 +10,7 @@ import xarray
 from ..arrays import Ints, Mask
 from ..errors import InputError, heard_warnings
 from ..model.fitted import Record
-from ..model.inference.fitting import fit
+from ..model.inference.fitting import fit_rows
 from ..model.options import Options
 from ..tables.dataset import Dataset
 from ..tables.silence import unheard_as_missing
@@ -72,7 +72,7 @@ def run_fold(
     test, step = data[test_rows], grid_step(data.y)
     test = replace(test, X=unheard_as_missing(test.X, data.layout, train.silent))
     with heard_warnings() as warnings:
-        model = fit(train.X, train.y, data.layout, options, None, train.groups, to_interpret=False)
+        model = fit_rows(train, options, to_interpret=False)
 
     def timed(rows: Mask, scores: RowScores) -> Scored:
         nonlocal started
@@ -80,7 +80,7 @@ def run_fold(
         return Scored(np.flatnonzero(rows), scores, seconds)
 
     def ours(rows: Mask) -> Scored:
-        predictive = model.predictive(data.X[rows], options.n_jobs, forgiving=True)
+        predictive = model.judged_on(data[rows], options.n_jobs)
         return timed(rows, score_rows(predictive, data.y[rows], step))
 
     methods, failures = {OURS: ours(test_rows)}, {}

@@ -132,7 +132,7 @@ def _find_silences(drift: Drift, model: Fitted, data: Dataset, new: Mask, heeded
 def _compare_scores(drift: Drift, model: Fitted, recent: Dataset, held_out: Mean) -> None:
     if not len(recent):
         return
-    scores = model.predictive(recent.X, forgiving=True).logpdf(recent.y)
+    scores = model.judged_on(recent).logpdf(recent.y)
     # One wild row would raise the standard error enough to hide any fall.
     drift.log_score, now = mean_of(scores).value, mean_of(winsorised(scores), recent.groups)
     noise = 3 * np.hypot(now.se, held_out.se)

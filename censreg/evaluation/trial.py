@@ -8,7 +8,7 @@ from scipy.stats import rankdata
 from ..arrays import Floats, Mask
 from ..errors import heard_warnings
 from ..model.fitted import Fitted, Verdict
-from ..model.inference.fitting import fit, verdict_on
+from ..model.inference.fitting import fit_rows, verdict_on
 from ..model.options import Options
 from ..model.prediction.distribution import Predictive
 from ..standard_errors import Mean, mean_of
@@ -60,8 +60,7 @@ class _Bench:
     n_jobs: int | None
 
     def predictive(self, model: Fitted, rows: Mask) -> Predictive:
-        own = self.data[rows].for_judging(model.design.layout)
-        return model.predictive(own.X, self.n_jobs, forgiving=True)
+        return model.judged_on(self.data[rows].for_judging(model.design.layout), self.n_jobs)
 
     def scores(self, model: Fitted, rows: Mask) -> Floats:
         return self.spread(self.predictive(model, rows).logpdf(self.data.y[rows]), rows)
@@ -107,7 +106,7 @@ def fit_challenger(
     twin = fit_twin(train, options, start.twin if start and clean_start else None)
     options = options.changed(random_state=twin.record.seed)
     earlier = start.model if start else None
-    model = fit(fitted.X, data.y, data.layout, options, earlier, data.groups)
+    model = fit_rows(fitted, options, earlier)
     keys = data.keys()
     cells, counts = np.unique(data.contents(with_response=False)[data.labelled], return_counts=True)
     learnt = data.labelled & ~held_out
@@ -219,8 +218,8 @@ def approximation_gaps(
     new &= np.cumsum(new[::-1])[::-1] <= _ROWS_FOR_APPROXIMATION
     if not new.any():
         return {}
-    before = champion.model.predictive(theirs.X[new], forgiving=True)._on_model_scale()
-    after = challenger.model.predictive(data.X[new], forgiving=True)._on_model_scale()
+    before = champion.model.judged_on(theirs[new])._on_model_scale()
+    after = challenger.model.judged_on(data[new])._on_model_scale()
     gaps = np.abs(before.mean - after.mean) / after.std
     return {
         "approximation_gap_mean": gaps.mean(),
@@ -231,7 +230,7 @@ def approximation_gaps(
 
 def fit_twin(train: Dataset, options: Options, start: Fitted | None) -> Fitted:
     with heard_warnings():  # the model itself gives them
-        return fit(train.X, train.y, train.layout, options, start, train.groups, to_interpret=False)
+        return fit_rows(train, options, start, to_interpret=False)
 
 
 def _fair_twin(

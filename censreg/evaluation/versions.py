@@ -103,7 +103,7 @@ def _on_rows(
     """Each model reads the cells as it would in service. The response is the project's for all."""
     scores, step = {}, grid_step(data.y)
     for name, model in models.items():
-        predictive = model.predictive(seen[name].X[rows], n_jobs, forgiving=True)
+        predictive = model.judged_on(seen[name][rows], n_jobs)
         scores[name] = score_rows(predictive, data.y[rows], step)
     scales = {model.design.logs_response for model in models.values()}
     return Comparison.of(scores, np.flatnonzero(rows), data.groups, len(scales) == 1)

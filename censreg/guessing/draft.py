@@ -46,8 +46,10 @@ class Draft:
     long: Part = field(default_factory=Part)
     columns: Part = field(default_factory=Part)
     model: Part = field(default_factory=Part)
+    effects: Part = field(default_factory=Part)
     rules: list[GuessedRule] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
+    refusals: dict[str, list[Any]] = field(default_factory=dict)  # in categories left out
     _doubts: dict[str, list[str]] = field(default_factory=dict)
 
     def add_rule(self, column: str, new: GuessedRule) -> None:
@@ -82,7 +84,7 @@ class Draft:
     def guesses(self) -> list[str]:
         texts = [*self.data.reasons.values(), *self.long.reasons.values()]
         texts += [*self.model.reasons.values(), *(rule.explanation for rule in self.rules)]
-        texts += [*self.columns.reasons.values(), *self.remarks]
+        texts += [*self.columns.reasons.values(), *self.effects.reasons.values(), *self.remarks]
         return list(dict.fromkeys(filter(None, texts)))
 
     def text(self, name: str) -> str:
@@ -91,8 +93,8 @@ class Draft:
         texts += [_entry("name", name), _section("data", self.data)]
         texts += [_section("data.long", self.long)]
         texts += [f"\n{_comment(rule.explanation)}{_rule(rule.keys)}" for rule in self.rules]
-        texts += [_section("columns", self.columns)]
-        texts += [_section("model", self.model), *(f"\n{_comment(r)}" for r in self.remarks)]
+        texts += [_section("columns", self.columns), _section("model", self.model)]
+        texts += [_section("effects", self.effects), *(f"\n{_comment(r)}" for r in self.remarks)]
         return "".join(texts)
 
 

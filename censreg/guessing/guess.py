@@ -26,6 +26,7 @@ from .columns.limits import limit_columns
 from .columns.measurement import Measurement, shown
 from .columns.radio import add_radio_rules, signals_among
 from .columns.selection import choose_categories, choose_covariates
+from .columns.survey import guess_survey
 from .draft import Draft, line, shortened
 from .opening import open_columns
 from .response import named_response, outcome_of, stand_in_response
@@ -109,6 +110,8 @@ def _guess(columns: list[Column], wanted: str | None, source: str, draft: Draft)
         problem = f"{source} has no column of numbers to predict {response.name!r} from."
         raise InputError(" ".join([problem, *draft.remarks, *draft.doubts()]))
     _put_model_columns(outcome, chosen, controls, draft)
+    if not (signals or is_long):
+        _put_exposures(chosen, [*flags, *limits], draft)
     if signals:
         add_radio_rules(signals, [found.name for found in chosen], others, draft)
     if not draft.long.keys:
@@ -157,6 +160,19 @@ def _put_model_columns(
             draft.doubt(doubt, found.name)
 
 
+def _put_exposures(chosen: list[Measurement], with_limits: list[str], draft: Draft) -> None:
+    """A laboratory's results, where other covariates stand beside them."""
+    names = [
+        m.name for m in chosen if m.name in with_limits or m.column.is_analyte or m.has_non_detects
+    ]
+    if len(names) < len(chosen):
+        reason = (
+            "The covariates that have detection limits are the exposures of `effects`, which "
+            "adjusts for the others."
+        )
+        draft.effects.put("exposures", names, reason)
+
+
 def _put_missing(numeric: list[Measurement], draft: Draft) -> None:
     """`missing` covers every column, so a code that could be something else in one is its own."""
     values = np.concatenate(
@@ -175,7 +191,7 @@ def _put_missing(numeric: list[Measurement], draft: Draft) -> None:
     reason = f"Missing: {shown(general)}. If one means not detected, move it to a rule's `codes`."
     draft.data.put("missing", general, reason)
     own = {m.name: [code for code in m.missing_codes if code not in general] for m in numeric}
-    own = {name: codes for name, codes in own.items() if codes}
+    own = {name: codes for name, codes in (own | draft.refusals).items() if codes}
     reason = f"These stand apart from a column's other values, and are missing: {line(**own)}."
     draft.data.put("missing_in", own, reason)
 
@@ -189,7 +205,8 @@ def _shorten_lists(response: Column, draft: Draft) -> None:
 
 
 def _name_the_rest(spare: list[Column], draft: Draft) -> None:
-    named = [draft.data.keys.get(key) for key in ("id", "time")] + draft.data.keys.get("group", [])
+    named = [draft.data.keys.get(key) for key in ("id", "time", "weight", "strata")]
+    named += draft.data.keys.get("group", [])
     spare = [column for column in spare if column.name not in named]
     kinds = {
         "as a survey's weights or design": roles.is_survey_design,
@@ -206,5 +223,6 @@ def _put_bookkeeping(spare: list[Column], response: Column, labelled: Mask, draf
     spare = [column for column in spare if column is not name]
     has_spots = any(column.is_called(roles.COORDINATE) for column in spare)
     spot = [response] * (has_spots and response.is_called(roles.COORDINATE))
-    grouped = roles.guess_group([*spot, *spare], labelled, draft)
+    guess_survey(spare, labelled, draft)
+    grouped = "group" in draft.data.keys or roles.guess_group([*spot, *spare], labelled, draft)
     roles.guess_time(spare, labelled, grouped, draft)

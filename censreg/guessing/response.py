@@ -66,6 +66,9 @@ def outcome_of(response: Column, laboratory: Laboratory, draft: Draft) -> tuple[
     if len(labels) == 2 and Kind.BOUNDS not in response.kind:
         reason = f"The response has the two labels {quoted(labels)}, so this is a classifier."
         draft.model.put("kind", "probit", reason)
+        if labels == ["1", "2"]:
+            reason = 'Surveys write 1 for "yes" and 2 for "no", so `effects` gives the odds of 1.'
+            draft.effects.put("event", 1, reason)
         return found, True
     if not response.is_numeric or response.levels < 2:
         raise InputError(

@@ -18,6 +18,7 @@ def example_row(model: Fitted) -> dict[str, Any]:
     """Of typical values, and so no training row. One cell is censored, if that is allowed."""
     design, layout = model.design, model.design.layout
     unread = {layout.response, layout.id, layout.time, *layout.group, *layout.namesakes}
+    unread |= {*layout.design_columns}
     row: dict[str, Any] = {name: None for name in layout.roles if name not in unread}
     for name, condition in (item for rule in reversed(layout.rules) for item in rule.where.items()):
         ends = [condition.min, condition.max, 0] if isinstance(condition, Range) else condition

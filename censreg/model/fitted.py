@@ -1,30 +1,30 @@
 """A fitted model: all that is needed to score raw rows, and no training row."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from pydantic import Field
 
-from ..arrays import AnyArray, Floats, Ints, Rng
+from ..arrays import AnyArray, Floats, Ints
 from ..censored import Censored
-from ..errors import warn
+from ..errors import quoted, warn
 from ..kernels.prediction.mixtures import Normals
 from ..progress import progress_bar
 from ..project.checks import Checks
-from ..project.section import Section
+from ..project.section import Section, is_unset
 from ..project.settings import Output
 from ..sampler.chains.draws import Draws
-from ..sampler.chains.imputation import imputed_rows
-from ..sampler.problem import Problem, Structure
 from ..sampler.responses import KINDS
+from ..tables.dataset import Dataset
 from ..tables.marking.cells import Cells, Judge, cells_of, judged
+from ..tables.marking.grouping import groups_in, is_named
 from ..tables.raw.table import Table
 from ..tables.silence import unheard_as_missing
+from .caveats import CAVEATS, SurveyFacts
 from .design.standardise import Design
-from .options import Options
-from .pool.imputation import imputed_by
 from .pool.pool import Pool
 from .posterior import as_dataset
 from .prediction.binary import distribution_of
@@ -67,6 +67,7 @@ class Record(Section):
     interpret: Verdict
     prediction_ess: float | None = None  # of a pool, as is the next
     prediction_mcse: float | None = None  # on the model's scale
+    survey: SurveyFacts | None = Field(default=None, exclude_if=is_unset)
 
     @property
     def ess_min(self) -> float:
@@ -85,6 +86,19 @@ class Fitted:
     output: Output  # that of the project whose cells it was fitted to
     pool: Pool | None = None  # then it predicts
     silent: tuple[str, ...] = ()  # columns whose non-detects it takes as missing
+    groups: tuple[str, ...] = ()  # those that have an intercept
+    caveats: tuple[str, ...] = ()  # keys of CAVEATS
+
+    @property
+    def interpretation(self) -> Verdict:
+        """The verdict on the chains, and what else bears on the intervals."""
+        verdict, survey = self.record.interpret, self.record.survey
+        texts = [
+            verdict.text,
+            survey.text if survey else "",
+            *(CAVEATS[k].text for k in self.caveats),
+        ]
+        return verdict.changed(text=" ".join(filter(None, texts)))
 
     @cached_property
     def predictor(self) -> Predictor:
@@ -101,7 +115,7 @@ class Fitted:
         return joined(self._predictives(row, row.copy(), 1))
 
     def posterior(self) -> "xarray.Dataset":
-        return as_dataset(self.design, self.draws, bool(self.pool))
+        return as_dataset(self.design, self.draws, bool(self.pool), self.groups)
 
     def with_checks(self, checks: Checks) -> "Fitted":
         """A project's checks hold from the moment they are written, and need no new fit."""
@@ -112,14 +126,44 @@ class Fitted:
     def as_heard(self, X: Censored) -> Censored:
         return unheard_as_missing(X, self.design.layout, self.silent)
 
+    def groups_in(self, *tables: Table) -> AnyArray | None:
+        """Those of raw rows, if they bear on a prediction."""
+        names = self.design.layout.group
+        if not (self.groups and names and tables):
+            return None
+        return np.concatenate([groups_in(table, names) for table in tables])
+
+    @cached_property
+    def _group_numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.groups) if is_named(name)}
+
+    def numbered(self, groups: Iterable[str]) -> Ints:
+        """A new group is -1."""
+        return np.array([self._group_numbers.get(name, -1) for name in groups], int)
+
     def predictive(
-        self, X: Censored, n_jobs: int | None = None, forgiving: bool = False, effort: float = 1.0
+        self,
+        X: Censored,
+        n_jobs: int | None = None,
+        forgiving: bool = False,
+        effort: float = 1.0,
+        groups: AnyArray | None = None,
     ) -> Predictive:
         bounds = self.design.bounds(self.as_heard(X), forgiving=forgiving)
-        return joined(self._predictives(*bounds, n_jobs, effort))
+        return joined(self._predictives(*bounds, n_jobs, effort, groups))
+
+    def judged_on(self, data: Dataset, n_jobs: int | None = None) -> Predictive:
+        """Forgiving, since a trial must answer every row."""
+        groups = self.groups_in(*data.raw()) if self.groups else None
+        return self.predictive(data.X, n_jobs, forgiving=True, groups=groups)
 
     def _predictives(
-        self, lower: Floats, upper: Floats, n_jobs: int | None, effort: float = 1.0
+        self,
+        lower: Floats,
+        upper: Floats,
+        n_jobs: int | None,
+        effort: float = 1.0,
+        groups: AnyArray | None = None,
     ) -> Iterator[Predictive]:
         centre, scale = self.design.response.centre, self.design.response.scale
         logged, capped = self.design.logs_response, self.record.components > 1 or bool(self.pool)
@@ -127,17 +171,24 @@ class Fitted:
         if self.pool:
             pieces = self.pool.pieces(lower, upper, n_jobs)
         else:
-            pieces = self.predictor.pieces(lower, upper, n_jobs, effort)
+            numbers = None if groups is None else self.numbered(groups)
+            pieces = self.predictor.pieces(lower, upper, n_jobs, effort, numbers)
         for standardised in pieces:
             starts, weights, means, sds = self.record.tail.applied(standardised)
             normals = Normals(starts, weights, centre + scale * means, scale * sds)
             yield distribution_of(kind, normals, logged, capped)
 
     def predictives(
-        self, X: Censored, n_jobs: int | None = None, source: Table | None = None
+        self,
+        X: Censored,
+        n_jobs: int | None = None,
+        source: Table | None = None,
+        groups: AnyArray | None = None,
     ) -> Iterator[Predictive]:
         """As `predictive`, a piece at a time, so that memory does not grow with the rows."""
-        parts = self._predictives(*self.design.bounds(self.as_heard(X), source), n_jobs)
+        parts = self._predictives(
+            *self.design.bounds(self.as_heard(X), source), n_jobs, 1.0, groups
+        )
         if len(X) <= _ROWS_WITHOUT_A_BAR:  # a bar would add a tenth to one row's time
             yield from parts
             return
@@ -154,7 +205,9 @@ class Fitted:
     ) -> Answers:
         """The output table: the one path of the command, the inbox, the endpoint and MLflow."""
         labelled, done, parts = not cells.y.missing.all(), 0, []
-        for predictive in self.predictives(cells.X, n_jobs, table):
+        if self.groups and (lacking := [n for n in cells.layout.group if not table.has(n)]):
+            warn(f"{table.title} lacks {quoted(lacking)}, so each row counts as of a new group.")
+        for predictive in self.predictives(cells.X, n_jobs, table, self.groups_in(table)):
             parts.append(predictive._output((output or self.output).thresholds))
             if labelled:  # the response reaches nothing else
                 parts[-1]["log_score"] = predictive.logpdf(cells.y[done : done + len(predictive)])
@@ -164,25 +217,3 @@ class Fitted:
         if not ((name := cells.layout.id) and table.has(name)):
             return columns
         return {f"{name}_id" if name in columns else name: table.column(name).to_numpy(), **columns}
-
-    def warn_of_found_dropout(self, options: Options) -> None:
-        if self.pool and self.record.dropout and options.dropout == "auto":
-            warn(
-                "This pool found dropout, so an imputed non-detect may exceed its limit. If every "
-                "non-detect is truly below its limit, refit with dropout = false."
-            )
-
-    def imputations(
-        self, rng: Rng, X: Censored, y: Censored, size: int, rough: bool = False
-    ) -> Iterator[tuple[Floats, Ints]]:
-        """Completed copies of X in the user's units, each with its rows' components."""
-        lower, upper = self.design.row_bounds(X, y, forgiving=rough)
-        no_grain = np.zeros(lower.shape[1])
-        structure = Structure(self.design.kind, self.record.components, self.record.dropout)
-        problem = Problem(self.design.shape, structure, lower, upper, no_grain)
-        if self.pool:
-            copies = imputed_by(rng, problem, self.pool, self.draws, size, rough)
-        else:
-            copies = imputed_rows(rng, problem, self.draws, size, rough)
-        for rows in copies:
-            yield self.design.completed(X, rows.values, self.record.dropout), rows.components

@@ -12,7 +12,7 @@ from ..project.section import explain
 from ..project.settings import Sampling
 from ..sampler.prior import Prior
 
-_NAMED_PRIORS = {"paper": Prior.paper(), "default": None}
+_NAMED_PRIORS = {"paper": Prior.paper(), "weak": Prior.weak(), "default": None}
 
 
 class Options(Sampling):
@@ -37,6 +37,10 @@ class Options(Sampling):
                 raise ValueError(f"unknown key {key!r}. {nearest(key, keys)}")
             return Prior(**value)
         return _NAMED_PRIORS.get(value, value) if isinstance(value, str) else value
+
+    @property
+    def shrinks_effects(self) -> bool:
+        return self.prior is None or self.prior.beta_sd is None
 
     @classmethod
     def checked(cls, **arguments: Any) -> "Options":

@@ -1,11 +1,13 @@
 """Posterior draws in the user's units. A mixture's are averaged over its components."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
 from ..sampler.chains.draws import Draws
+from ..tables.marking.grouping import group_in_words
 from .design.standardise import Design
 from .design.terms import Term
 
@@ -21,6 +23,7 @@ class Effects(NamedTuple):
     intercept: Floats
     sigma: Floats
     has_sigma: bool  # or else it is 1 by design
+    group_sd: Floats | None = None  # of the random intercepts
 
     @classmethod
     def by_component(cls, design: Design, draws: Draws) -> "Effects":
@@ -32,7 +35,10 @@ class Effects(NamedTuple):
                 beta[..., k] = standardised * response.scale / term.scale
         intercept = response.centre + response.scale * draws.coefficients[..., 0]
         intercept = intercept - beta @ np.array([term.centre for term in terms])
-        return cls(terms, beta, intercept, response.scale * draws.sigma, not design.kind.is_binary)
+        sigma, group_sd = response.scale * draws.sigma, None
+        if draws.groups:
+            group_sd = response.scale * draws.groups.sd
+        return cls(terms, beta, intercept, sigma, not design.kind.is_binary, group_sd)
 
     @classmethod
     def of(cls, design: Design, draws: Draws) -> "Effects":
@@ -50,10 +56,14 @@ class Effects(NamedTuple):
         series["(intercept)"] = self.intercept
         if self.has_sigma:
             series["(sigma)"] = self.sigma
+        if self.group_sd is not None:
+            series["(group sd)"] = self.group_sd
         return list(series), np.stack(list(series.values()), axis=-1)
 
 
-def as_dataset(design: Design, draws: Draws, is_pooled: bool = False) -> "xarray.Dataset":
+def as_dataset(
+    design: Design, draws: Draws, is_pooled: bool, groups: Sequence[str]
+) -> "xarray.Dataset":
     """Beside a pool it has every variable that "auto" could give."""
     import xarray
 
@@ -88,6 +98,11 @@ def as_dataset(design: Design, draws: Draws, is_pooled: bool = False) -> "xarray
         "p": names,
         "p_other": names,
     }
+    if draws.groups:
+        variables["group_sd"] = each, effects.group_sd
+        own_intercepts = design.response.scale * draws.groups.intercepts[..., -1]
+        variables["group_intercept"] = ("chain", "kept", "group"), own_intercepts
+        coordinates["group"] = np.array([*map(group_in_words, groups)], str)
     return xarray.Dataset(variables, coordinates)
 
 
@@ -102,8 +117,9 @@ def as_tree(draws: "xarray.Dataset") -> "xarray.DataTree":
     thinned = [name for name in varying if "kept" in draws[name].dims]
     own = [name for name in varying if "component" in draws[name].dims]
     groups = {"posterior": draws.set_coords(set(draws) - (set(varying) - {*thinned, *own}))}
-    if thinned:
-        groups["covariate_model"] = draws[thinned].rename(kept="draw")
+    for node, of_groups in (("covariate_model", False), ("groups", True)):
+        if names := [name for name in thinned if ("group" in draws[name].dims) == of_groups]:
+            groups[node] = draws[names].rename(kept="draw")
     if (count := draws.sizes.get("component", 1)) > 1:
         groups["components"] = draws[own].assign_coords(component=np.arange(count))
     return xarray.DataTree.from_dict(groups)

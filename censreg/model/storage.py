@@ -5,8 +5,10 @@ import json
 import lzma
 import zipfile
 import zlib
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -14,18 +16,21 @@ from pydantic import ValidationError
 from ..atomic import replacing
 from ..errors import InputError
 from ..project.settings import Output
-from ..sampler.chains.draws import Draws
+from ..sampler.chains.draws import Draws, GroupDraws
 from ..sampler.responses import KINDS
+from .caveats import CAVEATS
 from .design.standardise import Design
 from .fitted import Fitted, Record
 from .options import Options
 from .pool.packing import packed, unpacked
 
-# Version 2 adds pools, silent columns and some keys of the layout. A model with none is version 1.
+# Version 2 adds pools, silent columns, groups, surveys and some keys of the layout. A model with
+# none is version 1.
 FORMAT_VERSION = 2
 _HEADER = "model.json"
-# The stored name of each field of `Draws`.
+# The stored name of each array of `Draws`.
 _ARRAYS = ("coefficients", "sigma", "shares", "gamma", "precision", "gates", "dropout", "kept")
+_OF_GROUPS = ("group_sd", "group_covariance", "group_intercepts")
 _OF_POOLS = {"prediction_ess", "prediction_mcse"}
 
 
@@ -36,7 +41,7 @@ class NewerFormat(InputError):
 def write(path: str | Path, fitted: Fitted, options: Options) -> None:
     design = fitted.design.model_dump()
     design["layout"] |= fitted.output.model_dump()
-    is_new = fitted.pool or fitted.silent or _has_new_keys(fitted.design)
+    is_new = fitted.pool or _is_new_without_pool(fitted)
     header = {
         "format": "censreg model",
         "format_version": FORMAT_VERSION if is_new else 1,
@@ -45,7 +50,11 @@ def write(path: str | Path, fitted: Fitted, options: Options) -> None:
         "record": fitted.record.model_dump(exclude=set() if fitted.pool else _OF_POOLS),
     }
     header |= {"silent": fitted.silent} if fitted.silent else {}
-    arrays = dict(zip(_ARRAYS, fitted.draws, strict=True))
+    header["caveats"] = fitted.caveats
+    arrays = dict(zip(_ARRAYS, (*fitted.draws.parameters, fitted.draws.kept), strict=True))
+    if fitted.draws.groups:
+        header["groups"] = fitted.groups
+        arrays |= dict(zip(_OF_GROUPS, fitted.draws.groups, strict=True))
     if fitted.pool:
         header["pool"], of_pool = packed(fitted.pool)
         arrays |= of_pool
@@ -56,13 +65,21 @@ def write(path: str | Path, fitted: Fitted, options: Options) -> None:
                 np.save(member, values, allow_pickle=False)
 
 
-def _has_new_keys(design: Design) -> bool:
-    layout = design.layout
+def _is_new_without_pool(fitted: Fitted) -> bool:
+    layout = fitted.design.layout
     in_rules = [rule.negative for rule in layout.rules]
     in_rules += [
         getattr(c, "other_than", None) for rule in layout.rules for c in rule.where.values()
     ]
-    return bool(layout.checks or layout.missing_in or any(in_rules))
+    in_layout = layout.checks, layout.missing_in, layout.design_columns
+    return any([fitted.silent, fitted.groups, fitted.record.survey, *in_layout, *in_rules])
+
+
+def _caveats_of(header: dict[str, Any], design: Design, options: Options) -> tuple[str, ...]:
+    """The first release stored none, but its settings show them."""
+    shown = {"shrunk": options.shrinks_effects, "grouped": bool(design.layout.group)}
+    keys = header.get("caveats", [key for key, holds in shown.items() if holds])
+    return tuple(key for key in keys if key in CAVEATS)
 
 
 def read(path: str | Path, content: bytes | None = None) -> tuple[Fitted, Options]:
@@ -75,17 +92,20 @@ def read(path: str | Path, content: bytes | None = None) -> tuple[Fitted, Option
                     f"{path} has format version {version}, and this censreg reads up to "
                     f"{FORMAT_VERSION}. Upgrade censreg."
                 )
-            draws = Draws(*(_array(archive, name) for name in _ARRAYS))
+            draws = Draws._make([*(_array(archive, name) for name in _ARRAYS), None])
             record, stored = Record(**header["record"]), header["design"]
             output = Output(thresholds=stored["layout"].pop("thresholds"))
-            design, pool = Design(**stored, link=KINDS[record.link].link), None
-            if "pool" in header or (
-                version > 1 and not ("silent" in header or _has_new_keys(design))
-            ):
+            design = Design(**stored, link=KINDS[record.link].link)
+            if groups := tuple(header.get("groups", ())):
+                draws = draws._replace(groups=GroupDraws(*(_array(archive, n) for n in _OF_GROUPS)))
+            options, silent = Options(**header["options"]), tuple(header.get("silent", ()))
+            caveats = _caveats_of(header, design, options)
+            fitted = Fitted(design, draws, record, output, None, silent, groups, caveats)
+            if "pool" in header or (version > 1 and not _is_new_without_pool(fitted)):
                 pool = unpacked(header["pool"], partial(_array, archive), design)
-        fitted = Fitted(design, draws, record, output, pool, tuple(header.get("silent", ())))
+                fitted = replace(fitted, pool=pool)
         _check_shapes(fitted)
-        return fitted, Options(**header["options"])
+        return fitted, options
     except InputError:
         raise
     except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
@@ -112,12 +132,15 @@ def _array(archive: zipfile.ZipFile, name: str) -> np.ndarray:
 
 def _check_shapes(fitted: Fitted) -> None:
     """Compiled code checks no index, so nothing inconsistent may reach it."""
-    *parts, kept = draws = fitted.draws
+    draws, shape = fitted.draws, fitted.design.shape
+    parts, kept = [*draws.parameters, *(draws.groups or ())], draws.kept
     chains, count, _ = draws.sigma.shape
     components = 1 if fitted.pool else fitted.record.components
     diagonal = bool(fitted.pool) and not draws.precision.size
-    expected = Draws.shapes(fitted.design.shape, chains, count, len(kept), components, diagonal)
-    if [part.shape for part in draws] != [*expected, (len(kept),)] or not draws.sigma.size:
+    expected = Draws.shapes(shape, chains, count, len(kept), components, diagonal)
+    if fitted.groups:
+        expected += GroupDraws.shapes(shape, chains, count, len(kept), len(fitted.groups))
+    if [part.shape for part in parts] != expected or kept.ndim != 1 or not draws.sigma.size:
         raise ValueError("its arrays do not fit its columns")
     if not all(np.isfinite(part).all() for part in parts) or kept.min() < 0 or kept.max() >= count:
         raise ValueError("its draws are out of range")

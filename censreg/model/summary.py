@@ -4,16 +4,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from ..arrays import Floats
 from ..errors import InputError
+from .caveats import CAVEATS
 from .design.standardise import Design
 from .design.terms import Term
 from .fitted import Fitted
 from .pool.pool import Pool
 from .posterior import Effects
 
-_UNRELIABLE = "chains not converged: do not report"
+UNRELIABLE = "chains not converged: do not report"
 _BESIDE_POOL = "a short run beside a pool: do not report"
 
 
@@ -42,10 +44,10 @@ def summarise(fitted: Fitted, level: float = 0.95) -> Summary:
         if term and term.left_out:
             draws, note = np.full(1, np.nan), f"left out: {term.left_out}"
         else:
-            note = "" if record.interpret.passed else _BESIDE_POOL if fitted.pool else _UNRELIABLE
+            note = _note(fitted, term)
         if record.components > 1 and not fitted.pool:
             scale += f", averaged within {record.components} components"
-        lower, upper = np.quantile(draws, [(1 - level) / 2, (1 + level) / 2])
+        lower, upper = interval(fitted, draws, level)
         return {
             "term": name,
             "estimate": draws.mean(),
@@ -54,7 +56,7 @@ def summarise(fitted: Fitted, level: float = 0.95) -> Summary:
             "upper": upper,
             "scale": scale,
             "reference": design.levels[term.column][0] if term and term.level else "",
-            "share_censored": term.share_censored if term else np.nan,
+            "share_censored": term.censored_of_measured if term else np.nan,
             "ess": record.ess.get(name) or np.nan,
             "rhat": record.rhat.get(name) or np.nan,
             "note": note,
@@ -67,14 +69,35 @@ def summarise(fitted: Fitted, level: float = 0.95) -> Summary:
     rows.append(row("(intercept)", effects.intercept, f"{response} where every term is 0"))
     if effects.has_sigma:
         rows.append(row("(sigma)", effects.sigma, f"residual sd of {response}"))
+    if effects.group_sd is not None:
+        rows.append(
+            row("(group sd)", effects.group_sd, f"sd of the groups' intercepts, in {response}")
+        )
     table = Summary(rows)
     table.attrs = {
         "level": level,
         "fit_to_predict": record.predict.passed,
         "fit_to_interpret": record.interpret.passed,
-        "verdicts": [record.predict.text, record.interpret.text],
+        "verdicts": [record.predict.text, fitted.interpretation.text],
     }
     return table
+
+
+def interval(fitted: Fitted, draws: Floats, level: float) -> tuple[float, float]:
+    """A survey's is Student's, since its standard errors may rest on few clusters."""
+    ends = [(1 - level) / 2, (1 + level) / 2]
+    if survey := fitted.record.survey:
+        lower, upper = draws.mean() + draws.std() * stdtrit(survey.degrees_of_freedom, ends)
+    else:
+        lower, upper = np.quantile(draws, ends)
+    return float(lower), float(upper)
+
+
+def _note(fitted: Fitted, term: Term | None) -> str:
+    if not fitted.record.interpret.passed:
+        return _BESIDE_POOL if fitted.pool else UNRELIABLE
+    is_shrunk = bool(term and term.role == "covariate")
+    return "; ".join(CAVEATS[key].note for key in fitted.caveats if is_shrunk or key != "shrunk")
 
 
 def pool_table(pool: Pool) -> pd.DataFrame:

@@ -13,7 +13,6 @@ import pandas as pd
 
 from ..arrays import Floats, Ints
 from ..censored import Censored
-from ..estimators.base import Strategy
 from ..model.fitted import Fitted
 from .effort import Effort
 from .findings import Findings, densities, draw_panels
@@ -42,8 +41,8 @@ def exact_strategy(folder: Path, effort: Effort) -> Findings:
     for seed in range(effort.repeats):
         model = effort.fitted(data.X, data.y, seed)
         for size, repeats in found.items():
-            strategy: Strategy = "exact" if size else "approximate"
-            fitted = model._for_rows(new[: int(size * effort.rows) + 1], strategy)[0]
+            asked = new[: int(size * effort.rows) + 1]
+            fitted = model._refitted(asked, "exact", None)[0] if size else model._model
             repeats.append(_answers(fitted, data.X[few], data.y[few], grid))
     answers = {size: Answers(*map(np.array, zip(*r, strict=True))) for size, r in found.items()}
     named = {f"exact, {size:g} n" if size else "approximate": a for size, a in answers.items()}

@@ -81,6 +81,8 @@ class Data(Source):
     where: Where = {}
     id: str | None = None
     group: Names = []
+    weight: str | None = Field(default=None, exclude_if=is_unset)
+    strata: str | None = Field(default=None, exclude_if=is_unset)
     time: str | None = None
     time_format: str | None = None
     missing: Values = []

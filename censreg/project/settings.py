@@ -11,7 +11,7 @@ from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_va
 from ..errors import InputError
 from .checks import Checks
 from .data import Data, Rule
-from .section import Section
+from .section import Names, Section, Value, is_unset
 
 _NAME = re.compile(r"[^\W_][\w. -]{0,99}(?<![. ])")
 
@@ -39,12 +39,13 @@ class Sampling(Section):
     warmup: NonNegativeInt | None = None
     n_jobs: int | None = None
     random_state: NonNegativeInt | None = None
+    random_intercepts: bool = Field(default=False, exclude_if=is_unset)
 
 
 class Model(Sampling):
     kind: Literal["regression", "probit", "logit"] = "regression"
     n_components: PositiveInt | Literal["auto"] = "auto"
-    prior: Literal["default", "paper"] | dict[str, float | list[float]] = "default"
+    prior: Literal["default", "paper", "weak"] | dict[str, float | list[float]] = "default"
 
     @property
     def link(self) -> str:
@@ -61,6 +62,12 @@ class Columns(Section):
     @property
     def silent_is_missing(self) -> bool:
         return self.silent == "missing"
+
+
+class Effects(Section):
+    exposures: Names = []
+    event: Value | None = None
+    reference: dict[str, Value] = {}
 
 
 class Output(Section):
@@ -125,6 +132,7 @@ class Settings(Section):
     columns: Columns = Columns()
     checks: Checks = {}
     model: Model = Model()
+    effects: Effects = Effects()
     output: Output = Output()
     schedule: Schedule = Schedule()
     training: Training = Training()

@@ -38,17 +38,62 @@ class Report(NamedTuple):
     fallbacks: int = 0
 
 
-def complete_rows(rng: Rng, problem: Problem, moves: Moves, forms: Forms, rows: Rows) -> Report:
-    """The paper's step is the joint update, on the rows that a random scan picks."""
-
-    def some_rows(probability: float) -> Mask:
-        count = len(rows.values)
-        return rng.random(count) < probability if probability < 1 else np.ones(count, bool)
-
+def complete_rows(
+    rng: Rng,
+    problem: Problem,
+    moves: Moves,
+    forms: Forms,
+    rows: Rows,
+    offsets: Floats | None = None,
+) -> Report:
+    """The forms are the density of the rows less their `offsets`."""
     if problem.structure.components > 1:
-        offered = some_rows(moves.reassign_probability * moves.scan_probability)
+        offered = _some(rng, rows, moves.reassign_probability * moves.scan_probability)
         reassignment.reassign(rng, rows, problem.cells, offered, forms)
-    active, report = some_rows(moves.scan_probability), Report()
+    if offsets is None:
+        own, report = rows, _draw_cells(rng, problem, moves, forms, rows)
+    else:
+        own, shifted = rows._replace(values=rows.values - offsets), _Shifted(problem, offsets)
+        report = _draw_cells(rng, shifted, moves, forms, own)
+        shifted.put_back(own.values, rows.values)
+    if (kind := problem.structure.kind).weighs_rows:  # then sigma is 1
+        last = problem.shape.size - 1
+        minus_beta = forms.residual[rows.components, :last]
+        fitted = -np.einsum("ij,ij->i", own.values[:, :last], minus_beta)
+        fitted += 0.0 if offsets is None else offsets[:, last]
+        kind.draw_weights(rng, rows, problem.signs, fitted, last)
+    return report
+
+
+class _Shifted:
+    """A problem whose cells have moved down by their offsets."""
+
+    def __init__(self, problem: Problem, offsets: Floats) -> None:
+        self.shape, self.structure = problem.shape, problem.structure
+        self._problem, self._offsets = problem, offsets
+        bounds, cells = problem.bounds, problem.cells
+        self._open = np.arange(len(offsets)).repeat(np.diff(cells.starts)), cells.columns
+        steps = offsets[self._open]
+        self.bounds = bounds._replace(lower=bounds.lower - offsets, upper=bounds.upper - offsets)
+        self.cells = cells._replace(lower=cells.lower - steps, upper=cells.upper - steps)
+
+    def put_back(self, shifted: Floats, values: Floats) -> None:
+        """Rounding must not take a cell past its bound, where only a dropout may be."""
+        drawn, cells = shifted[self._open], self._problem.cells
+        ceiling = np.where(drawn > self.cells.upper, np.inf, cells.upper)
+        values[self._open] = (drawn + self._offsets[self._open]).clip(cells.lower, ceiling)
+
+
+def _some(rng: Rng, rows: Rows, probability: float) -> Mask:
+    count = len(rows.values)
+    return rng.random(count) < probability if probability < 1 else np.ones(count, bool)
+
+
+def _draw_cells(
+    rng: Rng, problem: Problem | _Shifted, moves: Moves, forms: Forms, rows: Rows
+) -> Report:
+    """The paper's step is the joint update, on the rows that a random scan picks."""
+    active, report = _some(rng, rows, moves.scan_probability), Report()
     if moves.update == "joint":
         blocks = moves.blocks
         if blocks is None:
@@ -64,9 +109,4 @@ def complete_rows(rng: Rng, problem: Problem, moves: Moves, forms: Forms, rows: 
     if moves.update == "auto":
         lines = moves.directions[: None if rng.random() < moves.line_probability else 0]
         slices.by_slices(rng, rows, problem.bounds, active, forms, lines, moves.jitter)
-    if (kind := problem.structure.kind).weighs_rows:  # then sigma is 1
-        last = problem.shape.size - 1
-        minus_beta = forms.residual[rows.components, :last]
-        fitted = -np.einsum("ij,ij->i", rows.values[:, :last], minus_beta)
-        kind.draw_weights(rng, rows, problem.signs, fitted, last)
     return report

@@ -1,6 +1,7 @@
 """The full conditionals of the sweep's first three steps, from each component's Gram matrix Z'Z."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -88,6 +89,19 @@ def half_t_rate(rng: Rng, df: float, scale: float, current: Real) -> Real:
     """s given v, where v | s ~ IG(df / 2, s) and s ~ Gamma(1/2, 1 / (df scale^2))."""
     size = len(current) if isinstance(current, np.ndarray) else None
     return rng.standard_gamma((df + 1) / 2, size) / (1 / (df * scale**2) + 1 / current)
+
+
+def slice_update(
+    rng: Rng, log_density: Callable[[float], float], level: float, current: float, width: float
+) -> float:
+    """Neal's (2003) slice update of a positive number, by shrinking a random window."""
+    start = current - width * rng.random()
+    start, end = max(start, 0.0), start + width
+    while True:
+        drawn = start + (end - start) * (1 - rng.random())
+        if not log_density(drawn) < level:  # NaN ends the loop too, and the chain reports it
+            return drawn
+        start, end = (drawn, end) if drawn < current else (start, drawn)
 
 
 class _Posterior(NamedTuple):

@@ -53,6 +53,11 @@ class Prior:
                 )
 
     @classmethod
+    def weak(cls) -> "Prior":
+        """For effects: wide and fixed, so that it does not shrink them towards zero."""
+        return cls(beta_sd=5.0, gamma_sd=10.0)
+
+    @classmethod
     def paper(cls) -> "Prior":
         """The prior of Svahn and Villani. That on Omega is improper above 10 covariates."""
         # Their sigma^2 has the mean var(y), which is 1 here, and the variance 2000^2.

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from ..arrays import Floats, Ints, Mask
 from ..kernels.rows import Bounds, OpenCells, Rows, grams, open_cells, padded
@@ -63,6 +64,25 @@ class Problem:
     # The spacing of each column's values. It keeps a component from collapsing onto one of them.
     grain: Floats
     prior: Prior = field(default_factory=Prior)
+    # One component may have either of these.
+    groups: Ints | None = None  # each row's, numbered from 0: they get random intercepts
+    sample_weights: Floats | None = None  # how often each row counts in the parameters' draws
+
+    @cached_property
+    def members(self) -> sparse.csr_array:
+        """It sums rows by group."""
+        assert self.groups is not None
+        rows = np.arange(len(self.groups))
+        return sparse.csr_array((np.ones(len(rows)), (self.groups, rows)))
+
+    @property
+    def group_count(self) -> int:
+        return 0 if self.groups is None else self.members.shape[0]
+
+    @property
+    def has_plain_rows(self) -> bool:
+        """Whether they are independent, and count alike."""
+        return self.groups is None and self.sample_weights is None
 
     @cached_property
     def labelled(self) -> Mask:
@@ -104,8 +124,12 @@ class Problem:
         return cells
 
     @cached_property
-    def detections(self) -> Ints:
-        return np.isfinite(self.lower).sum(axis=0)
+    def detections(self) -> Floats:
+        return self.counted(np.isfinite(self.lower))
+
+    def counted(self, cells: Mask) -> Floats:
+        """By column."""
+        return cells.sum(axis=0) if self.sample_weights is None else self.sample_weights @ cells
 
     @property
     def has_only_cells(self) -> bool:
@@ -115,6 +139,8 @@ class Problem:
     def grams(self, rows: Rows) -> Grams:
         (values, components, weights), size = rows, self.shape.size
         count = self.structure.components
+        if self.sample_weights is not None:
+            values = values * np.sqrt(self.sample_weights)[:, None]
         if self.structure.kind.weighs_rows:
             weighted = values * np.sqrt(weights)[:, None]
             return Grams(*(grams(z, components, count, size) for z in (weighted, values)))

@@ -54,6 +54,14 @@ class Diagonal(NamedTuple):
     gating: Mask  # the columns that say which component a row is in
 
 
+class Intercepts(NamedTuple):
+    """The groups' own, and their distribution."""
+
+    values: Floats  # (group, cell of x or y)
+    variance: float  # tau^2, of the response's
+    covariance: Floats  # Psi, of the covariates'
+
+
 @dataclass
 class State:
     """A sweep changes it in place. The first axis of a parameter is the component's."""
@@ -69,6 +77,7 @@ class State:
     w_normals: Floats  # a mixture's means and precisions of w: (component, 2, column)
     dropout: Floats  # a rate per cell of a row
     diagonal: Diagonal | None = None  # then `w_normals` holds x too, and `covariates` is empty
+    intercepts: Intercepts | None = None
 
     def forms(self, rounding: Floats) -> Forms:
         """`rounding` is `Problem.rounding`."""

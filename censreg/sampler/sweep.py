@@ -14,7 +14,7 @@ cheaper forms in `diagonal`.
 
 from ..arrays import Rng
 from . import conditionals, diagonal
-from .additions import collapse, dropout, hyperpriors, mixture
+from .additions import collapse, dropout, hyperpriors, intercepts, mixture
 from .additions.stretch import stretch
 from .completion import Moves, Report, complete_rows
 from .problem import Problem
@@ -25,8 +25,11 @@ def sweep(rng: Rng, problem: Problem, moves: Moves, state: State) -> Report:
     grams, relaxation = state.grams, moves.relaxation
 
     # 1. beta ~ N(mu, Sigma), where Sigma = (X'X / sigma^2 + D^-1)^-1 and mu = Sigma X'y / sigma^2.
+    #    Added: groups may have intercepts, and the later steps then see the rows less those.
     if state.diagonal:
         diagonal.draw_beta(rng, problem, state)
+    elif state.intercepts:
+        intercepts.draw_with_coefficients(rng, problem, state, relaxation)
     else:
         state.beta = conditionals.beta(
             rng, grams.regression, state.beta_prior, state.sigma2, state.beta, relaxation
@@ -47,7 +50,7 @@ def sweep(rng: Rng, problem: Problem, moves: Moves, state: State) -> Report:
     else:
         prior, rounding = state.covariate_prior, problem.rounding
         state.covariates = conditionals.omega_and_gamma(
-            rng, grams.covariates, prior, rounding, state.covariates, relaxation
+            rng, state.grams.covariates, prior, rounding, state.covariates, relaxation
         )
         state.covariate_prior = hyperpriors.of_covariates(rng, problem, state)
         if problem.structure.components > 1:
@@ -60,6 +63,7 @@ def sweep(rng: Rng, problem: Problem, moves: Moves, state: State) -> Report:
         state.dropout = dropout.rates(rng, problem, state.rows)
 
     if problem.has_only_cells and not len(problem.bounds.columns):
+        state.grams = grams if state.intercepts else state.grams  # the rows have not changed
         return Report()
 
     # 4. Each row's censored cells x_m ~ N(mu_m, Omega_m; x_m <= c), where
@@ -71,7 +75,8 @@ def sweep(rng: Rng, problem: Problem, moves: Moves, state: State) -> Report:
         offered = rng.random(len(problem.lower)) < moves.reassign_probability
         diagonal.complete_rows(rng, problem, state, offered)
         return Report()
-    report = complete_rows(rng, problem, moves, state.forms(problem.rounding), state.rows)
+    forms, offsets = state.forms(problem.rounding), intercepts.offsets(problem, state)
+    report = complete_rows(rng, problem, moves, forms, state.rows, offsets)
 
     # Added: sigma moves with the cells that absorb its residuals.
     if moves.collapse_probability and rng.random() < moves.collapse_probability:

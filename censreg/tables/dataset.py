@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -12,9 +12,11 @@ import pandas as pd
 from ..arrays import AnyArray, Floats, Ints, Mask
 from ..censored import Censored
 from ..errors import InputError, heard_warnings
+from ..survey import Survey
 from .marking.categories import decode
 from .marking.cells import Judge, cells_of, judged, stacked
 from .marking.findings import Failures
+from .marking.grouping import groups_in, weights_in
 from .marking.layout import Layout
 from .marking.provenance import remembering
 from .raw.table import Table
@@ -22,7 +24,7 @@ from .raw.times import times_of
 from .silence import blanked, silences, silent_now
 
 JOURNAL = "the journal"  # the source of rows that were scored
-_BY_ROW = ("X", "y", "ids", "groups", "times", "positions", "silenced")
+_BY_ROW = ("X", "y", "ids", "groups", "times", "positions", "silenced", "weights", "strata")
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,11 @@ class Dataset:
     silenced: Mask | None = None
     silent: Sequence[str] = ()
     failures: Failures = field(default_factory=list)  # in the files, those left out too
+    weights: Floats | None = None  # of a survey: 0 where a row has none
+    strata: AnyArray | None = None
+    # Of the files' rows before `where`: each stratum's clusters, and how many rows it left out.
+    sampled: Mapping[str, int] = field(default_factory=dict)
+    unselected: int = 0
 
     def __len__(self) -> int:
         return len(self.y)
@@ -52,6 +59,12 @@ class Dataset:
     @property
     def labelled(self) -> Mask:
         return ~self.y.missing
+
+    @property
+    def survey(self) -> Survey | None:
+        if self.weights is None:
+            return None
+        return Survey.of(self.weights, self.strata, self.groups, self.sampled)
 
     @property
     def from_journal(self) -> Mask:
@@ -92,13 +105,14 @@ class Dataset:
         return replace(other, X=blanked(other.X, cells))
 
     def remarked(self, layout: Layout) -> "Dataset":
-        """The same rows, marked by another layout. Their groups and times stay as they are."""
+        """The same rows, marked by another layout. They keep their groups, times and weights."""
         if layout.unchecked == self.layout.unchecked:
             return self
         if not self.layout.shares_units(layout):
             raise InputError("The data's units have changed since that model was fitted.")
         other = marked_plainly(self.raw(), layout)
-        return replace(other, layout=layout, groups=self.groups, times=self.times)
+        kept = {key: getattr(self, key) for key in ("groups", "times", "weights", "strata")}
+        return replace(other, layout=layout, sampled=self.sampled, **kept)
 
     def raw(self) -> list[Table]:
         """The raw rows of this selection, in its order."""
@@ -132,7 +146,7 @@ class Dataset:
     def fingerprint(self) -> str:
         """Of the marked rows, whatever their order, their files' names or their spelling."""
         hashes = self.contents()
-        for extra in (self.ids, self.groups, self.times):
+        for extra in (self.ids, self.groups, self.times, self.weights, self.strata):
             if extra is not None:
                 hashes = pd.util.hash_array(hashes ^ pd.util.hash_array(extra))
         names = json.dumps(sorted(self.layout.columns)).encode()
@@ -155,19 +169,17 @@ def marked(table: Table, layout: Layout, judge: Judge = judged) -> Dataset:
     with heard_warnings() as warnings:
         X, y, _ = cells_of(table, layout, True, judge)
     times = times_of(table, layout.time, layout.time_format) if layout.time else None
-    groups = None
-    if layout.group:
-        groups = np.add.reduce([table.categories(name) + "\x1f" for name in layout.group])
-        # Rows that name no group have nothing in common.
-        alone = groups == "\x1f" * len(layout.group)
-        groups[alone] = [f"row {number}" for number in table.numbers[alone]]
-    ids = layout.ids_in(table)
-    return Dataset(layout, X, y, ids, groups, times, [table], np.arange(len(table)), warnings)
+    groups, ids = groups_in(table, layout.group, layout.strata), layout.ids_in(table)
+    data = Dataset(layout, X, y, ids, groups, times, [table], np.arange(len(table)), warnings)
+    if not layout.design_columns:
+        return data
+    strata = table.categories(layout.strata) if layout.strata else None
+    return replace(data, weights=np.nan_to_num(weights_in(table, layout)), strata=strata)
 
 
 def marked_plainly(tables: Sequence[Table], layout: Layout) -> Dataset:
-    """Without groups, times or the user's checks."""
-    plain = layout.changed(group=[], time=None, checks={})
+    """Without groups, times, weights or the user's checks."""
+    plain = layout.changed(group=[], time=None, weight=None, strata=None, checks={})
     return joined([marked(table, plain) for table in tables])
 
 
@@ -188,4 +200,7 @@ def joined(parts: Sequence[Dataset]) -> Dataset:
         positions=np.concatenate([p.positions + n for p, n in zip(parts, sizes, strict=False)]),
         warnings=list(dict.fromkeys(text for part in parts for text in part.warnings)),
         failures=[failure for part in parts for failure in part.failures],
+        weights=column("weights"),
+        strata=column("strata"),
+        sampled=parts[0].sampled,
     )

@@ -1,13 +1,16 @@
 """Reading, selecting and marking the rows of a project's files."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 from ..arrays import AnyArray
 from ..censored import Censored
-from ..errors import CellError, InputError, heard_warnings, warn
+from ..errors import CellError, InputError, heard_warnings, quoted, warn
 from ..project.file import Project, load_project
 from .dataset import Dataset, joined, marked
 from .files import files_at, passed_over, read_tables
@@ -18,6 +21,7 @@ from .marking.cells import require_columns
 from .marking.classes import as_written, classes_in
 from .marking.delta import with_estimated_deltas
 from .marking.findings import Failures, Marks
+from .marking.grouping import groups_in, is_named
 from .marking.layout import Layout
 from .marking.matching import layout_of
 from .marking.provenance import remembering
@@ -37,14 +41,17 @@ Result = TypeVar("Result")
 
 
 def load_dataset(
-    project: Project, skip_bad_files: bool = False, only: Sequence[str] = ()
+    project: Project,
+    skip_bad_files: bool = False,
+    only: Sequence[str] = (),
+    open_controls: bool = False,
 ) -> Dataset:
     """With `skip_bad_files`, a bad file among good ones is a warning and not an error.
 
-    Given `only`, patterns match no columns but those.
+    Given `only`, patterns match no columns but those. For `open_controls`, see `Layout`.
     """
     errors: list[InputError] = []
-    tables, layout, warnings = _tables_and_layout(project, only, errors)
+    whole, tables, layout, warnings = _tables_and_layout(project, only, errors, open_controls)
     failures: Failures = []
 
     def judge(table: Table, layout: Layout) -> tuple[Marks, Failures]:
@@ -55,7 +62,10 @@ def load_dataset(
     parts = _each(errors, filter(len, tables), lambda table: marked(table, layout, judge))
     if errors and not skip_bad_files:
         raise _together(errors)
-    dataset = joined(parts)
+    unselected = sum(map(len, whole)) - sum(map(len, tables))
+    dataset = replace(
+        joined(parts), sampled=_clusters_sampled(whole, layout), unselected=unselected
+    )
     with heard_warnings() as together:
         of_all = across_tables(dataset.tables, layout)
     again = {requirement.name for requirement, _ in of_all}
@@ -72,9 +82,9 @@ def load_dataset(
 
 
 def _tables_and_layout(
-    project: Project, only: Sequence[str], errors: list[InputError]
-) -> tuple[list[Table], Layout, list[str]]:
-    """With warnings. A file that cannot be used adds to `errors`."""
+    project: Project, only: Sequence[str], errors: list[InputError], open_controls: bool = False
+) -> tuple[list[Table], list[Table], Layout, list[str]]:
+    """The tables before and after `where`, and warnings. An unusable file adds to `errors`."""
     files = _each(
         errors, files_at(*project.data_paths), lambda path: read_tables(path, project.settings)
     )
@@ -83,7 +93,7 @@ def _tables_and_layout(
         if errors:  # the other files lack its columns
             raise _together(errors)
         tables = joined_on(join, tables)
-    layout, warnings = layout_of(project, (table.names for table in tables), only)
+    layout, warnings = layout_of(project, (table.names for table in tables), only, open_controls)
     warnings += [text for path in project.data_paths for text in passed_over(path)]
     if section := project.settings.data.long:
         unheard = {name for rule in layout.rules if rule.absent for name in rule.columns}
@@ -94,13 +104,26 @@ def _tables_and_layout(
         for table in tables
         if not table.has(layout.response)
     ]
-    tables = _each(errors, tables, lambda table: _selected(table, layout, project))
+    pairs = _each(errors, tables, lambda table: (table, _selected(table, layout, project)))
+    whole, tables = map(list, zip(*pairs, strict=True))
     if not any(map(len, tables)):
         raise InputError(f"{project.path}: data.where leaves no row of {project.data_path}.")
     units, classes = _units(tables, layout), classes_in(tables, layout, project)
     layout = layout.changed(units=units, classes=classes)
     layout, doubts = with_estimated_deltas(layout, tables)
-    return tables, layout, warnings + doubts
+    return whole, tables, layout, warnings + doubts
+
+
+def _clusters_sampled(tables: list[Table], layout: Layout) -> Mapping[str, int]:
+    if not layout.design_columns:
+        return {}
+    strata = np.concatenate([table.categories(layout.strata or "\0") for table in tables])
+    if not layout.group:
+        return Counter(strata)
+    groups = np.concatenate([groups_in(table, layout.group, layout.strata) for table in tables])
+    return Counter(
+        stratum for stratum, group in {*zip(strata, groups, strict=True)} if is_named(group)
+    )
 
 
 def _each(
@@ -132,7 +155,8 @@ def _units(tables: list[Table], layout: Layout) -> dict[str, str]:
 
 
 def _selected(table: Table, layout: Layout, project: Project) -> Table:
-    table.require(list(filter(None, [layout.id, layout.time, *layout.group])), "named in [data]")
+    named = [layout.id, layout.time, *layout.group, *layout.design_columns]
+    table.require(list(filter(None, named)), "named in [data]")
     require_columns(table, layout)
     where = project.settings.data.where
     return table[rows_where(table, where)] if where else table
@@ -157,6 +181,11 @@ def read(project: str | Path) -> tuple[Censored, AnyArray | Censored]:
         dataset = dataset.with_silences().for_fitting()
     for message in dataset.warnings:
         warn(message)
+    if columns := dataset.layout.design_columns:
+        warn(
+            f"X and y do not carry the survey's design ({quoted(columns)}). Pass it to fit as "
+            "sample_weight, strata and groups, or use `censreg effects`."
+        )
     return dataset.X, as_written(dataset.y, dataset.layout)
 
 
@@ -167,5 +196,5 @@ def schema(project: str | Path) -> DataFrameSchema:
     `lazy=True`, and its failure cases are the cells that `censreg validate` reports.
     """
     loaded = load_project(project)
-    layout = _tables_and_layout(loaded, (), [])[1]
+    layout = _tables_and_layout(loaded, (), [])[2]
     return schema_of(layout, loaded.name, loaded.settings.data.where)

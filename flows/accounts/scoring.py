@@ -28,5 +28,6 @@ def of_imputing(result: Result) -> Account:
         f"Wrote {count_of(result['rows'], 'row')} as they stand (.imp 0) and completed (.imp 1 to "
         f"{result['size']}) into {result['out']}.",
         "In R, mice::as.mids() reads that table.",
+        *(f"Of the model behind them: {text}" for text in result["caveats"]),
     ]
     return Account("Imputed", lines[0], lines)

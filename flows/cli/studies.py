@@ -1,4 +1,4 @@
-"""Commands that study the method: backtest, compare, simulate and reproduce."""
+"""Commands that make a study: effects, backtest, compare, simulate and reproduce."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +11,20 @@ from censreg.errors import InputError
 from ..accounts.studies import of_backtest, of_comparison, of_reproduction
 from .common import HomeOption, Job, JsonOption, command, project_command, run_flow
 from .printing import Result, finish, typed
+
+
+@project_command("effects project.toml --out report.html")
+def effects(
+    job: Job,
+    out: Annotated[
+        Path,
+        typer.Option(metavar="REPORT", help="The HTML file. Its table goes beside it, as .csv."),
+    ] = Path("effects.html"),
+) -> None:
+    """Estimate the exposures' effects and their intervals, and write a report."""
+    from ..accounts.effects import of_effects
+
+    job.run("effects.effects", lambda result: of_effects(result).lines, out=out)
 
 
 @project_command("backtest project.toml --retrain-every 30d")

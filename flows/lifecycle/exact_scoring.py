@@ -6,7 +6,7 @@ import numpy as np
 
 from censreg.errors import InputError
 from censreg.model import scoring
-from censreg.model.inference.fitting import refit_with
+from censreg.model.inference.fitting import Sample, refit_with
 from censreg.project.file import Project
 from censreg.tables.dataset import marked_plainly
 from censreg.tables.marking.schema import validated
@@ -43,5 +43,7 @@ def refitted(
     if project.settings.columns.silent_is_missing:
         rows = rows.with_silences().for_fitting()
     rows = rows[others]
-    model = refit_with(model, rows.X, rows.y, rows.groups, asked.X, served.options)
+    groups = model.groups_in(*rows.raw()) if model.groups else rows.groups
+    training = Sample(rows.X, rows.y, groups, rows.survey if model.record.survey else None)
+    model = refit_with(model, training, asked.X, model.groups_in(*tables), served.options)
     return served._replace(model=model), pieces

@@ -43,6 +43,6 @@ def effects(
 
         with replacing(plot) as draft:
             plots.coefficients(draft, model)
-    warnings += [] if model.record.interpret.passed else [model.record.interpret.text]
+    warnings += [] if model.record.interpret.passed else [model.interpretation.text]
     rows = table.to_dict("records")
     return plain({"version": version.number, "effects": rows, **table.attrs, "warnings": warnings})

@@ -80,7 +80,8 @@ def _log_score(
         layout = model.design.layout.unchecked
         records = [respelt(each.cells, each.decimal, Decimal.MIXED) for each in services]
         table = Table.from_records(records, "", Decimal.MIXED, layout.raw_columns)
-        predictive = model.predictive(cells_of(table, layout, with_response=False).X)
+        X = cells_of(table, layout, with_response=False).X
+        predictive = model.predictive(X, groups=model.groups_in(table))
         if (np.abs(predictive.mean - means) / predictive.std).mean() <= _MONTE_CARLO_GAP:
             return float(predictive.logpdf(y).mean())
     return None

@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from censreg.arrays import Mask
+from censreg.censored import share_of_measured
 from censreg.errors import InputError, heard_warnings, quoted, warn
 from censreg.evaluation.contenders import Contender
 from censreg.evaluation.drift import Drift
@@ -109,7 +110,7 @@ class Training:
         version = step("log", entry.register, retried=True)(self.store)
         result = step("gate", self._gate, retried=True)(entry, version, ruling, promote)
         record = entry.contender.model.record
-        verdicts = [entry.trial.verdict.text, record.interpret.text]
+        verdicts = [entry.trial.verdict.text, entry.contender.model.interpretation.text]
         if entry.contender.model.pool:  # `summary` judges the effects, which the pool does not use
             verdicts[1] = f"A pool is made to predict. {way_to_effects(record.dropout)}"
         result |= {"seed": record.seed, "metrics": entry.metrics, "verdicts": verdicts}
@@ -215,11 +216,12 @@ class Training:
         retention.prune(self.store, kept.versions)
         rows = self.rows
         covariates = [rows.layout.columns.index(name) for name in rows.layout.covariates]
+        censored, measured = (m[:, covariates].sum() for m in (rows.X.censored, ~rows.X.missing))
         return {
             "labelled": int(rows.labelled.sum()),
             "unlabelled": int((~rows.labelled).sum()),
             "covariates": len(covariates),
-            "censored_share": float(rows.X.censored[:, covariates].mean()) if covariates else 0.0,
+            "censored_share": share_of_measured(censored, measured),
             "run_id": version and version.run_id,
             "version": version and version.number,
             "promoted": version is not None and champion == version.number,

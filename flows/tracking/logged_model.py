@@ -44,7 +44,8 @@ def save(folder: Path, model_file: Path) -> None:
 def _signature(model: Fitted, example: dict[str, Any]) -> ModelSignature:
     """A cell is a number or text such as `<0.5`, and one column may hold both."""
     layout = model.design.layout
-    required, unread = set(required_columns(layout)), {layout.time, *layout.group}
+    required, unread = set(required_columns(layout)), {layout.time, *layout.design_columns}
+    unread |= set() if model.groups else {*layout.group}
     names = [name for name in layout.roles if name in example or name not in unread]
     answers = answer_names(model)
     return ModelSignature(

@@ -9,7 +9,7 @@ from censreg.kernels.normals import tilting
 from censreg.kernels.rows import conditional
 from censreg.kernels.updates import joint, reassignment, segments, slices, univariate
 from censreg.sampler import conditionals
-from censreg.sampler.additions import collapse, stretch
+from censreg.sampler.additions import collapse, intercepts, stretch
 from censreg.sampler.completion import Moves, complete_rows
 from censreg.sampler.problem import Shape, Structure
 from censreg.sampler.responses import KINDS
@@ -22,6 +22,7 @@ AUTO = Moves(
     directions=LINES, line_probability=0.7, relaxation=-0.8, jitter=0.3, anchors="of each problem"
 )
 COLLAPSING = AUTO._replace(collapse_probability=0.7)
+IN_GROUPS = AUTO._replace(anchors=None)
 CASES = {
     "univariate": (World(), Moves("univariate")),
     "univariate, dropout": (World(structure=Structure(dropout=True)), Moves("univariate")),
@@ -36,6 +37,10 @@ CASES = {
     "logit": (World(structure=Structure(KINDS["logit"])), AUTO._replace(directions=LINES[:1])),
     "dropout": (World(structure=Structure(dropout=True), prior=FIXED), AUTO),
     "dropout, joint": (World(structure=Structure(dropout=True), prior=FIXED), Moves("joint")),
+    "groups": (World(groups=4), IN_GROUPS),
+    "groups, dropout, joint": (World(structure=Structure(dropout=True), groups=4), Moves("joint")),
+    "groups, probit": (World(structure=Structure(KINDS["probit"]), groups=4), IN_GROUPS),
+    "groups, logit": (World(structure=Structure(KINDS["logit"]), groups=4), Moves()),
     "mixture": (World(structure=Structure(components=3), sigma_grain=1.0), Moves(directions=LINES)),
     "mixture of ten, joint": (
         World(structure=Structure(components=10), prior=FIXED),
@@ -84,7 +89,16 @@ def three_stretches(*arguments):
         stretch_alone(*arguments)
 
 
+def intercepts_alone(rng, problem, moves, state):
+    intercepts.draw_with_coefficients(rng, problem, state, moves.relaxation)
+    state.grams = problem.grams(state.rows)
+
+
 def rescaling_alone(rng, problem, moves, state):
+    if state.intercepts:
+        values = state.rows.values.copy()
+        values[:, problem.shape.size - 1] -= state.intercepts.values[problem.groups, -1]
+        state.grams = problem.grams(state.rows._replace(values=values))
     problem.structure.kind.draw_sigma2(rng, state, problem.prior, 0.0, 0.0)
     state.grams = problem.grams(state.rows)
 
@@ -114,6 +128,13 @@ ALONE = {
     "collapse, dropout": (ABSORBING_DROPOUT, AUTO, collapse_alone, {"cells", "sigma2"}),
     "joint": (World(rows=20), Moves("joint"), rows_alone, {"cells"}),
     "probit rescaling": (CASES["probit"][0], Moves(), rescaling_alone, {"beta"}),
+    "probit rescaling, groups": (CASES["groups, probit"][0], Moves(), rescaling_alone, {"beta"}),
+    "intercepts": (
+        World(prior=FIXED, groups=4),
+        AUTO,
+        intercepts_alone,
+        {"beta", "gamma", "groups' values", "groups' variance", "groups' covariance"},
+    ),
 }
 
 
@@ -172,6 +193,17 @@ def test_a_collapse_that_forgets_the_limits_is_caught(monkeypatch):
 
     monkeypatch.setattr(segments, "log_densities", unbounded)
     assert joint_test(*ALONE["collapse"][:3]).worst_error > LIMIT
+
+
+def test_a_gamma_that_ignores_the_groups_is_caught(monkeypatch):
+    right = intercepts._draw_gamma
+    monkeypatch.setattr(intercepts, "_draw_gamma", lambda rng, s, sums: right(rng, s, 0 * sums))
+    assert joint_test(*ALONE["intercepts"][:3], starts=STARTS // 3).worst_error > LIMIT
+
+
+def test_cells_that_ignore_their_group_are_caught(monkeypatch):
+    monkeypatch.setattr(intercepts, "offsets", lambda *_: None)
+    assert joint_test(*CASES["groups"], starts=STARTS // 3).worst_error > LIMIT
 
 
 def test_blocks_keep_the_posterior():

@@ -80,6 +80,8 @@ def unknowns(problem, state):
         "dropouts": ((values > problem.upper)[problem.can_drop], has_dropout),
         "weights": (rows.weights[problem.labelled], kind.weighs_rows),
     }
+    if own := state.intercepts:
+        parts |= {f"groups' {name}": (part, True) for name, part in own._asdict().items()}
     return {name: np.array(part, float).ravel() for name, (part, free) in parts.items() if free}
 
 
@@ -92,8 +94,10 @@ def summaries(problem, state):
     gaps = z[:, shape.known : -1] - np.einsum(
         "ia,iaj->ij", z[:, : shape.known], covariates.gamma[components]
     )
+    own = state.intercepts.values[problem.groups] if state.intercepts else np.zeros((len(z), 1))
+    gaps -= own[:, :-1] if state.intercepts else 0
     whitened = np.einsum("ijk,ik->ij", covariates.root[components], gaps)
-    misses = z[:, -1] - (z[:, :-1] * state.beta[components]).sum(axis=1)
+    misses = z[:, -1] - (z[:, :-1] * state.beta[components]).sum(axis=1) - own[:, -1]
     misses *= np.sqrt(weights / state.sigma2[components])
     is_open = (problem.lower < problem.upper)[:, shape.known : -1]
     w_gaps = z[:, 1 : shape.known] - w_normals[components, 0]
@@ -111,6 +115,12 @@ def summaries(problem, state):
         w_normals[0, 1, :1], (w_normals[components, 1] * w_gaps**2).sum() / len(z),
         dropout[shape.known] if problem.can_drop[:, shape.known].any() else 0,
     ]  # fmt: skip
+    if state.intercepts:
+        by_group, variance, psi = state.intercepts
+        scores = np.linalg.solve(np.linalg.cholesky(psi), by_group[:, :-1].T)
+        signed = np.r_[signed, by_group[0, [0, -1]], psi[0, 1] / np.sqrt(psi[0, 0] * psi[1, 1])]
+        squares = (scores**2).mean(), (by_group[:, -1] ** 2).mean() / variance
+        positive = np.r_[positive, variance, psi.diagonal()[:2], squares]
     rows = np.repeat(np.arange(len(z)), np.diff(cells.starts))
     opened = values[rows, cells.columns]
     near = np.exp(-np.abs(np.minimum(opened - cells.lower, cells.upper - opened)))

@@ -10,9 +10,10 @@ from censreg import Prior
 from censreg.kernels.rows import Rows, padded
 from censreg.sampler.additions import hyperpriors, mixture
 from censreg.sampler.additions.dropout import RATE_PRIOR
+from censreg.sampler.additions.intercepts import SD_HALF_T
 from censreg.sampler.problem import Problem, Shape, Structure
 from censreg.sampler.responses import gaussian
-from censreg.sampler.state import BetaPrior, CovariatePrior, Covariates, State
+from censreg.sampler.state import BetaPrior, CovariatePrior, Covariates, Intercepts, State
 
 LEARNT = Prior(intercept_sd=1, control_sd=1)
 FIXED = Prior(1, 1, beta_sd=1, gamma_sd=0.7, sigma2=(3, 1), omega=(2, 6))
@@ -26,6 +27,7 @@ class World:
     rows: int = 10
     sigma_grain: float = 0.0
     common_limit: float | None = None
+    groups: int = 0
 
 
 def half_t_variance(rng, df, scale):
@@ -110,6 +112,15 @@ def draw_w_normals(rng, count, columns):
     return np.stack([rng.normal(0, np.sqrt(c * variances)), 1 / variances], axis=1)
 
 
+def draw_intercepts(rng, world):
+    p, (df, scale) = world.shape.modelled, hyperpriors.OMEGA_HALF_T
+    A = np.diag(2 * rng.gamma(0.5, df * scale**2, p))
+    psi = np.linalg.inv(wishart(rng, df + p - 1, np.linalg.inv(A)))
+    tau2 = half_t_variance(rng, *SD_HALF_T) * world.structure.kind.latent_variance
+    of_x = rng.standard_normal((world.groups, p)) @ np.linalg.cholesky(psi).T
+    return Intercepts(np.c_[of_x, rng.normal(0, tau2**0.5, world.groups)], tau2, psi)
+
+
 def draw_world(rng, world):
     """A problem, and the state that truly produced it: an exact draw from its posterior."""
     shape, (kind, count, has_dropout, _), n = world.shape, world.structure, world.rows
@@ -124,8 +135,13 @@ def draw_world(rng, world):
     noise = np.linalg.solve(
         covariates.root[components], rng.standard_normal((n, shape.modelled, 1))
     )[..., 0]
-    z = np.column_stack([w, np.einsum("ia,iaj->ij", w, covariates.gamma[components]) + noise])
-    eta = (z * beta[components]).sum(axis=1)
+    intercepts, groups, own = None, None, np.zeros((n, shape.modelled + 1))
+    if world.groups:
+        intercepts, groups = draw_intercepts(rng, world), np.arange(n) % 7 % world.groups
+        own = intercepts.values[groups]
+    x = np.einsum("ia,iaj->ij", w, covariates.gamma[components]) + noise + own[:, :-1]
+    z = np.column_stack([w, x])
+    eta = (z * beta[components]).sum(axis=1) + own[:, -1]
     z = np.column_stack([z, rng.normal(eta, np.sqrt(sigma2[components]))])
 
     dropout = np.zeros(shape.size)
@@ -139,11 +155,11 @@ def draw_world(rng, world):
     weights = responded(rng, link, eta, z, lower, upper)
 
     grain = np.r_[np.zeros(shape.size - 1), world.sigma_grain]
-    problem = Problem(shape, world.structure, lower, upper, grain, world.prior)
+    problem = Problem(shape, world.structure, lower, upper, grain, world.prior, groups)
     rows = Rows(padded(z), components, weights)
     return problem, State(
         rows, problem.grams(rows), beta, sigma2, covariates, beta_prior, covariate_prior, shares,
-        w_normals, dropout,
+        w_normals, dropout, intercepts=intercepts,
     )  # fmt: skip
 
 

@@ -1,5 +1,7 @@
 """Our own regression, with a number in place of each censored cell."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -7,7 +9,7 @@ from ...arrays import Floats
 from ...censored import Censored, on_model_scale
 from ...errors import InputError, heard_warnings
 from ...kernels.prediction.mixtures import Normals
-from ...model.inference.fitting import fit
+from ...model.inference.fitting import fit, fit_rows
 from ...model.options import Options
 from ...model.prediction.binary import distribution_of
 from ...model.prediction.distribution import Predictive
@@ -96,36 +98,38 @@ def censreg_substituted(train: Dataset, test: Dataset, options: Options) -> Pred
         return data.X._with_bounds(lower, upper)
 
     with heard_warnings():
-        model = fit(plain(train), train.y, layout, options, None, train.groups, to_interpret=False)
-        return model.predictive(plain(test), options.n_jobs, forgiving=True)
+        model = fit_rows(replace(train, X=plain(train)), options, to_interpret=False)
+        return model.judged_on(replace(test, X=plain(test)), options.n_jobs)
 
 
 def regression(
-    train: Floats, y: Censored, test: Floats, like: Layout, options: Options
+    train: Dataset, known: Floats, test: Dataset, new: Floats, options: Options
 ) -> Predictive:
-    """Our own regression and prior, so that only the treatment of censored cells differs."""
-    names = [f"{like.response} feature {place}" for place in range(train.shape[1])]
+    """Our own regression and prior on these features, so that only censored cells' use differs."""
+    like, rows = train.layout, train[train.labelled]
+    names = [f"{like.response} feature {place}" for place in range(known.shape[1])]
     log = [like.response] if like.response in like.log else []
     layout = Layout(columns=names, response=like.response, log=log, classes=like.classes)
     quick = options.changed(
         n_components=1, dropout=False, chains=2, draws=400, warmup=200, scan_probability=1.0
     )
-    labelled = ~y.missing
+    X = Censored(known, known)[train.labelled]
+    survey = rows.survey if options.n_components == 1 else None  # as the model itself does
     with heard_warnings():
-        model = fit(Censored(train[labelled], train[labelled]), y[labelled], layout, quick)
-        return model.predictive(Censored(test, test), options.n_jobs, forgiving=True)
+        model = fit(X, rows.y, layout, quick, None, rows.groups, survey=survey)
+        return model.predictive(Censored(new, new), options.n_jobs, True, groups=test.groups)
 
 
 def substitute(
     train: Dataset, test: Dataset, options: Options, fraction: float = 1.0, indicators: bool = False
 ) -> Predictive:
     known, new = features(train, test, fraction, indicators)
-    return regression(known, train.y, new, train.layout, options)
+    return regression(train, known, test, new, options)
 
 
 def no_covariates(train: Dataset, test: Dataset, options: Options) -> Predictive:
-    nothing = np.zeros((len(train), 0)), np.zeros((len(test), 0))
-    return regression(nothing[0], train.y, nothing[1], train.layout, options)
+    plain = options.changed(random_intercepts=False)
+    return regression(train, np.zeros((len(train), 0)), test, np.zeros((len(test), 0)), plain)
 
 
 def complete_cases(train: Dataset, test: Dataset, options: Options) -> Predictive:
@@ -134,4 +138,4 @@ def complete_cases(train: Dataset, test: Dataset, options: Options) -> Predictiv
     if complete.sum() < 10:
         raise InputError(f"only {complete.sum()} training rows are complete")
     known, new = features(train, test, 2**-0.5)
-    return regression(known[complete], train.y[complete], new, train.layout, options)
+    return regression(train[complete], known[complete], test, new, options)

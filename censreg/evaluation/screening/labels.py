@@ -42,7 +42,7 @@ class _Answers(NamedTuple):
         with suppress(InputError), heard_warnings():
             if champion and not incomparable(champion.design.layout, data.layout):
                 theirs = data[rows].for_judging(champion.design.layout)
-                predictive = champion.predictive(theirs.X, forgiving=True)._on_model_scale()
+                predictive = champion.judged_on(theirs)._on_model_scale()
                 below = predictive.cdf(nearest := predictive.mean.clip(y[0][rows], y[1][rows]))
                 mean[rows], sd[rows] = predictive.mean, predictive.std
                 gaps[rows], tails[rows] = nearest - predictive.mean, np.minimum(below, 1 - below)

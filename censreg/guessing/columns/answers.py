@@ -98,6 +98,8 @@ def _doubt_gaps(column: Column, answers: Answers, draft: Draft) -> None:
     refused = f' or {quoted(map(int, answers.refusals))}, likely "refused"' * bool(answers.refusals)
     draft.remarks.append(
         f"Left out, as a category that {gaps:,} rows lack (they hold a blank{refused}): "
-        f"{column.name!r}. To use it, add it to `controls` and `categorical`, with "
-        f"{line(where={column.name: answers.levels})}. If it is an amount, add it to `covariates`."
+        f"{column.name!r}. To use it, add it to `controls` and `categorical`. `effects` takes "
+        f"the gaps, and `train` also needs {line(where={column.name: answers.levels})}. If it is "
+        "an amount, add it to `covariates`."
     )
+    draft.refusals[column.name] = answers.refusals

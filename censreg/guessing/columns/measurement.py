@@ -43,6 +43,11 @@ class Measurement:
         """NaN where no value is detected."""
         return np.where(self.detected, self.column.numbers, np.nan)
 
+    @property
+    def has_non_detects(self) -> bool:
+        is_capped = any(rule.keys.get("side") == "right" for rule in self.rules)
+        return self.is_censored_below or bool(self.censored.any() and not is_capped)
+
     def cells_with(self, codes: list[float | str]) -> Mask:
         numbers = [code for code in codes if not isinstance(code, str)]
         words = [code for code in codes if isinstance(code, str)]

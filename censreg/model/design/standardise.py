@@ -138,6 +138,12 @@ class Design(Section):
                 filled[:, place] = np.exp(column) if self.logged[place] else column
         return filled.clip(X.lower, np.where(np.isinf(X.lower) & dropout, np.inf, X.upper))
 
+    def completed_response(self, y: Censored, values: Floats) -> Floats:
+        """As `completed`, for an amount. It stays NaN where it is missing."""
+        drawn = self.response.centre + self.response.scale * values[:, self.shape.size - 1]
+        drawn = np.exp(drawn) if self.logs_response else drawn
+        return np.where(y.missing, np.nan, drawn.clip(y.lower, y.upper))
+
     def _fill_levels(
         self, X: Censored, name: str, lower: Floats, upper: Floats, source: Table | None
     ) -> list[CellProblem]:

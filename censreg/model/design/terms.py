@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ...arrays import Floats
-from ...censored import Censored, on_model_scale
+from ...censored import Censored, on_model_scale, share_of_measured
 from ...errors import InputError, quoted, warn
 from ...kernels.normals.scaling import censored_normal
 from ...project.section import Section
@@ -31,10 +31,14 @@ class Term(Section):
     scale: float
     lowest: float = 0.0  # of the finite bounds in training
     highest: float = 0.0
-    share_censored: float = 0.0
+    share_censored: float = 0.0  # of all rows, as is the next
     share_missing: float = 0.0
     left_out: str = ""  # why, if it is
     copy_of: str | None = None  # the term whose standardised values it repeats
+
+    @property
+    def censored_of_measured(self) -> float:
+        return share_of_measured(self.share_censored, 1 - self.share_missing)
 
     @property
     def name(self) -> str:

@@ -4,32 +4,39 @@ import math
 import secrets
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import AnyArray, Floats, Ints
+from ...arrays import AnyArray, Floats
 from ...censored import Censored
 from ...errors import InputError, count_of, quoted, warn
+from ...sampler.chains.blas import one_blas_thread
 from ...sampler.chains.driver import Chains
 from ...sampler.chains.starts import Start
 from ...sampler.completion import Moves
 from ...sampler.prior import Prior
 from ...sampler.problem import Problem, Structure
+from ...survey import Survey
+from ...tables.dataset import Dataset
 from ...tables.marking.cells import stacked
 from ...tables.marking.layout import Layout
 from ...tables.marking.provenance import provenance_of, remembering
 from ..design.standardise import Design
 from ..design.terms import grain_of
 from ..fitted import Fitted, Record, Verdict
+from ..imputation import Copy, imputations
 from ..options import Options
 from ..posterior import Effects
 from ..prediction.tails import Tail
 from . import run_length
+from .dependence import Dependence
 from .diagnostics import beside_pool, fit_to_interpret, fit_to_predict
 from .footprint import Footprint
 from .pooling.growing import grow
 from .pooling.recipes import WIDEST_SINGLE, is_pooled
 from .pooling.verdict import judge
+from .sandwich import rescaled
 
 _ROWS_FOR_VERDICT, _ROWS_FOR_POOL = 50, 200
 _EFFORT_WHERE_LINEAR = 12  # there one component's effects describe the data, so they get more draws
@@ -44,12 +51,17 @@ def fit(
     earlier: Fitted | None = None,
     groups: AnyArray | None = None,
     to_interpret: bool = True,
+    survey: Survey | None = None,
 ) -> Fitted:
     """`earlier` gives the chains their start, if it has the same columns. A pool needs none.
 
     Without `to_interpret`, chains whose length is unset stop once they have no trend.
     """
-    design, problem = posed(X, y, layout, options)
+    dependence = Dependence.of(~y.missing, options, groups, survey)
+    if not dependence.used.all():
+        X, y = X[dependence.used], y[dependence.used]
+    design, problem = posed(X, y, layout, options, len(dependence.names))
+    problem, groups = dependence.imposed_on(problem), dependence.groups
     seed = secrets.randbits(32) if options.random_state is None else options.random_state
     pool_seed, start_seed, *seeds = np.random.SeedSequence(seed).spawn(2 + options.chains)
     labelled, grown = np.flatnonzero(problem.labelled), None
@@ -62,9 +74,10 @@ def fit(
 
     starts = None
     if earlier and not grown and layout.models_alike(earlier.design.layout):
-        copies = earlier.imputations(np.random.default_rng(start_seed), X, y, len(seeds), True)
+        rng = np.random.default_rng(start_seed)
+        copies = imputations(rng, earlier, X, y, len(seeds), groups, rough=True)
         with suppress(InputError):  # that model cannot take these rows
-            starts = [_warm_start(problem, design, earlier, X, *copy) for copy in copies]
+            starts = [_warm_start(problem, design, earlier, X, copy) for copy in copies]
     moves = Moves(options.update, options.scan_probability)
     chains = Chains(problem, moves, seeds, options.n_jobs, starts)
     if grown:
@@ -87,6 +100,9 @@ def fit(
     else:
         probe, of_pool = labelled[:: math.ceil(len(labelled) / _ROWS_FOR_VERDICT)], {}
         predict = fit_to_predict(design, draws, X[probe], y[probe], options.n_jobs)
+    if dependence.survey:  # the verdicts are on the chains as they ran
+        with one_blas_thread():
+            draws = rescaled(np.random.default_rng(pool_seed), problem, dependence.survey, draws)
     record = Record(
         link=options.link,
         components=structure.components,
@@ -104,9 +120,20 @@ def fit(
         rhat=_by_name(names, mixing.rhat),
         predict=predict,
         interpret=interpret,
+        survey=dependence.facts,
         **of_pool,
     )
-    return Fitted(design, draws, record, provenance_of(X).output, pool, silent)
+    is_shrunk = options.shrinks_effects and design.shape.covariates > 0
+    caveats, output = ("shrunk",) * is_shrunk + dependence.caveats, provenance_of(X).output
+    return Fitted(design, draws, record, output, pool, silent, dependence.names, caveats)
+
+
+def fit_rows(
+    data: Dataset, options: Options, earlier: Fitted | None = None, to_interpret: bool = True
+) -> Fitted:
+    return fit(
+        data.X, data.y, data.layout, options, earlier, data.groups, to_interpret, data.survey
+    )
 
 
 def verdict_on(model: Fitted, X: Censored, y: Censored, n_jobs: int | None) -> Verdict:
@@ -116,10 +143,12 @@ def verdict_on(model: Fitted, X: Censored, y: Censored, n_jobs: int | None) -> V
     return judge(model.pool, model.design.row_bounds(X, y, forgiving=True))[0]
 
 
-def posed(X: Censored, y: Censored, layout: Layout, options: Options) -> tuple[Design, Problem]:
+def posed(
+    X: Censored, y: Censored, layout: Layout, options: Options, groups: int = 0
+) -> tuple[Design, Problem]:
     """All of a fit that precedes sampling. Under "auto" the problem has one component."""
     design, prior = Design.learn(X, y, layout, options.link), options.prior or Prior()
-    footprint = footprint_of(design, y, options)
+    footprint = footprint_of(design, y, options)._replace(groups=groups)
     footprint.require_room()
     lower, upper = design.row_bounds(X, y)
     dropout = options.dropout is True
@@ -150,22 +179,28 @@ def footprint_of(design: Design, y: Censored, options: Options) -> Footprint:
     return Footprint(design.shape, len(y), components, options.chains, draws, diagonal=diagonal)
 
 
+class Sample(NamedTuple):
+    X: Censored
+    y: Censored
+    groups: AnyArray | None
+    survey: Survey | None
+
+
 def refit_with(
-    model: Fitted,
-    X: Censored,
-    y: Censored,
-    groups: AnyArray | None,
-    new: Censored,
-    options: Options,
+    model: Fitted, training: Sample, new: Censored, new_groups: AnyArray | None, options: Options
 ) -> Fitted:
     """The exact strategy: a fit that includes the new rows, without a response."""
     model.design.bounds(new)  # refuses what the approximate strategy would refuse
-    unknown = Censored(np.full(len(new), -np.inf), np.full(len(new), np.inf))
+    (X, y, groups, survey), layout = training, model.design.layout
     options = options.changed(random_state=model.record.seed)
+    if model.record.survey:  # new rows have no weight, so they add nothing
+        return fit(X, y, layout, options, model, groups, False, survey)
+    unknown = Censored(np.full(len(new), -np.inf), np.full(len(new), np.inf))
     X = remembering(stacked([X, model.as_heard(new)]), silent=model.silent)
-    y, layout = stacked([y, unknown]), model.design.layout
-    groups = None if groups is None else np.resize(groups, len(y))  # only a label's group counts
-    return fit(X, y, layout, options, model, groups, to_interpret=False)
+    if groups is not None:
+        alone = np.array([f"new row {number}" for number in range(len(new))], object)
+        groups = np.append(groups, alone if new_groups is None else new_groups)
+    return fit(X, stacked([y, unknown]), layout, options, model, groups, to_interpret=False)
 
 
 def _by_name(names: list[str], values: Floats) -> dict[str, float | None]:
@@ -174,9 +209,10 @@ def _by_name(names: list[str], values: Floats) -> dict[str, float | None]:
 
 
 def _warm_start(
-    problem: Problem, design: Design, earlier: Fitted, X: Censored, cells: Floats, components: Ints
+    problem: Problem, design: Design, earlier: Fitted, X: Censored, copy: Copy
 ) -> Start:
     """One of the earlier model's imputations. A sweep starts from the rows, so that is enough."""
+    cells, _, components = copy
     standardised = design.bounds(X._with_bounds(cells, cells), forgiving=True)[0]
     # A mixture that kept its partition for good would never revive an empty component.
     count = problem.structure.components

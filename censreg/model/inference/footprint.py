@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...errors import count_of
 from ...kernels.simd import WIDTH
 from ...memory import has_room, require_memory
-from ...sampler.chains.draws import Draws
+from ...sampler.chains.draws import Draws, GroupDraws
 from ...sampler.chains.driver import kept_count
 from ...sampler.problem import Shape
 
@@ -22,13 +22,16 @@ class Footprint(NamedTuple):
     predicts: bool = False  # from all its chains, once they have ended
     models: int = 1  # of this size, whose draws are held together
     diagonal: bool = False
+    groups: int = 0  # that have an intercept
 
     @property
     def least_bytes(self) -> int:
         """Only arrays that are surely alive together count, so the true peak is higher."""
         shape, rows, components, chains, draws = self[:5]
-        size, kept = shape.size, kept_count(shape, chains, draws, components, self.diagonal)
+        size = shape.size
+        kept = kept_count(shape, chains, draws, components, self.diagonal, self.groups)
         shapes = Draws.shapes(shape, chains, draws, kept, components, self.diagonal)
+        shapes += GroupDraws.shapes(shape, chains, draws, kept, self.groups) * bool(self.groups)
         stored, square = sum(map(math.prod, shapes)), not self.diagonal
         # A chain's rows, and each component's Gram matrix, precision and root.
         state = rows * (size + 2) + square * components * (size**2 + 2 * shape.modelled**2)

@@ -9,7 +9,7 @@ from ..options import Options
 from ..posterior import Effects
 from .diagnostics import LEAST_ESS, Mixing, trend
 
-_DRAWS = 1000
+DRAWS = 1000
 _WARMUP = 400
 _FEWEST_DRAWS = 400
 _MIXTURE_DRAWS = 200
@@ -55,9 +55,9 @@ def run(
         warmup = min(max(options.draws // 2, warmup // 2), 1000)
     chains.warm_up(warmup if options.warmup is None else options.warmup)
     affordable = _BUDGET_SECONDS / chains.seconds_per_sweep()
-    count = _MIXTURE_DRAWS if mixed else _DRAWS
+    count = _MIXTURE_DRAWS if mixed else DRAWS
     if not to_interpret and not mixed:
-        count = int(np.clip(affordable / 32, _FEWEST_DRAWS, _DRAWS))
+        count = int(np.clip(affordable / 32, _FEWEST_DRAWS, DRAWS))
     count = options.draws or count
 
     draws, thin = chains.sample(count), 1

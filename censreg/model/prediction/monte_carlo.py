@@ -7,16 +7,18 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from more_itertools import constrained_batches
 
-from ...arrays import Floats, Rng
+from ...arrays import Floats, Ints, Rng
 from ...errors import count_of, warn
 from ...kernels.normals import sequential
 from ...kernels.prediction import exact, importance
 from ...kernels.prediction.mixtures import Normals
+from ...kernels.rows import quadratics
 from ...sampler.chains.draws import Draws
 from ...threads import in_order
 
 _ROWS_PER_TASK = 32
 _NORMALS_PER_PIECE, _ROWS_PER_PIECE = 1_000_000, 10_000
+_BYTES_FOR_GROUPS = 200_000_000
 _Row = tuple[Floats, Floats, Floats, int]
 
 
@@ -41,14 +43,15 @@ class Predictor:
 
     def __init__(self, draws: Draws, seed: int) -> None:
         self.key = hashlib.blake2b(str(seed).encode(), digest_size=16).digest()
-        forms = (draws.forms(*pair) for pair in draws.shuffled())
-        self.draws: exact.Plain | importance.Stacks
-        if draws.sigma.shape[2] == 1 and not draws.dropout.any():
-            parts = zip(*((each.base[0], each.residual[0]) for each in forms), strict=True)
-            self.draws = exact.Plain(*map(np.array, parts))
-        else:
-            stacks = ((*sequential.stacked(*each[:3]), each.dropout) for each in forms)
-            self.draws = importance.Stacks(*map(np.array, zip(*stacks, strict=True)))
+        self.draws, self._by_group = draws, {-1: _stacked(draws.of_group(-1))}
+
+    def _of_group(self, group: int) -> exact.Plain | importance.Stacks:
+        if (found := self._by_group.get(group)) is None:
+            new = self._by_group[-1]
+            if len(self._by_group) * new[0].nbytes > _BYTES_FOR_GROUPS:
+                self._by_group = {-1: new}
+            found = self._by_group[group] = _stacked(self.draws.of_group(group))
+        return found
 
     def normals(
         self, lower: Floats, upper: Floats, n_jobs: int | None, effort: float = 1.0
@@ -57,21 +60,33 @@ class Predictor:
         return _normals_of(list(self._rows(lower, upper, n_jobs, effort)))
 
     def pieces(
-        self, lower: Floats, upper: Floats, n_jobs: int | None, effort: float = 1.0
+        self,
+        lower: Floats,
+        upper: Floats,
+        n_jobs: int | None,
+        effort: float = 1.0,
+        groups: Ints | None = None,
     ) -> Iterator[Normals]:
-        """As `normals`, in one run of rows or more, each of which takes little memory."""
-        rows = self._rows(lower, upper, n_jobs, effort)
+        """As `normals`, in runs of rows that take little memory. A new group's number is -1."""
+        rows = self._rows(lower, upper, n_jobs, effort, groups)
         runs = constrained_batches(
             rows, _NORMALS_PER_PIECE, _ROWS_PER_PIECE, lambda row: len(row[0]), strict=False
         )
         return map(_normals_of, runs if len(lower) else [()])
 
     def _rows(
-        self, lower: Floats, upper: Floats, n_jobs: int | None, effort: float
+        self,
+        lower: Floats,
+        upper: Floats,
+        n_jobs: int | None,
+        effort: float,
+        groups: Ints | None = None,
     ) -> Iterator[_Row]:
+        own = np.full(len(lower), -1) if groups is None else groups
+
         def work(start: int) -> list[_Row]:
             rows = range(start, min(start + _ROWS_PER_TASK, len(lower)))
-            return [self._row(lower[row], upper[row], effort) for row in rows]
+            return [self._row(lower[row], upper[row], effort, own[row]) for row in rows]
 
         tasks, inexact = range(0, len(lower), _ROWS_PER_TASK), 0
         for rows in in_order(work, tasks, n_jobs):
@@ -83,17 +98,28 @@ class Predictor:
                 "that Gibbs sweeps stood in. Those predictions are approximate."
             )
 
-    def _row(self, lower: Floats, upper: Floats, effort: float) -> _Row:
+    def _row(self, lower: Floats, upper: Floats, effort: float, group: int) -> _Row:
         # A row seeds its own stream, so its answer depends on no other row. Single precision
         # keeps the seed when a parser is off in the last digit.
         cells = np.concatenate([lower, upper]).clip(-1e30, 1e30).astype(np.float32) + np.float32(0)
         digest = hashlib.blake2b(cells.tobytes(), digest_size=16, key=self.key).digest()
         rng = _STREAM.seeded(int.from_bytes(digest))
-        if isinstance(self.draws, exact.Plain):
-            means, sds, inexact = exact.normals(rng, self.draws, lower, upper, effort)
+        if isinstance(forms := self._of_group(group), exact.Plain):
+            means, sds, inexact = exact.normals(rng, forms, lower, upper, effort)
             return np.full(len(means), 1 / len(means)), means, sds, inexact
-        weights, means, sds = importance.normals(rng, self.draws, lower, upper, effort)
+        weights, means, sds = importance.normals(rng, forms, lower, upper, effort)
         return weights / weights.sum(), means, sds, 0
+
+
+def _stacked(draws: Draws) -> exact.Plain | importance.Stacks:
+    if draws.sigma.shape[2] == 1 and not draws.dropout.any():
+        chains, places = np.transpose(draws.shuffled())
+        kept, each = (chains, places, 0), (chains, draws.kept[places], 0)
+        regression = draws.coefficients[each], draws.sigma[each] ** 2
+        return exact.Plain(*quadratics(draws.gamma[kept], draws.precision[kept], *regression))
+    forms = (draws.forms(*pair) for pair in draws.shuffled())
+    stacks = ((*sequential.stacked(*each[:3]), each.dropout) for each in forms)
+    return importance.Stacks(*map(np.array, zip(*stacks, strict=True)))
 
 
 def _normals_of(rows: Sequence[_Row]) -> Normals:

@@ -6,7 +6,6 @@ moves sigma under what remains, and leaves each row at the same quantile of its 
 """
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from ...kernels import linalg
 from ...kernels.rows import padded
 from ...kernels.updates import segments
 from ...kernels.updates.segments import Lines, Segments
-from ..conditionals import VARIANCE_FLOOR
+from ..conditionals import VARIANCE_FLOOR, slice_update
 from ..problem import Problem
 from ..responses.gaussian import log_prior
 from ..state import State
@@ -51,7 +50,7 @@ def move_sigma(rng: Rng, problem: Problem, freedom: Floats, state: State) -> Non
         return
     # Where the lines can absorb every residual, sigma's spread falls as the fourth root of n.
     width = 2 * math.sqrt(found.weights @ found.miss**2 / count) * count**-0.25
-    drawn = _slice(rng, log_density, level, current, width)
+    drawn = slice_update(rng, log_density, level, current, width)
     distances = segments.steps(found, current**2, drawn**2)
     segments.travel(state.rows.values, problem.bounds, lines, distances)
     state.sigma2 = np.array([drawn**2])
@@ -71,16 +70,3 @@ def _lines(problem: Problem, freedom: Floats, state: State) -> tuple[Lines, Segm
     direction[known : known + len(slopes)] = linalg.solve(linalg.cholesky(precision), slopes)
     lines, forms = Lines(direction, freedom), state.forms(problem.rounding)
     return lines, segments.through(state.rows, problem.bounds, forms, lines)
-
-
-def _slice(
-    rng: Rng, log_density: Callable[[float], float], level: float, current: float, width: float
-) -> float:
-    """Neal's (2003) slice update of a positive number, by shrinking a random window."""
-    start = current - width * rng.random()
-    start, end = max(start, 0.0), start + width
-    while True:
-        drawn = start + (end - start) * (1 - rng.random())
-        if not log_density(drawn) < level:  # NaN ends the loop too, and the chain reports it
-            return drawn
-        start, end = (drawn, end) if drawn < current else (start, drawn)

@@ -11,6 +11,6 @@ RATE_PRIOR = (1.0, 9.0)
 
 def rates(rng: Rng, problem: Problem, rows: Rows) -> Floats:
     """r ~ Beta(a + non-detects above their limit, b + detections). The others say nothing of r."""
-    above = (rows.values[:, : problem.shape.size] > problem.upper).sum(axis=0)
+    above = problem.counted(rows.values[:, : problem.shape.size] > problem.upper)
     drawn = rng.beta(RATE_PRIOR[0] + above, RATE_PRIOR[1] + problem.detections)
     return np.maximum(drawn, 1e-12) * problem.can_drop.any(axis=0)

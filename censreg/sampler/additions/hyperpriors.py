@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from ...arrays import Floats, Rng
+from ...arrays import AnyArray, Floats, Rng
 from ...kernels import linalg
 from ...kernels.jit import compiled
 from ...kernels.relaxation import wishart_root
@@ -62,11 +62,14 @@ def of_covariates(rng: Rng, problem: Problem, state: State) -> CovariatePrior:
         return CovariatePrior(prior.omega[0] * np.eye(p), prior.omega[1], tau2)
     if count > 1:
         return CovariatePrior(*_shared_scale(rng, state.covariates), tau2)
-    # Huang and Wand (2013): A = 2 diag(s), s_j ~ Gamma((df + p) / 2, 1 / (df sd^2) + Omega^-1_jj).
-    df, sd = OMEGA_HALF_T
-    rates = 1 / (df * sd**2) + state.covariates.precision[0].diagonal()
-    s = rng.standard_gamma((df + p) / 2, p) / rates
-    return CovariatePrior(np.diag(2 * s), df + p - 1, tau2)
+    return CovariatePrior(*huang_and_wand(rng, state.covariates.precision[0]), tau2)
+
+
+def huang_and_wand(rng: Rng, precision: AnyArray) -> tuple[Floats, float]:
+    """A and kappa: A = 2 diag(s), s_j ~ Gamma((df + p) / 2, 1 / (df sd^2) + Omega^-1_jj)."""
+    (df, sd), p = OMEGA_HALF_T, len(precision)
+    s = rng.standard_gamma((df + p) / 2, p) / (1 / (df * sd**2) + precision.diagonal())
+    return np.diag(2 * s), df + p - 1
 
 
 def _gamma_variances(rng: Rng, state: State) -> Floats:

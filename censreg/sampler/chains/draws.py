@@ -1,5 +1,6 @@
 """The draws that chains keep."""
 
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -7,6 +8,19 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...kernels.rows import Forms, add_w_normals, quadratics
 from ..problem import Shape
+
+
+class GroupDraws(NamedTuple):
+    """Those of `state.Intercepts`."""
+
+    sd: Floats  # (chain, draw)
+    covariance: Floats  # (chain, kept, p, p)
+    intercepts: Floats  # (chain, kept, group, cell of x or y)
+
+    @staticmethod
+    def shapes(shape: Shape, chains: int, draws: int, kept: int, groups: int) -> list[Any]:
+        p = shape.modelled
+        return [(chains, draws), (chains, kept, p, p), (chains, kept, groups, p + 1)]
 
 
 class Draws(NamedTuple):
@@ -20,12 +34,18 @@ class Draws(NamedTuple):
     w_normals: Floats
     dropout: Floats  # it has no component
     kept: Ints  # the draws at which the last four were stored
+    groups: GroupDraws | None = None
+
+    @property
+    def parameters(self) -> tuple[Floats, ...]:
+        """The fields before `kept`."""
+        return self[:7]
 
     @staticmethod
     def shapes(
         shape: Shape, chains: int, draws: int, kept: int, components: int, diagonal: bool = False
     ) -> list[Any]:
-        """Of each field but `kept`. Diagonal components hold all of (w, x) in `w_normals`."""
+        """Of the `parameters`. Diagonal components hold all of (w, x) in `w_normals`."""
         each, thinned = (chains, draws, components), (chains, kept, components)
         r, p = shape.known, shape.modelled
         q = 0 if diagonal else p
@@ -35,13 +55,19 @@ class Draws(NamedTuple):
     def merged(self, later: "Draws", share: float) -> "Draws":
         """Half of the draws of this run and the next, which made that share of their sweeps."""
         count = self.sigma.shape[1]
-        both = [np.concatenate(pair, axis=1) for pair in zip(self[:-1], later[:-1], strict=True)]
         stored = np.concatenate([self.kept, later.kept + count])
         places, others = _half(len(self.kept), share), np.setdiff1d(np.arange(2 * count), stored)
         chosen = np.union1d(stored[places], others[_half(count - len(self.kept), share)])
-        parts = [part[:, chosen] for part in both[:3]] + [part[:, places] for part in both[3:]]
-        kept = np.searchsorted(chosen, stored[places])
-        return Draws._make([*map(np.ascontiguousarray, parts), kept])
+
+        def picked(runs: Iterable[tuple[Floats, Floats]], by_draw: int) -> Iterator[Floats]:
+            for field, pair in enumerate(runs):
+                yield np.concatenate(pair, axis=1).take(chosen if field < by_draw else places, 1)
+
+        parts = picked(zip(self.parameters, later.parameters, strict=True), 3)
+        groups = None
+        if self.groups and later.groups:
+            groups = GroupDraws(*picked(zip(self.groups, later.groups, strict=True), 1))
+        return Draws._make([*parts, np.searchsorted(chosen, stored[places]), groups])
 
     def with_matrices(self) -> "Draws":
         """Diagonal components as full ones."""
@@ -56,7 +82,22 @@ class Draws(NamedTuple):
         )
 
     def of_chains(self, chains: list[int]) -> "Draws":
-        return Draws._make([*(part[chains] for part in self[:-1]), self.kept])
+        groups = self.groups and GroupDraws(*(part[chains] for part in self.groups))
+        return Draws._make([*(part[chains] for part in self.parameters), self.kept, groups])
+
+    def of_group(self, group: int) -> "Draws":
+        """The model without groups that a row of this one follows. A new group is -1."""
+        if not self.groups:
+            return self
+        sd, covariance, intercepts = self.groups
+        if group < 0:
+            precision: Any = np.linalg.inv(np.linalg.inv(self.precision) + covariance[:, :, None])
+            sigma = np.hypot(self.sigma, sd[..., None])
+            return self._replace(sigma=sigma, precision=precision, groups=None)
+        coefficients, gamma = self.coefficients.copy(), self.gamma.copy()
+        coefficients[:, self.kept, 0, 0] += intercepts[:, :, group, -1]
+        gamma[:, :, 0, 0] += intercepts[:, :, group, :-1]
+        return self._replace(coefficients=coefficients, gamma=gamma, groups=None)
 
     def shuffled(self) -> list[tuple[int, int]]:
         """Every (chain, place among the kept), in an order whose prefixes are well spread."""

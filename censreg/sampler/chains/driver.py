@@ -16,7 +16,7 @@ from ..problem import Problem, Shape
 from ..sweep import sweep
 from . import tuning
 from .blas import one_blas_thread
-from .draws import Draws, evenly
+from .draws import Draws, GroupDraws, evenly
 from .starts import Start, started
 
 _KEPT_DRAWS = 400
@@ -70,6 +70,11 @@ class Chain:
             out.coefficients[chain, draw] = state.beta
             out.sigma[chain, draw] = state.sigma2**0.5
             out.shares[chain, draw] = state.shares
+            if out.groups and (own := state.intercepts):
+                out.groups.sd[chain, draw] = own.variance**0.5
+                if draw in places:
+                    out.groups.covariance[chain, places[draw]] = own.covariance
+                    out.groups.intercepts[chain, places[draw]] = own.values
             if draw in places:
                 out.gamma[chain, places[draw]] = state.covariates.gamma
                 out.precision[chain, places[draw]] = state.covariates.precision
@@ -113,9 +118,12 @@ class Chains:
     def sample(self, draws: int, thin: int = 1) -> Draws:
         shape, count = self.problem.shape, len(self.chains)
         _, components, _, diagonal = self.problem.structure
-        kept = kept_count(shape, count, draws, components, diagonal)
+        groups = self.problem.group_count
+        kept = kept_count(shape, count, draws, components, diagonal, groups)
         shapes = Draws.shapes(shape, count, draws, kept, components, diagonal)
-        out = Draws._make([*map(np.empty, shapes), evenly(kept, draws)])
+        of_groups = map(np.empty, GroupDraws.shapes(shape, count, draws, kept, groups))
+        own = GroupDraws(*of_groups) if groups else None
+        out = Draws._make([*map(np.empty, shapes), evenly(kept, draws), own])
         self._in_parallel("Sampling", lambda k: self.chains[k].record(out, k, thin), draws * thin)
         return out
 
@@ -136,10 +144,13 @@ class Chains:
                 raise
 
 
-def kept_count(shape: Shape, chains: int, draws: int, components: int, diagonal: bool) -> int:
+def kept_count(
+    shape: Shape, chains: int, draws: int, components: int, diagonal: bool, groups: int
+) -> int:
     """Of each chain's draws, how many keep the covariates' model too."""
     if diagonal:  # these predict nothing, and their Omega is reported whole
         return 1
     numbers_each = components * shape.modelled * (shape.modelled + shape.known)
+    numbers_each += groups * (shape.modelled + 1)
     total = min(_KEPT_DRAWS, max(_KEPT_BYTES // (8 * numbers_each + 1), _FEWEST_KEPT_DRAWS))
     return min(draws, -(-total // chains))

@@ -11,7 +11,7 @@ from ...kernels.updates import univariate
 from .. import diagonal
 from ..additions.hyperpriors import coefficient_variances
 from ..problem import Problem
-from ..state import BetaPrior, CovariatePrior, Covariates, Diagonal, State
+from ..state import BetaPrior, CovariatePrior, Covariates, Diagonal, Intercepts, State
 
 _LLOYD_STEPS = 15
 # How far under its limit a non-detect starts, and the variance of a column with few detections.
@@ -44,7 +44,7 @@ def started(rng: Rng, problem: Problem, start: Start) -> State:
 def first_state(problem: Problem, rows: Rows) -> State:
     """The parameters are neutral: the first sweep draws them from the rows."""
     shape, count = problem.shape, problem.structure.components
-    r, p, regressors = shape.known, shape.modelled, shape.regressors
+    r, p, regressors, groups = shape.known, shape.modelled, shape.regressors, problem.group_count
     identities, spreads = np.tile(np.eye(p), (count, 1, 1)), np.where(regressors, 0.01, 1.0)
     variances = spreads if count > 1 else coefficient_variances(problem, 1.0)
     return State(
@@ -58,6 +58,7 @@ def first_state(problem: Problem, rows: Rows) -> State:
         shares=np.full(count, 1 / count),
         w_normals=np.ones((count, 2, r - 1)),
         dropout=np.zeros(shape.size),
+        intercepts=Intercepts(np.zeros((groups, p + 1)), 0.5, np.eye(p) / 2) if groups else None,
     )
 
 

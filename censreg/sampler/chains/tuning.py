@@ -34,7 +34,8 @@ def first_moves(problem: Problem, asked: Moves) -> Moves:
     reassigned = min(max(_REASSIGN_EFFORT / problem.shape.size, _LEAST_REASSIGNED), 1.0)
     moves = asked._replace(reassign_probability=reassigned, line_probability=_LINE_PROBABILITY)
     is_heavy = problem.one_sided.mean(axis=0).max() > _SHARE_TO_STRETCH
-    if moves.update == "auto" and problem.structure.components == 1 and is_heavy:
+    is_papers = problem.structure.components == 1 and problem.has_plain_rows
+    if moves.update == "auto" and is_papers and is_heavy:
         return moves._replace(anchors=Anchors.of(problem), stretch_probability=_STRETCH_PROBABILITY)
     return moves
 
@@ -94,6 +95,8 @@ def nominal_seconds(problem: Problem, moves: Moves) -> float:
         cells += moves.reassign_probability * reassigning
     parameters = 1e5 + 0.025 * rows * size**2 + components * 0.5 * size**3
     parameters += moves.collapse_probability * (1e5 + 1.15 * slices)
+    if groups := problem.group_count:
+        parameters += 4e5 + 15 * rows * size + groups * size * (50 + 0.3 * problem.shape.known**2)
     if moves.anchors:
         parameters += moves.stretch_probability * (3e5 + 0.1 * rows * size**2)
     return 1e-9 * (parameters + moves.scan_probability * cells)

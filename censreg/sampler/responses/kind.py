@@ -66,5 +66,9 @@ class BinaryKind(ResponseKind):
         return f"the {self.effect_scale} of {name} = {classes[1]}"
 
     @abstractmethod
+    def derivatives(self, signs: Floats, fitted: Floats) -> Pair:
+        """Of each row's log likelihood by its fitted value: the first, and minus the second."""
+
+    @abstractmethod
     def chance(self, means: Floats, sds: Floats) -> Floats:
         """Of a 1, where beta_0 + beta' x is N(mean, sd^2 - 1), as it is if cells are missing."""

@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 from scipy.special import expit
 
-from ...arrays import Floats, Rng
+from ...arrays import Floats, Pair, Rng
 from ...kernels.rows import Rows
 from .kind import BinaryKind
 
@@ -29,6 +29,9 @@ class Logit(BinaryKind):
         # Its default method is inexact, or fails, far from 0.
         rows.weights[labelled] = random_polyagamma(1, eta, method="alternate", random_state=rng)
         rows.values[labelled, last] = signs[labelled] / 2 / rows.weights[labelled]
+
+    def derivatives(self, signs: Floats, fitted: Floats) -> Pair:
+        return signs * expit(-signs * fitted), signs**2 * expit(fitted) * expit(-fitted)
 
     def chance(self, means: Floats, sds: Floats) -> Floats:
         if not (spread := np.sqrt(np.maximum(sds**2 - 1, 0))).any():

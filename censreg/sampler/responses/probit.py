@@ -1,8 +1,9 @@
 """A binary response as the sign of a latent normal (Albert and Chib, 1993)."""
 
-from scipy.special import ndtr
+import numpy as np
+from scipy.special import log_ndtr, ndtr
 
-from ...arrays import Floats, Rng
+from ...arrays import Floats, Pair, Rng
 from ..conditionals import misfit, variance
 from ..prior import Prior
 from ..state import State
@@ -19,10 +20,17 @@ class Probit(BinaryKind):
         if len(state.sigma2) == 1:
             (counts, squares), (regressors, _, variances, _) = misfit(state), state.beta_prior
             total = squares[0] + state.beta[0, regressors] ** 2 @ (1 / variances)
-            factor = variance(rng, 0.0, 0.0, counts[0] + len(regressors), total) ** -0.5
+            own = state.intercepts.values[:, -1] if state.intercepts else np.zeros(0)
+            total += own @ own / state.intercepts.variance if state.intercepts else 0.0
+            factor = variance(rng, 0.0, 0.0, counts[0] + len(regressors) + len(own), total) ** -0.5
+            own *= factor
             state.beta *= factor
             state.rows.values[:, state.beta.shape[1]] *= factor
         return state.sigma2
+
+    def derivatives(self, signs: Floats, fitted: Floats) -> Pair:
+        slopes = signs * np.exp(-(fitted**2) / 2 - log_ndtr(signs * fitted)) / np.sqrt(2 * np.pi)
+        return slopes, slopes * (slopes + fitted)
 
     def chance(self, means: Floats, sds: Floats) -> Floats:
         return ndtr(means / sds)

@@ -81,6 +81,8 @@ class Layout(Section):
     classes: list[str] = []  # a binary response's two labels, which are marked as 0 and 1
     id: str | None = None
     group: list[str] = []
+    weight: str | None = Field(default=None, exclude_if=is_unset)
+    strata: str | None = Field(default=None, exclude_if=is_unset)
     time: str | None = None
     named: bool = True  # false if the names were made up for a plain array
 
@@ -92,6 +94,13 @@ class Layout(Section):
     units: dict[str, str] = {}
     decimal: Literal[".", ","] | None = None
     checks: Checks = Field(default={}, exclude_if=is_unset)
+    # A study of effects scores no new row, so its controls may be blank or censored.
+    open_controls: bool = Field(default=False, exclude=True)
+
+    @property
+    def design_columns(self) -> list[str]:
+        """A survey's, beside the groups."""
+        return list(filter(None, [self.weight, self.strata]))
 
     @cached_property
     def covariates(self) -> list[str]:
@@ -140,6 +149,7 @@ class Layout(Section):
         """Every column of a raw row that the layout reads."""
         companions = [name for rule in self.rules for name in rule.companion_columns]
         names = [self.id, self.time, *self.group, self.response, *self.columns, *companions]
+        names += self.design_columns
         return list(dict.fromkeys(filter(None, names + self.namesakes)))
 
     @cached_property
@@ -164,6 +174,7 @@ class Layout(Section):
         roles |= {name: "checked" for name in checked if name not in roles}
         named: list[tuple[str, Sequence[str | None]]] = [
             ("group", self.group), ("id", [self.id]), ("time", [self.time]),
+            ("weight", [self.weight]), ("stratum", [self.strata]),
             ("covariate", self.covariates), ("auxiliary", self.auxiliary),
             ("control", self.controls), ("response", [self.response]),
         ]  # fmt: skip

@@ -15,11 +15,14 @@ _ROLES = ("covariates", "auxiliary", "controls")
 
 
 def layout_of(
-    project: Project, headers: Iterable[Sequence[str]], only: Sequence[str] = ()
+    project: Project,
+    headers: Iterable[Sequence[str]],
+    only: Sequence[str] = (),
+    open_controls: bool = False,
 ) -> tuple[Layout, list[str]]:
     """The layout for files with these headers, and warnings about it."""
     try:
-        return _Matcher(project, merged_names(headers), only).layout()
+        return _Matcher(project, merged_names(headers), only, open_controls).layout()
     except InputError as error:
         raise InputError(f"{project.path}: {error}") from None
 
@@ -36,7 +39,10 @@ def merged_names(headers: Iterable[Sequence[str]]) -> list[str]:
 
 
 class _Matcher:
-    def __init__(self, project: Project, names: Sequence[str], only: Sequence[str]) -> None:
+    def __init__(
+        self, project: Project, names: Sequence[str], only: Sequence[str], open_controls: bool
+    ) -> None:
+        self.open_controls = open_controls
         self.settings, self.data = project.settings, project.settings.data
         self.only = set(map(tidy, only))
         self.alike: dict[str, list[str]] = {}
@@ -46,6 +52,7 @@ class _Matcher:
         self.spelling = {name: name for name in names}
         data = self.data
         written = [data.response, data.id, data.time, *data.covariates, *data.auxiliary]
+        written += [data.weight, data.strata]
         for own in filter(None, reversed([*written, *data.controls, *data.group])):
             if len(found := self.alike.get(tidy(own), [])) == 1:
                 self.spelling[found[0]] = own
@@ -88,7 +95,10 @@ class _Matcher:
         group = [self.one("data.group", name) for name in data.group]
         id_name = data.id and self.one("data.id", data.id)
         time = data.time and self.one("data.time", data.time)
-        roles = self.roles({self.response, id_name, time, *self.companions})
+        weight = data.weight and self.one("data.weight", data.weight)
+        strata = data.strata and self.one("data.strata", data.strata)
+        design = [weight, strata, *group] if weight or strata else []
+        roles = self.roles({self.response, id_name, time, *design, *self.companions})
         columns = [name for role in _ROLES for name in roles[role]]
         categorical = self.within(
             "data.categorical", data.categorical, roles["auxiliary"] + roles["controls"],
@@ -99,7 +109,7 @@ class _Matcher:
             "data.log", data.log, [*numeric, self.response],
             "only the response and the model's numeric columns can be on the log scale",
         )  # fmt: skip
-        markable = [name for name in numeric if name not in roles["controls"]]
+        markable = [n for n in numeric if self.open_controls or n not in roles["controls"]]
         rules = [
             self.bind(f"censoring[{number}]", rule, roles, markable)
             for number, rule in enumerate(self.settings.censoring, 1)
@@ -116,6 +126,8 @@ class _Matcher:
             response=self.response,
             id=id_name,
             group=group,
+            weight=weight,
+            strata=strata,
             time=time,
             decimal=data.decimal,
             missing=data.missing,
@@ -124,6 +136,7 @@ class _Matcher:
             rules=rules,
             namesakes=[name for names in alike for name in names if name not in used],
             checks=self.settings.checks,
+            open_controls=self.open_controls,
         )
         for key, _, checked in layout.bound_checks:
             if checked == [key] and key not in layout.raw_columns:
@@ -210,7 +223,9 @@ class _Matcher:
                     "does not cover it. If the response is censored too, name it there in full."
                 )
         columns = [name for name in matched if name in markable or name == self.response]
-        if controls := [name for name in named if name in roles["controls"]]:
+        if controls := [
+            name for name in named if name in roles["controls"] and name not in markable
+        ]:
             raise InputError(f"{key} covers {quoted(controls)}, but a control is never censored.")
         relative = rule.below_strongest is not None or rule.keeps_strongest is not None
         others = {self.response, self.data.id, self.data.time, *roles["controls"], *rule.where}

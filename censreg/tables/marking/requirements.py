@@ -10,6 +10,7 @@ from ..raw.times import times_of
 from .categories import categories_in
 from .classes import class_numbers, unknown_class
 from .findings import Finding, Marks, Requirement
+from .grouping import design_faults
 from .layout import Layout
 from .rules import CAUSES, Fault
 from .user_checks import user_requirements
@@ -18,14 +19,16 @@ _UNDATED = "a row with a response needs a time. Fill the cell, or leave the row 
 
 
 def requirements_of(layout: Layout, training: bool = False) -> list[Requirement]:
-    """Scoring reads no time, so only training rows need one."""
+    """Scoring reads no time and no weight, so only training rows need them."""
     own = list(_OF_CELLS)
-    if layout.categorical:
+    if layout.categorical and not layout.open_controls:
         own.append(Requirement("every category is known", _blank_categories))
     if layout.classes:
         own.append(Requirement("the response is one of its two labels", _unknown_classes))
     if training and layout.time:
         own.append(Requirement("times can be read, and labelled rows have one", _bad_times))
+    if training and layout.design_columns:
+        own.append(Requirement("the survey's design can be read", design_faults))
     return own + user_requirements(layout, training)
 
 

@@ -49,7 +49,8 @@ CAUSES = {
     Fault.NOT_POSITIVE: "zero or less has no logarithm. If it stands for a non-detect, add a "
     "[[censoring]] rule with a `limit`. Otherwise take the column out of `log`.",
     Fault.NOT_KNOWN: "a control or category must be known in every row. Fill the cell, leave the "
-    "row out, or make the column a covariate if it is a number.",
+    "row out, or make the column a covariate if it is a number. `censreg effects` takes such "
+    "gaps as they are.",
     Fault.NO_FLAG: "its flag column is absent, so this may be a non-detect's fill value. "
     "Add the flag column, or write a non-detect as in <0.5.",
     Fault.ODD_FLAG: "its flag is neither 0 nor 1. List the marks of a censored cell in the rule, "
@@ -126,7 +127,8 @@ def check_roles(
         lower[:, at] = np.where((lower[:, at] == 0) & (upper[:, at] > 0), -np.inf, lower[:, at])
         bad = (upper[:, at] <= 0) | ((lower[:, at] < 0) & (lower[:, at] > -np.inf))
         faults[:, at] = np.where(bad & (faults[:, at] == 0), Fault.NOT_POSITIVE, faults[:, at])
-    if at := [places[name] for name in layout.controls + layout.categorical if name in places]:
+    known = [] if layout.open_controls else layout.controls + layout.categorical
+    if at := [places[name] for name in known if name in places]:
         bad = (lower[:, at] < upper[:, at]) & np.isin(faults[:, at], (Fault.NONE, Fault.ABSENT))
         faults[:, at] = np.where(bad, Fault.NOT_KNOWN, faults[:, at])
 

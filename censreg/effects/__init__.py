@@ -1,0 +1,1 @@
+"""An association study: its rows, its fits, its contrasts and its report."""

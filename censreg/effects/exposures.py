@@ -1,0 +1,75 @@
+"""Each exposure's limits, share detected and quartiles."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Mask
+from ..censored import Censored, share_of_measured
+from ..model.fitted import Fitted
+from ..model.imputation import imputations
+from .sample import Sample
+from .variables import Variable
+
+_COPIES = 20
+_QUARTILES = (0.25, 0.5, 0.75)
+_LEAST_DETECTED = 0.5  # below this share, most of a slope lies where nothing was measured
+
+
+class Exposure(NamedTuple):
+    variable: Variable
+    limits: Floats  # the distinct ones that cells lie below
+    share_detected: float  # of all the cells that were measured, as `validate` has it
+    detected: int  # in the rows used, as is all that follows
+    measured: int
+    quartiles: Floats
+    extrapolated: Mask  # the quartiles that lie past a limit, and so come from the model
+
+    @property
+    def is_mostly_unseen(self) -> bool:
+        return self.detected < _LEAST_DETECTED * self.measured
+
+    @property
+    def interquartile_range(self) -> float:
+        """On the model's scale."""
+        lower, _, upper = np.log(self.quartiles) if self.variable.logged else self.quartiles
+        return float(upper - lower)
+
+
+def exposures_in(sample: Sample, model: Fitted) -> list[Exposure]:
+    data, rng = sample.data, np.random.default_rng([model.record.seed, 1])
+    places = [data.layout.columns.index(v.name) for v in sample.having("exposure")]
+    copies = imputations(rng, model, data.X, data.y, _COPIES, data.groups)
+    completed = np.array([copy.X[:, places] for copy in copies])
+    return [
+        _described(variable, completed[..., k], sample)
+        for k, variable in enumerate(sample.having("exposure"))
+    ]
+
+
+def _described(variable: Variable, copies: Floats, sample: Sample) -> Exposure:
+    place, whole = sample.read.layout.columns.index(variable.column), sample.read.X
+    cells = Censored(variable.lower, variable.upper)
+    read = Censored(whole.lower[:, place], whole.upper[:, place])
+    measured, weights = ~cells.missing, sample.data.weights
+    below = cells.upper[cells.censored & np.isfinite(cells.upper)]
+    above = cells.lower[cells.censored & np.isinf(cells.upper)]
+    by_copy = np.full((3, 1), np.nan)
+    if cells.observed.any() and weights is None:
+        by_copy = np.quantile(copies[:, measured], _QUARTILES, axis=1)
+    elif cells.observed.any() and weights is not None:
+        by_copy = np.quantile(
+            copies[:, measured], _QUARTILES, 1, method="inverted_cdf", weights=weights[measured]
+        )
+    quartiles = np.median(by_copy, axis=1)
+    is_past = quartiles < (np.median(below) if len(below) else -np.inf)
+    is_past |= quartiles > (np.median(above) if len(above) else np.inf)
+    return Exposure(
+        variable,
+        limits=np.unique(cells.upper[cells.censored & np.isinf(cells.lower)]),
+        share_detected=share_of_measured(read.observed.sum(), (~read.missing).sum()),
+        detected=int(cells.observed.sum()),
+        measured=int(measured.sum()),
+        quartiles=quartiles,
+        extrapolated=is_past & (np.ptp(by_copy, axis=1) > 0),
+    )
