@@ -3,13 +3,14 @@ BIN := .venv/bin
 READY := .venv/.ready
 DEMO := data/blood_metals
 PAPER := --set model.n_components=1 --set model.update=joint --set model.prior=paper
+JOINT_TEST := tests/sampler/test_calibration.py
 PACKAGE := .[dev,dask]
 
 install = @$(1) -m pip install --quiet $(2) >> .venv/install.log 2>&1 \
 	|| { tail -n 30 .venv/install.log; exit 1; }
 
 .PHONY: setup demo test lint calibrate replay speed accuracy pool retraining effects
-.PHONY: test-nights test-processes test-docs test-cluster test-install
+.PHONY: test-sampler test-nights test-processes test-docs test-cluster test-install
 
 setup: $(READY)
 
@@ -31,7 +32,11 @@ demo: setup
 	@echo "run $(BIN)/censreg up $(DEMO)/project.toml."
 
 test: setup
-	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not processes and not nights"
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not processes and not nights" \
+		--ignore $(JOINT_TEST)
+
+test-sampler: setup
+	$(BIN)/pytest --numprocesses 2 --dist worksteal $(JOINT_TEST)
 
 test-nights: setup
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m nights tests/flows

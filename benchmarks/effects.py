@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -28,17 +29,21 @@ EFFECT = 0.3  # of x0
 Drawn = tuple[dict[str, Any], dict[str, Any]]
 
 
-def correlated(rng: Rng) -> Drawn:
-    """One real effect among 12 exposures that correlate at 0.6, in 300 rows."""
-    x = rng.normal(0, 0.6**0.5, (300, 1)) + rng.normal(0, 0.4**0.5, (300, 12))
+def correlated(rng: Rng, rows: int = 600) -> Drawn:
+    """One real effect among 12 exposures that correlate at 0.6."""
+    x = rng.normal(0, 0.6**0.5, (rows, 1)) + rng.normal(0, 0.4**0.5, (rows, 12))
     return {f"x{j}": column for j, column in enumerate(x.T)} | {"eta": EFFECT * x[:, 0]}, {}
 
 
+def small(rng: Rng) -> Drawn:
+    return correlated(rng, 300)
+
+
 def sites(rng: Rng) -> Drawn:
-    """30 sites of 15 rows, with 80% of the exposure's variance, and intercepts of sd 1."""
+    """30 sites of 15 rows, with 80% of the exposure's variance, and intercepts of sd 1.5."""
     site = np.arange(450) // 15
     x = rng.normal(0, 0.8**0.5, 30)[site] + rng.normal(0, 0.2**0.5, 450)
-    return {"x0": x, "site": site, "eta": EFFECT * x + rng.normal(0, 1, 30)[site]}, {
+    return {"x0": x, "site": site, "eta": EFFECT * x + rng.normal(0, 1.5, 30)[site]}, {
         "group": "site"
     }
 
@@ -70,7 +75,7 @@ def gaps(rng: Rng) -> Drawn:
 
 
 DESIGNS: dict[str, Callable[..., Drawn]] = {
-    design.__name__: design for design in (correlated, sites, favoured, clustered, gaps)
+    design.__name__: design for design in (correlated, sites, favoured, clustered, gaps, small)
 }
 
 
@@ -107,8 +112,13 @@ def estimate(path: Path, way: str | None = None) -> dict[str, float]:
     """As the command makes it, per unit of log x0."""
     with heard_warnings():
         sample = sample_of(project := load_project(path))
-        data = SHORTCUTS[way](sample) if way else sample.data
-        model = fit_rows(data, options_for(project, sample.data))
+        data, options = sample.data, options_for(project, sample.data)
+        if way == "plain":
+            data = replace(data, weights=None)
+            options = options.changed(prior=None, random_intercepts=False)
+        elif way:
+            data = SHORTCUTS[way](sample)
+        model = fit_rows(data, options)
     row = summarise(model).set_index("term").loc["x0", ["estimate", "sd", "lower", "upper"]]
     return {**row, "passed": model.record.interpret.passed}
 
@@ -168,14 +178,16 @@ def main() -> None:
     parser.add_argument("--sets", type=int, default=200)
     parser.add_argument("--seed", type=int, default=0, help="of the first set")
     parser.add_argument("--censored", type=float, default=0.3)
-    parser.add_argument("--shortcut", choices=SHORTCUTS, help="measure this in place of ours")
+    plain = "plain has the default prior, no intercepts and no weights"
+    parser.add_argument("--shortcut", choices=[*SHORTCUTS, "plain"], help=plain)
+    parser.add_argument("--response", choices=["continuous", "binary"], action="append")
     parser.add_argument("--jobs", type=int, default=-1)
     parser.add_argument("--against-r", action="store_true")
     asked = parser.parse_args()
     measure, designs = (agreement, _IN_R) if asked.against_r else (coverage, DESIGNS)
     with warnings.catch_warnings(action="ignore"):
         for design in asked.designs or designs:
-            for kind in ("continuous", "binary"):
+            for kind in asked.response or ("continuous", "binary"):
                 print(f"{design}, {kind}: {measure(design, kind == 'binary', asked)}", flush=True)
 
 

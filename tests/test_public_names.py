@@ -15,23 +15,24 @@ from model_rows import linear_rows, quick
 
 ESTIMATOR = (
     "auxiliary controls categorical log n_components update scan_probability prior chains draws "
-    "warmup n_jobs random_state dropout"
+    "warmup n_jobs random_state dropout random_intercepts"
 )
 CALLS = {
     "Censored": "lower upper columns",
     "Censored.below": "values censored",
     "CensoredRegressor": ESTIMATOR,
-    "CensoredRegressor.fit": "self X y groups",
-    "CensoredRegressor.predict": "self X",
-    "CensoredRegressor.predict_dist": "self X strategy",
+    "CensoredRegressor.fit": "self X y groups sample_weight strata",
+    "CensoredRegressor.predict": "self X groups",
+    "CensoredRegressor.predict_dist": "self X strategy groups",
     "CensoredRegressor.score": "self X y sample_weight",
-    "CensoredRegressor.impute": "self X y size",
+    "CensoredRegressor.impute": "self X y size groups",
     "CensoredRegressor.summary": "self level",
     "CensoredRegressor.save": "self path",
     "CensoredClassifier": f"link {ESTIMATOR}",
-    "CensoredClassifier.predict_proba": "self X strategy",
+    "CensoredClassifier.predict_proba": "self X strategy groups",
     "Prior": "intercept_sd control_sd beta_sd gamma_sd sigma2 omega",
     "Prior.paper": "",
+    "Prior.weak": "",
     "load": "path",
     "posterior_correlation": "omega beta sigma censored",
     "read": "project",
@@ -42,6 +43,7 @@ CALLS = {
 FLOWS = {
     "backtest.backtest": "project {home} folds=5 retrain_every=None dask=None vary=()",
     "compare.compare": "project versions=() {home} plot=None",
+    "effects.effects": "project out='effects.html' {home}",
     "impute.impute": "project file out {home} size=20 version=None",
     "reproduce.reproduce": "home=None quick=False radio=None",
     "score.score": (
@@ -57,6 +59,7 @@ PROJECT = "--data --set --home --json"
 COMMANDS = {
     "backtest": f"--folds --retrain-every --dask --vary {PROJECT}",
     "compare": f"--plot {PROJECT}",
+    "effects": f"--out {PROJECT}",
     "history": PROJECT,
     "impute": f"--out --size --version {PROJECT}",
     "inbox": PROJECT,
@@ -131,7 +134,7 @@ def test_attributes():
     assert public(model) - public(BaseEstimator) - set(model.get_params()) == {
         "fit", "predict", "predict_dist", "score", "impute", "summary", "save", "posterior_",
         "n_components_", "dropout_", "n_features_in_",
-        "set_fit_request", "set_score_request", "to_arviz",
+        "set_fit_request", "set_predict_request", "set_score_request", "to_arviz",
     }  # fmt: skip
     assert public(model.predict_dist(X[:1])) == {
         "mean", "std", "quantile", "cdf", "sf", "logpdf", "sample",

@@ -25,7 +25,7 @@ from .shortcuts import complete_cases, with_substitution
 
 SHORTCUTS = {"substituted": with_substitution, "complete": complete_cases}
 _SHORTCUT_DRAWS = 1500
-_ROWS_PER_COEFFICIENT = 5  # of the rarer label, if there are two
+_FEW_ROWS, _AMPLE_ROWS = 5, 15  # for each coefficient
 
 
 class Shortcut(NamedTuple):
@@ -75,6 +75,11 @@ class Study:
         model = fit_rows(sample.data, options)
         if not model.record.interpret.passed:
             warn(model.record.interpret.text)
+        if sample.data.layout.classes and _rows_per_coefficient(sample.data, model) < _AMPLE_ROWS:
+            warn(
+                f"The rarer label has fewer than {_AMPLE_ROWS} rows for each coefficient, so the "
+                "odds ratios tend to lie too far from 1. Fewer exposures or adjustments would help."
+            )
         brief = options.changed(draws=_SHORTCUT_DRAWS, random_state=model.record.seed)
         shortcuts = {name: _tried(way, sample, model, brief) for name, way in SHORTCUTS.items()}
         return cls(sample, options, model, exposures_in(sample, model), shortcuts)
@@ -107,6 +112,13 @@ class Study:
         }
 
 
+def _rows_per_coefficient(data: Dataset, model: Fitted) -> float:
+    """Of two labels, those of the rarer."""
+    events = data.y.lower.sum()
+    rows = min(events, len(data) - events) if data.layout.classes else len(data)
+    return rows / len(model.design.shape.regressors)
+
+
 def _tried(
     way: Callable[[Sample], Dataset], sample: Sample, ours: Fitted, options: Options
 ) -> Shortcut:
@@ -117,8 +129,7 @@ def _tried(
             model = fit_rows(data, options)
     except (InputError, SamplingError) as error:
         return Shortcut(None, str(error))
-    least = min(data.y.lower.sum(), (1 - data.y.lower).sum()) if data.layout.classes else len(data)
-    if least < _ROWS_PER_COEFFICIENT * len(model.design.shape.regressors):
+    if _rows_per_coefficient(data, model) < _FEW_ROWS:
         return Shortcut(
             model, "It has so few rows for its coefficients that its figures are rough."
         )

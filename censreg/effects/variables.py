@@ -16,8 +16,8 @@ from ..tables.raw.conditions import comparable
 from ..tables.raw.notation import tidy
 
 _MOST_CATEGORIES = 100
-_REFUSALS = {"7", "8", "9", "77", "88", "99", "777", "999", "-1", "-7", "-8", "-9"}
-_SHARE_REFUSED = 0.1  # at most
+_REFUSALS = {"7", "8", "9", "77", "88", "99", "777", "999", "-7", "-8", "-9"}
+_SHARE_REFUSED = 0.25  # at most
 
 
 class Variable(NamedTuple):
@@ -111,9 +111,11 @@ def _levels(name: str, given: AnyArray) -> list[str]:
         )
     if len(levels) == 1:
         warn(f"{name!r} is {levels[0]!r} in all the rows used, so it is left out.")
-    codes = [level for level in levels if level in _REFUSALS]
-    answers = [int(level) for level in levels if level.isdecimal() and level not in codes]
-    codes = [code for code in codes if not -1 <= int(code) <= max(answers, default=99) + 1]
+    answers = {level for level in levels if level not in _REFUSALS}
+    for level in levels:  # in order of size, so that 7 and 8 can carry on from 6
+        if level in _REFUSALS and str(int(level) - 1) in answers:
+            answers.add(level)
+    codes = [level for level in levels if level not in answers]
     if codes and np.isin(given, codes).mean() < _SHARE_REFUSED:
         warn(
             f'In {name!r}, {quoted(codes)} may stand for "refused" or "does not know", and counts '

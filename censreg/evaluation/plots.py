@@ -14,6 +14,7 @@ from matplotlib.patches import Patch
 
 from ..arrays import Floats, Mask
 from ..censored import STATUSES, Censored
+from ..model.caveats import CAVEATS
 from ..model.fitted import Fitted
 from ..model.posterior import Effects
 from ..model.summary import response_in_words, summarise
@@ -93,6 +94,9 @@ def coefficients(path: Path, model: Fitted) -> None:
         if not model.record.interpret.passed:
             why = "a short run beside a pool" if model.pool else "the chains have not converged"
             axes.set_title(f"Not fit to interpret: {why}", color=ORANGE)
+        elif model.caveats:
+            notes = "; ".join(CAVEATS[key].note for key in model.caveats)
+            axes.set_title(notes.capitalize(), color=ORANGE)
 
 
 def calibration(path: Path, methods: dict[str, RowScores]) -> None:

@@ -35,5 +35,7 @@ def copy_example(name: str | None, folder: Path, force: bool) -> dict[str, Any]:
     for file in files:
         with replacing(folder / file.name) as draft:
             shutil.copyfile(file, draft)
-    project = folder / "project.toml"
-    return {"project": str(project), "guesses": []} | overview(load_dataset(load_project(project)))
+    project = load_project(folder / "project.toml")
+    is_study = "effects" in project.settings.model_fields_set
+    result = {"project": str(project.path), "guesses": [], "for_effects": is_study}
+    return result | overview(load_dataset(project, open_controls=is_study))

@@ -28,7 +28,8 @@ def init(
         str | None, typer.Option(metavar="NAME", help="The column to predict.")
     ] = None,
     example: Annotated[
-        bool, typer.Option("--example", help="Copy an example: blood_metals (default) or radio.")
+        bool,
+        typer.Option("--example", help="Copy an example: blood_metals (default), radio or survey."),
     ] = False,
     out: Annotated[
         Path | None,
@@ -44,7 +45,11 @@ def init(
         for guess in result["guesses"]:
             yield textwrap.fill(guess, 100, initial_indent="  - ", subsequent_indent="    ")
         yield from of_validation(result).lines
-        yield f"Next: {typed('train', result['project'])}"
+        if result.get("for_effects"):
+            yield f"Next: {typed('effects', result['project'])}"
+        else:
+            yield f"For effects and their intervals: {typed('effects', result['project'])}"
+            yield f"Next: {typed('train', result['project'])}"
 
     if example and response:
         raise InputError("An example has its own response. Leave out --response or --example.")

@@ -10,7 +10,10 @@ from model_rows import as_text, linear_rows, quick
 
 pytestmark = pytest.mark.filterwarnings("ignore::censreg.CensregWarning")
 
-EXCEPTIONS = {"check_supervised_y_2d": "a y of one column is taken as it is, with no warning"}
+EXCEPTIONS = {
+    "check_supervised_y_2d": "a y of one column is taken as it is, with no warning",
+    "check_sample_weight_equivalence_on_dense_data": "a survey's weight is no count of rows",
+}
 BRIEF = {"chains": 1, "draws": 20, "warmup": 20}
 
 

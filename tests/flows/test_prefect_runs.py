@@ -177,6 +177,7 @@ def test_a_lasting_fault_ends_the_run(lab, monkeypatch, no_waiting, error, tries
     [
         "backtest.backtest",
         "compare.compare",
+        "effects.effects",
         "impute.impute",
         "reproduce.reproduce",
         "score.score",

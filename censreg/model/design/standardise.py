@@ -51,9 +51,10 @@ class Design(Section):
         if KINDS[link].is_binary and not response.left_out:
             response = Term(column=layout.response, role="response", centre=0, scale=1)
         if response.left_out:
+            needed = "rows of each class" if layout.classes else "two different values at least"
             raise InputError(
                 f"The response {layout.response!r} is {response.left_out} in the training rows, "
-                "so there is nothing to predict. It needs two different values at least."
+                f"so there is nothing to predict. It needs {needed}."
             )
         terms, levels = learn_terms(X, layout)
         return cls(layout=layout, terms=terms, levels=levels, response=response, link=link)

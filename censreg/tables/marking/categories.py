@@ -94,6 +94,7 @@ def with_categories(X: Censored, columns: dict[str, AnyArray]) -> Censored:
         place = (X.columns or ()).index(name)
         X.lower[:, place], levels = encode(texts)
         X.upper[:, place] = X.lower[:, place]
+        X.lower[texts == "", place], X.upper[texts == "", place] = -np.inf, np.inf
         if levels:
             text_levels[name] = levels
     return remembering(X, levels=text_levels)

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from censreg import CensoredRegressor, CensregWarning
+from censreg import CensoredRegressor, CensregWarning, Prior
 from censreg.model.inference.diagnostics import Mixing, fit_to_interpret, fit_to_predict
 from censreg.model.posterior import Effects
 from model_rows import linear_rows, quick, two_lines
@@ -27,7 +27,28 @@ def verdicts(sound, **parts):
 def test_a_default_fit_passes_both():
     table = CensoredRegressor(random_state=0).fit(*linear_rows(200)[:2]).summary()
     assert table.attrs["fit_to_predict"] and table.attrs["fit_to_interpret"]
-    assert (table["note"] == "").all()
+    assert table["note"].tolist() == ["shrunk towards 0"] * 3 + [""] * 2
+    assert "shrunk towards 0, which suits prediction" in table.attrs["verdicts"][1]
+
+
+def test_the_weak_prior_does_not_shrink_a_lone_effect():
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=(150, 1)) + 0.7 * rng.normal(size=(150, 12))
+    y = rng.normal(0.3 * x[:, 0])
+    weak, learnt = (quick(prior=p, draws=500).fit(x, y).summary() for p in (Prior.weak(), None))
+    least_squares = np.linalg.lstsq(np.c_[x, np.ones(150)], y)[0]
+    assert (
+        np.abs(weak["estimate"] - np.append(least_squares, np.nan)) / weak["sd"]
+    ).max() < 4 / 1000**0.5
+    assert (weak["note"] == "").all() and "shrunk" not in repr(weak)
+    assert learnt["estimate"][0] < 0.8 * least_squares[0]
+
+
+def test_the_censored_share_leaves_missing_cells_out():
+    X, y, _ = linear_rows(200)
+    X.lower[:100, 0], X.upper[:100, 0] = -np.inf, np.inf
+    share = quick(draws=1000).fit(X, y).summary()["share_censored"][0]
+    assert share == pytest.approx(X.censored[100:, 0].mean())
 
 
 def test_sound_chains_are_fit_to_predict_whatever_the_order_of_their_components(sound):

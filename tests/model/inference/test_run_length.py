@@ -12,7 +12,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Not fit to interpret")
 
 def sweeps_of_a_fit_that_never_passes(monkeypatch, affordable):
     monkeypatch.setattr(diagnostics, "MOST_RHAT", 0.5)
-    monkeypatch.setattr(run_length, "_DRAWS", 100)
+    monkeypatch.setattr(run_length, "DRAWS", 100)
     monkeypatch.setattr(Chains, "seconds_per_sweep", lambda _: 1.0)
     monkeypatch.setattr(run_length, "_BUDGET_SECONDS", float(affordable))
     model = CensoredRegressor(chains=2, random_state=0).fit(*linear_rows(60)[:2])

@@ -9,6 +9,7 @@ import tomlkit
 
 from censreg import CensregWarning, InputError, Prior
 from censreg.model import storage
+from censreg.model.imputation import imputations
 from censreg.model.inference.fitting import fit
 from censreg.model.options import Options
 from censreg.model.summary import summarise
@@ -106,8 +107,8 @@ def test_these_pairs_fit(case, tmp_path):
     scores = model.predictive(data.X).logpdf(data.y)
     assert np.isfinite(scores[~data.y.missing]).all()
     assert np.isfinite(summarise(model, 0.95)["estimate"]).all()
-    copy, _ = next(model.imputations(np.random.default_rng(0), data.X, data.y, 1))
-    assert np.isfinite(copy).all()
+    copy = next(imputations(np.random.default_rng(0), model, data.X, data.y, 1))
+    assert np.isfinite(copy.X).all()
 
 
 @pytest.mark.parametrize(("pair", "cause"), REFUSED)

@@ -44,6 +44,13 @@ def test_the_tutorial(tmp_path):
         assert (tmp_path / name).stat().st_size > 1000
 
 
+def test_the_study(tmp_path):
+    page = CHECKOUT / "docs" / "effects.md"
+    assert run(tmp_path, "bash", "-ec", blocks(page, "sh")).count("Fit to interpret") == 2
+    assert "The event is hypertension = 1" in (tmp_path / "hypertension.html").read_text()
+    assert "15 degrees of freedom" in run(tmp_path, "python", "-c", blocks(page, "python"))
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
