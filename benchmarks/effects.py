@@ -18,7 +18,8 @@ import tomlkit
 from scipy import optimize, special
 
 from censreg.arrays import Floats, Rng
-from censreg.effects.study import SHORTCUTS, options_for, sample_of
+from censreg.effects.settings import options_for, sample_of
+from censreg.effects.study import SHORTCUTS
 from censreg.errors import heard_warnings
 from censreg.model.inference.fitting import fit_rows
 from censreg.model.summary import summarise

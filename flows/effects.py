@@ -8,7 +8,8 @@ from typing import Any
 
 from censreg.atomic import replacing
 from censreg.effects.report import outcome_in_words, report
-from censreg.effects.study import Study, options_for, sample_of
+from censreg.effects.settings import options_for, sample_of
+from censreg.effects.study import Study
 from censreg.errors import InputError, heard_so_far
 from censreg.project.file import load_project
 from censreg.tables.files import files_of

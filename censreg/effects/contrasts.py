@@ -86,6 +86,7 @@ def _by_own_unit(variable: Variable) -> Contrast:
 def _of_exposure(exposure: Exposure) -> Iterator[Contrast]:
     name, width = exposure.variable.name, exposure.interquartile_range
     why = "fewer than half of its values are detected" * exposure.is_mostly_unseen
+    why = "the model puts non-detects below 0" if exposure.goes_negative else why
     yield (own := _by_own_unit(exposure.variable)._replace(extrapolation=why))
     why = why or "a quartile lies past the limit" * bool(exposure.extrapolated.any())
     if width > 0:
@@ -98,8 +99,8 @@ def _joint(exposures: list[Exposure], left_out: dict[str, str]) -> Iterator[Cont
     """From the lower quartile to the upper is two quartiles, so one is half of that."""
     raised = [e for e in exposures if e.variable.name not in left_out and e.interquartile_range > 0]
     widths = {exposure.variable.name: exposure.interquartile_range for exposure in raised}
-    unseen = [e.variable.name for e in raised if e.extrapolated.any() or e.is_mostly_unseen]
-    why = f"a quartile lies past the limit in {listing(unseen)}" * bool(unseen)
+    unseen = [e.variable.name for e in raised if any(c.extrapolation for c in _of_exposure(e))]
+    why = f"as for {listing(unseen)}" * bool(unseen)
     others = [e.variable.name for e in exposures if e.variable.name not in widths]
     note = f"without {listing(others)}" * bool(others)
     for unit, share in ((QUARTILE, 0.5), (RANGE, 1.0)):

@@ -6,12 +6,15 @@ import numpy as np
 
 from ..arrays import Floats, Mask
 from ..censored import Censored, share_of_measured
+from ..errors import warn
+from ..evaluation.rivals.substitution import are_amounts
 from ..model.fitted import Fitted
 from ..model.imputation import imputations
 from .sample import Sample
 from .variables import Variable
 
 _COPIES = 20
+_MOST_NEGATIVE = 0.02  # of the cells
 _QUARTILES = (0.25, 0.5, 0.75)
 _LEAST_DETECTED = 0.5  # below this share, most of a slope lies where nothing was measured
 
@@ -19,11 +22,13 @@ _LEAST_DETECTED = 0.5  # below this share, most of a slope lies where nothing wa
 class Exposure(NamedTuple):
     variable: Variable
     limits: Floats  # the distinct ones that cells lie below
+    ceilings: Floats  # and above
     share_detected: float  # of all the cells that were measured, as `validate` has it
     detected: int  # in the rows used, as is all that follows
     measured: int
     quartiles: Floats
     extrapolated: Mask  # the quartiles that lie past a limit, and so come from the model
+    goes_negative: bool  # in the model, though it is an amount
 
     @property
     def is_mostly_unseen(self) -> bool:
@@ -64,12 +69,21 @@ def _described(variable: Variable, copies: Floats, sample: Sample) -> Exposure:
     quartiles = np.median(by_copy, axis=1)
     is_past = quartiles < (np.median(below) if len(below) else -np.inf)
     is_past |= quartiles > (np.median(above) if len(above) else np.inf)
+    is_amount = are_amounts(cells) and len(below) > 0
+    goes_negative = bool(is_amount and (copies[:, measured] < 0).mean() > _MOST_NEGATIVE)
+    if goes_negative:
+        warn(
+            f"The model puts many non-detects of {variable.name!r} below 0, though all its values "
+            "and limits are positive. That biases its effect. If it is an amount, add it to `log`."
+        )
     return Exposure(
         variable,
         limits=np.unique(cells.upper[cells.censored & np.isinf(cells.lower)]),
+        ceilings=np.unique(above),
         share_detected=share_of_measured(read.observed.sum(), (~read.missing).sum()),
         detected=int(cells.observed.sum()),
         measured=int(measured.sum()),
         quartiles=quartiles,
         extrapolated=is_past & (np.ptp(by_copy, axis=1) > 0),
+        goes_negative=goes_negative,
     )

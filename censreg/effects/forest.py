@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import Locator, LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 from ..evaluation.plots import BLUE, GREY, ORANGE, figure, short
-from .contrasts import DOUBLING, QUARTILE, RANGE
+from .contrasts import DOUBLING, QUARTILE, RANGE, UNIT
 
 # By the prefix of their columns.
 _METHODS = {
@@ -30,7 +30,7 @@ def forest(path: Path, table: pd.DataFrame, outcome: str) -> None:
         panel=table["contrast"].where(~is_joint, RANGE),
     )
     labels = list(table["label"].unique())
-    panels = [unit for unit in (DOUBLING, RANGE) if (table["panel"] == unit).any()] or [RANGE]
+    panels = [unit for unit in (DOUBLING, UNIT, RANGE) if (table["panel"] == unit).any()] or [RANGE]
     with figure(path, 3.5 + 2.8 * len(panels), 1.5 + 0.42 * len(labels)) as canvas:
         row = canvas.subplots(1, len(panels), sharey=True, squeeze=False)[0]
         for axes, unit in zip(row, panels, strict=True):

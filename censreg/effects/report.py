@@ -16,6 +16,7 @@ from .contrasts import measure_of
 from .exposures import Exposure
 from .figures import amount, with_interval
 from .forest import forest
+from .shortcuts import signed_columns
 from .study import Study
 
 
@@ -27,7 +28,11 @@ def outcome_in_words(study: Study) -> str:
 
 
 def limits_in_words(exposure: Exposure) -> str:
-    return " to ".join(dict.fromkeys(map(amount, [*exposure.limits[:1], *exposure.limits[-1:]])))
+    lower, upper = (
+        " to ".join(dict.fromkeys(map(amount, [*side[:1], *side[-1:]])))
+        for side in (exposure.limits, exposure.ceilings)
+    )
+    return "; ".join(filter(None, [lower, upper and f"upper: {upper}"]))
 
 
 def report(study: Study, name: str, warnings: list[str]) -> str:
@@ -61,6 +66,8 @@ def report(study: Study, name: str, warnings: list[str]) -> str:
         others=[row for row in rows if row["role"] == "adjustment"],
         adjustments=adjustments.values(),
         gaps=gaps,
+        notes=dict.fromkeys(note for table in sample.read.tables for note in table.notes),
+        signed=signed_columns(sample),
         is_weak=study.options.prior == Prior.weak(),
         pictures=pictures,
         standards=(MOST_RHAT, LEAST_ESS),

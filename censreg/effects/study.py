@@ -1,7 +1,7 @@
 """An association study: one fit with the weak prior, and the same effects by two shortcuts."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -9,15 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, SamplingError, heard_warnings, warn
+from ..model.caveats import UNDETERMINED
 from ..model.fitted import Fitted
 from ..model.inference.fitting import fit_rows
-from ..model.inference.run_length import DRAWS
 from ..model.options import Options
 from ..model.summary import UNRELIABLE
-from ..project.file import Project
-from ..sampler.prior import Prior
 from ..tables.dataset import Dataset
-from ..tables.loading import load_dataset
 from .contrasts import Contrast, Estimate, contrasts_of, estimated, measure_of
 from .exposures import Exposure, exposures_in
 from .sample import Sample
@@ -33,35 +30,6 @@ class Shortcut(NamedTuple):
     fault: str = ""  # why it has no model, or why that is not to be trusted
 
 
-def sample_of(project: Project) -> Sample:
-    data = load_dataset(project, open_controls=True)
-    for warning in data.warnings:
-        warn(warning)
-    if project.settings.columns.silent_is_missing:
-        data = data.with_silences().for_fitting()
-    model = project.settings.model
-    is_declined = "random_intercepts" in model.model_fields_set and not model.random_intercepts
-    if is_declined and data.groups is not None and data.weights is None:
-        data = replace(data, weights=np.ones(len(data)))  # the groups then count as clusters
-    try:
-        return Sample.of(data, project.settings.effects)
-    except InputError as error:
-        raise InputError(f"{project.path}: {error}") from None
-
-
-def options_for(project: Project, data: Dataset) -> Options:
-    """The project's, but for those that serve prediction. A table of priors amends the weak one."""
-    given, prior = Options.of(project), project.settings.model.prior
-    return given.changed(
-        link="logit" if data.layout.classes else "identity",
-        n_components=1,
-        prior=asdict(Prior.weak()) | (prior if isinstance(prior, dict) else {}),
-        random_intercepts=given.random_intercepts or (data.groups is not None and not data.survey),
-        draws=given.draws if (given.draws or 0) > DRAWS else None,
-        warmup=given.warmup if (given.draws or 0) > DRAWS else None,
-    )
-
-
 @dataclass(frozen=True)
 class Study:
     sample: Sample
@@ -73,12 +41,13 @@ class Study:
     @classmethod
     def of(cls, sample: Sample, options: Options) -> "Study":
         model = fit_rows(sample.data, options)
-        if not model.record.interpret.passed:
-            warn(model.record.interpret.text)
+        if not model.record.interpret.passed or model.undetermined:
+            warn(model.interpretation.text)
         if sample.data.layout.classes and _rows_per_coefficient(sample.data, model) < _AMPLE_ROWS:
             warn(
-                f"The rarer label has fewer than {_AMPLE_ROWS} rows for each coefficient, so the "
-                "odds ratios tend to lie too far from 1. Fewer exposures or adjustments would help."
+                f"The rarer label has fewer than {_AMPLE_ROWS} effective rows for each "
+                "coefficient, so the odds ratios tend to lie too far from 1. Fewer exposures or "
+                "adjustments would help."
             )
         brief = options.changed(draws=_SHORTCUT_DRAWS, random_state=model.record.seed)
         shortcuts = {name: _tried(way, sample, model, brief) for name, way in SHORTCUTS.items()}
@@ -102,6 +71,7 @@ class Study:
             UNRELIABLE * (not record.interpret.passed),
             contrast.extrapolation and f"rests on extrapolation: {contrast.extrapolation}",
             contrast.note,
+            UNDETERMINED * (contrast.term in self.model.undetermined),
         ]
         return row | {
             "share_detected": shares.get(contrast.term, np.nan),
@@ -113,10 +83,12 @@ class Study:
 
 
 def _rows_per_coefficient(data: Dataset, model: Fitted) -> float:
-    """Of two labels, those of the rarer."""
-    events = data.y.lower.sum()
-    rows = min(events, len(data) - events) if data.layout.classes else len(data)
-    return rows / len(model.design.shape.regressors)
+    """Of two labels, those of the rarer. Unequal weights make rows count as fewer (Kish)."""
+    weights = np.ones(len(data)) if data.weights is None else data.weights / data.weights.max()
+    sides = (
+        [weights[data.y.lower == label] for label in (0, 1)] if data.layout.classes else [weights]
+    )
+    return min(w.sum() ** 2 / (w @ w) for w in sides) / len(model.design.shape.regressors)
 
 
 def _tried(

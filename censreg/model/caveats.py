@@ -31,6 +31,9 @@ CAVEATS = {
 }
 
 
+UNDETERMINED = "the data hardly determine this"
+
+
 class SurveyFacts(Section):
     """Of the rows that have a response and a weight."""
 
@@ -40,14 +43,14 @@ class SurveyFacts(Section):
 
     @property
     def degrees_of_freedom(self) -> int:
-        return max(self.clusters - self.strata, 1)
+        return self.clusters - self.strata
 
     @property
     def text(self) -> str:
         strata = f" in {self.strata:,} strata" * (self.strata > 1)
         text = (
             f"The intervals respect the survey's design: {count_of(self.clusters, 'sampling unit')}"
-            f"{strata}, which give {count_of(self.degrees_of_freedom, 'degree')} of freedom."
+            f"{strata}, and so {count_of(self.degrees_of_freedom, 'degree')} of freedom."
         )
         lonely = (
             f" A stratum of one unit ({quoted(self.lonely_strata)}) is set against the mean of "

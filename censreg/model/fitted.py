@@ -37,6 +37,7 @@ if TYPE_CHECKING:
 
 FAR_COLUMN = "far_outside"
 _ROWS_WITHOUT_A_BAR = 1000
+_WIDEST_SD = 1.5  # of a standardised coefficient, whose weak prior has 5
 
 Answers = dict[str, AnyArray]
 
@@ -98,7 +99,19 @@ class Fitted:
             survey.text if survey else "",
             *(CAVEATS[k].text for k in self.caveats),
         ]
+        if self.undetermined:
+            texts.append(
+                f"The data hardly determine the effects of {quoted(self.undetermined)}, so the "
+                "prior shapes them. Look for a column that is a sum of others, or a rare category."
+            )
         return verdict.changed(text=" ".join(filter(None, texts)))
+
+    @cached_property
+    def undetermined(self) -> list[str]:
+        if self.record.components > 1 or self.pool:
+            return []
+        sds = self.draws.coefficients[:, :, 0].std(axis=(0, 1))
+        return [term.name for at, term in enumerate(self.design.used, 1) if sds[at] > _WIDEST_SD]
 
     @cached_property
     def predictor(self) -> Predictor:

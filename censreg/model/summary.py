@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 
 from ..arrays import Floats
 from ..errors import InputError
-from .caveats import CAVEATS
+from .caveats import CAVEATS, UNDETERMINED
 from .design.standardise import Design
 from .design.terms import Term
 from .fitted import Fitted
@@ -97,7 +97,8 @@ def _note(fitted: Fitted, term: Term | None) -> str:
     if not fitted.record.interpret.passed:
         return _BESIDE_POOL if fitted.pool else UNRELIABLE
     is_shrunk = bool(term and term.role == "covariate")
-    return "; ".join(CAVEATS[key].note for key in fitted.caveats if is_shrunk or key != "shrunk")
+    notes = [CAVEATS[key].note for key in fitted.caveats if is_shrunk or key != "shrunk"]
+    return "; ".join(notes + [UNDETERMINED] * bool(term and term.name in fitted.undetermined))
 
 
 def pool_table(pool: Pool) -> pd.DataFrame:

@@ -95,7 +95,8 @@ def read_pieces(path: Path, settings: Settings, trained: Layout) -> Iterator[tup
 def _wanted(settings: Settings, trained: Layout | None) -> Hints:
     data, rules = settings.data, settings.censoring
     names = [data.response, *data.covariates, *data.auxiliary, *data.controls, *data.group]
-    names += [*filter(None, [data.id, data.time]), *data.join, *data.where, *settings.checks]
+    names += filter(None, [data.id, data.time, data.weight, data.strata])
+    names += [*data.join, *data.where, *settings.checks]
     names += [name for rule in rules for name in [*rule.columns, *rule.where]]
     names += trained.raw_columns if trained else []
     codes = [str(code) for rule in rules for code in rule.codes] + list(map(str, data.missing))

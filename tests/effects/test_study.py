@@ -8,7 +8,8 @@ from censreg import InputError
 from censreg.effects import study as module
 from censreg.effects.figures import with_interval
 from censreg.effects.report import report
-from censreg.effects.study import Study, options_for, sample_of
+from censreg.effects.settings import options_for, sample_of
+from censreg.effects.study import Study
 from censreg.errors import heard_warnings
 from censreg.project.file import load_project
 from survey_rows import SURVEY, people
@@ -180,7 +181,54 @@ def test_what_cannot_be_estimated_is_said_and_names_stay_text(tmp_path):
     assert notes["rare", "per interquartile range"] == "its quartiles are equal"
     assert notes["all exposures", "per quartile"] == f"without {name}, rare"
     page = report(study, name, [name])
-    assert "<script" not in page and "too few complete cases: 0 rows" in page
+    assert "<script" not in page and study.shortcuts["complete"].model.record.labelled == 60
+
+
+def test_a_yes_or_no_is_never_fitted_as_an_amount_in_silence(tmp_path):
+    rng = np.random.default_rng(0)
+    rows = {"x": (x := rng.normal(size=200)), "y": np.where(rng.logistic(x) > 0, 1, 2)}
+    row = studied(written(tmp_path, rows), "effects.event=1")[0].table.iloc[0]
+    assert row["measure"] == "odds ratio" and 1 < row["lower"] < np.e < row["upper"]
+    rows["y"][0] = 9
+    with heard_warnings() as heard:
+        sample_of(load_project(written(tmp_path, rows)))
+    assert any("holds only 1, 2, 9, and is taken as an amount" in text for text in heard)
+
+
+def test_an_amount_that_the_model_puts_below_zero_is_flagged(tmp_path):
+    rng = np.random.default_rng(0)
+    x = rng.lognormal(size=200)
+    cells = np.select([x < 0.9, x > 5], ["<0.9", ">5"], x.astype(str))
+    study, heard = studied(written(tmp_path, {"x": cells, "y": rng.normal(0.3 * x)}))
+    assert study.table["extrapolated"].all() and any("add it to `log`" in text for text in heard)
+    assert "0.9; upper: 5" in report(study, "plain", [])
+
+
+def test_a_total_beside_its_parts_is_named(tmp_path):
+    a, b, c, y = np.random.default_rng(0).normal(size=(4, 200))
+    rows = {"x": a, "b": b, "total": a + b, "c": c, "y": y, "w": 1 + np.arange(200) % 3}
+    folder = written(tmp_path, rows, 'weight = "w"')
+    study, heard = studied(folder, 'data.covariates=["x", "b", "total", "c"]')
+    assert "hardly determine the effects of 'x', 'b', 'total', so" in heard[0]
+    assert by_term(study)["note"]["total", "per unit"] == "the data hardly determine this"
+
+
+def test_an_exposure_that_is_measured_once_a_group_makes_the_groups_clusters(tmp_path):
+    rng, site = np.random.default_rng(0), np.arange(200) // 5
+    x = rng.normal(size=40)[site]
+    rows = {"x": np.where(x < -0.5, "<-0.5", x.astype(str)), "site": site, "y": rng.normal(x)}
+    study, heard = studied(written(tmp_path, rows, 'group = "site"'))
+    assert "count as clusters" in " ".join(heard) and study.model.record.interpret.passed
+    assert "the limit less 0.29 sd" in report(study, "plain", [])
+
+
+def test_a_long_file_keeps_its_survey_s_design(tmp_path):
+    wide = people().assign(x=lambda rows: rows["age"], y=lambda rows: rows["cholesterol"])
+    rows = wide.melt(["id", "sample_weight", "stratum", "psu"], ["x", "y"])
+    design = 'weight = "sample_weight"\nstrata = "stratum"\ngroup = "psu"\n'
+    design += 'long = { sample = "id", analyte = "variable", value = "value" }'
+    survey = sample_of(load_project(written(tmp_path, rows, design))).data.survey
+    assert survey.weights.tolist() == wide["sample_weight"].tolist() and len(survey.sampled) == 15
 
 
 @pytest.mark.parametrize(

@@ -40,6 +40,8 @@ def test_a_loaded_model_answers_alike_and_holds_no_rows(saved):
         ("silent", 2),
         ("checks", 2),
         ("codes", 2),
+        ("groups", 2),
+        ("survey", 2),
     ],
 )
 def test_each_format_opens_whole_and_scores_alike(name, version):

@@ -60,10 +60,13 @@ def substituted(cells: Censored, fraction: float, training: Censored) -> Floats:
     lower, upper = (np.where(np.isinf(side), np.nan, side) for side in (cells.lower, cells.upper))
     seen = training.lower[training.observed]
     step = (1 - fraction) * (seen.std() if len(seen) else 0.0)
-    negative = np.isfinite(training.lower) & (training.lower < 0)
-    amounts = not (negative | (training.upper <= 0)).any()
+    amounts = are_amounts(training)
     below, above = (upper * fraction, lower / fraction) if amounts else (upper - step, lower + step)
     return np.where(np.isnan(lower), below, np.where(np.isnan(upper), above, (lower + upper) / 2))
+
+
+def are_amounts(cells: Censored) -> bool:
+    return not ((np.isfinite(cells.lower) & (cells.lower < 0)) | (cells.upper <= 0)).any()
 
 
 def half_sd_past(cells: Censored, training: Censored, logged: bool) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...arrays import AnyArray, Mask
+from ...censored import Censored
 from ...errors import InputError, count_of, warn
 from ...sampler.problem import Problem
 from ...survey import Survey
@@ -79,10 +80,22 @@ def _check_intercepts(
 def _facts(survey: Survey) -> SurveyFacts:
     if not len(survey.weights):
         raise InputError("Every row that has a response has a weight that is zero or blank.")
-    strata, lonely = len(set(survey.strata)), survey.lonely_strata
-    if len(lonely) == strata:
+    clusters, strata = len(set(survey.clusters)), len(set(survey.strata))
+    if clusters == strata:
         raise InputError(
-            "No stratum of the survey has two clusters, so the design gives no standard error. "
-            "Check that the groups are the clusters, and not the strata."
+            "No stratum of the survey has two clusters among the rows used, so the design gives no "
+            "interval. Check that the groups are the clusters and not the strata, or use more "
+            "rows. For effects within one cluster, leave out the groups and the strata."
         )
-    return SurveyFacts(clusters=len(set(survey.clusters)), strata=strata, lonely_strata=lonely)
+    return SurveyFacts(clusters=clusters, strata=strata, lonely_strata=survey.lonely_strata)
+
+
+def censored_by_group(X: Censored, groups: AnyArray | None) -> list[str]:
+    """Columns with one value for each group, which some groups lack.
+
+    Such a value would hardly move under random intercepts, since its rows hold each other.
+    """
+    _, first, own = np.unique(pd.factorize(groups)[0], return_index=True, return_inverse=True)
+    is_shared = ((X.lower == X.lower[first][own]) & (X.upper == X.upper[first][own])).all(axis=0)
+    is_partly_open = X.observed.any(axis=0) & ~X.observed.all(axis=0)
+    return [(X.columns or ())[j] for j in np.flatnonzero(is_shared & is_partly_open)]

@@ -30,7 +30,7 @@ from ..options import Options
 from ..posterior import Effects
 from ..prediction.tails import Tail
 from . import run_length
-from .dependence import Dependence
+from .dependence import Dependence, censored_by_group
 from .diagnostics import beside_pool, fit_to_interpret, fit_to_predict
 from .footprint import Footprint
 from .pooling.growing import grow
@@ -62,6 +62,12 @@ def fit(
         X, y = X[dependence.used], y[dependence.used]
     design, problem = posed(X, y, layout, options, len(dependence.names))
     problem, groups = dependence.imposed_on(problem), dependence.groups
+    if dependence.names and (shared := censored_by_group(X, problem.groups)):
+        warn(
+            f"{quoted(shared)} has one value in each group, and some are censored or missing. With "
+            "random intercepts its chains will mix badly. Give every row a weight of 1 in their "
+            "place, so that the groups count as clusters."
+        )
     seed = secrets.randbits(32) if options.random_state is None else options.random_state
     pool_seed, start_seed, *seeds = np.random.SeedSequence(seed).spawn(2 + options.chains)
     labelled, grown = np.flatnonzero(problem.labelled), None

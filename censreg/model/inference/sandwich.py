@@ -28,6 +28,7 @@ _COPIES = 400  # of the open cells
 # Multiplications in all. Past them, the least censored columns' parameters count as known.
 _BUDGET = 2e11
 _LEAST_SHARE = 0.01  # of a direction's information that is observed. Less is lost in the noise
+_NEWTON_STEPS = 20  # at most, each of no more than one posterior sd
 _RIDGE = 0.01  # the precision of a weak prior on Gamma
 
 
@@ -55,7 +56,7 @@ def rescaled(rng: Rng, problem: Problem, survey: Survey, draws: Draws) -> Draws:
     slopes = series[..., 1 + problem.shape.controls :]
     prior = 1 / coefficient_variances(problem, float(np.mean(slopes**2)) if slopes.size else 1.0)
     if is_binary:
-        point.beta[regressors] += _step_to_mode(rng, problem, point, prior, series.std(axis=(0, 1)))
+        _move_to_mode(rng, problem, point, prior, series.std(axis=(0, 1)))
     else:
         series = np.concatenate([series, np.log(draws.sigma)], axis=-1)
     centre = np.append(point.beta[regressors], math.log(sigma))[: series.shape[-1]]
@@ -74,13 +75,17 @@ def rescaled(rng: Rng, problem: Problem, survey: Survey, draws: Draws) -> Draws:
     return draws._replace(coefficients=coefficients, sigma=sigmas)
 
 
-def _step_to_mode(rng: Rng, problem: Problem, point: _Point, prior: Floats, sds: Floats) -> Floats:
+def _move_to_mode(rng: Rng, problem: Problem, point: _Point, prior: Floats, sds: Floats) -> None:
     """A binary model's mean lies further from 0, the more so as the weights vary."""
     assert problem.sample_weights is not None
-    scores, inverse = _Scores(problem, point, 0).observed(rng, prior)
-    slope = problem.sample_weights @ scores - prior * point.beta[problem.shape.regressors]
-    step = inverse @ slope
-    return step / max(1.0, np.abs(step / np.maximum(sds, 1e-9)).max())
+    regressors = problem.shape.regressors
+    for _ in range(_NEWTON_STEPS):
+        scores, inverse = _Scores(problem, point, 0).observed(rng, prior)
+        step = inverse @ (problem.sample_weights @ scores - prior * point.beta[regressors])
+        length = np.abs(step / np.maximum(sds, 1e-9)).max()
+        point.beta[regressors] += step / max(1.0, length)
+        if length < 1:
+            return
 
 
 def _affordable(problem: Problem) -> int:
@@ -99,9 +104,10 @@ class _Scores:
         self.problem, self.point, self.weights = problem, point, problem.sample_weights
         known, p = problem.shape.known, problem.shape.modelled
         order: Ints = np.argsort((problem.lower < problem.upper)[:, known:-1].sum(axis=0))
-        factor = np.linalg.cholesky(np.linalg.inv(point.precision)[np.ix_(order, order)])
+        # Backwards, so that each whitened column depends only on those before it.
+        precision = point.precision[np.ix_(order[::-1], order[::-1])] * (1 + 1e-12 * np.eye(p))
         self.whiten = np.zeros((p, p))
-        self.whiten[order] = np.linalg.inv(factor).T
+        self.whiten[order] = np.linalg.cholesky(precision)[::-1, ::-1]
         self.places = range(known + p - count, known + p)
 
     def observed(self, rng: Rng, prior: Floats) -> tuple[Floats, Floats]:

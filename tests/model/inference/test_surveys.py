@@ -123,6 +123,16 @@ def test_a_category_with_no_event_keeps_a_wide_interval():
     assert model.summary().set_index("term").loc["rare", "upper"] > 0
 
 
+@pytest.mark.filterwarnings("ignore:Not fit to")
+def test_wild_weights_still_give_the_weighted_maximum():
+    rng = np.random.default_rng(0)
+    x, weights = rng.normal(size=(600, 3)), rng.lognormal(0, 2.5, 600)
+    y, cells = rng.logistic(x[:, 0]) > 0, np.c_[x, np.ones(600)]
+    best = optimize.root(lambda b: weights * (y - special.expit(cells @ b)) @ cells, np.zeros(4)).x
+    table = weak("logit").fit(x, y, sample_weight=weights).summary()
+    assert (np.abs(table["estimate"] - best) < 0.1 * table["sd"]).all()
+
+
 def test_a_saved_model_keeps_its_design_and_predicts_exactly(tmp_path):
     model = weak().fit(X, PEOPLE.cholesterol, **DESIGN)
     model.save(tmp_path / "model")
@@ -147,6 +157,7 @@ def test_a_mixture_says_that_it_takes_no_weights():
         ({"sample_weight": [1, 2]}, "one entry for each of 1200 rows"),
         ({"strata": PEOPLE.education}, r"'strata', row \d+.*needs its stratum"),
         ({"groups": PEOPLE.stratum}, "No stratum .* has two clusters"),
+        ({"sample_weight": PEOPLE.site == 3}, "two clusters among the rows used"),
     ],
 )
 def test_a_design_that_cannot_be_used_is_refused(change, message):
