@@ -20,7 +20,8 @@ from ..memory import require_memory
 from ..model import storage
 from ..model.fitted import Fitted
 from ..model.imputation import imputations, warn_of_doubts
-from ..model.inference.fitting import Sample, fit, refit_with
+from ..model.inference.fitting import fit
+from ..model.inference.refitting import TrainingRows, refit_with
 from ..model.options import Options
 from ..model.posterior import as_tree
 from ..model.prediction.distribution import Predictive
@@ -75,7 +76,7 @@ class CensoredModel(BaseEstimator):
         if survey and options.n_components != 1:  # it has no other use for the weights
             rows = survey.weights > 0
         units, survey = None if units is None else units[rows], survey and survey[rows]
-        training = Sample(cells[rows], response[rows], units, survey)
+        training = TrainingRows(cells[rows], response[rows], units, survey)
         fitted = fit(training.X, training.y, layout, options, groups=units, survey=survey)
         self._adopt(fitted, options, training)
         if not self._model.record.predict.passed:
@@ -128,7 +129,9 @@ class CensoredModel(BaseEstimator):
         """Write one file that `censreg.load` opens. It holds no training rows and no pickle."""
         storage.write(path, self._model, self._options)
 
-    def _adopt(self, fitted: Fitted, options: Options, training: Sample | None = None) -> None:
+    def _adopt(
+        self, fitted: Fitted, options: Options, training: TrainingRows | None = None
+    ) -> None:
         for stale in ("posterior_", "feature_names_in_"):
             self.__dict__.pop(stale, None)
         layout = fitted.design.layout

@@ -11,7 +11,7 @@ from ..arrays import AnyArray, Floats
 from ..censored import Censored
 from ..errors import CellError, InputError, quoted
 from ..model.fitted import Fitted
-from ..model.inference.fitting import Sample
+from ..model.inference.refitting import TrainingRows
 from ..model.options import Options
 from ..model.prediction.binary import Chances
 from ..sampler.responses import KINDS
@@ -72,7 +72,9 @@ class CensoredClassifier(ClassifierMixin, CensoredModel, _LinkFirst):
     def _response(self, y: Any, rows: int, layout: Layout) -> Censored:
         return _response_cells(y, rows, layout)
 
-    def _adopt(self, fitted: Fitted, options: Options, training: Sample | None = None) -> None:
+    def _adopt(
+        self, fitted: Fitted, options: Options, training: TrainingRows | None = None
+    ) -> None:
         super()._adopt(fitted, options, training)
         self.classes_ = _classes_from(fitted.design.layout.classes)
 

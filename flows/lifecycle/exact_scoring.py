@@ -6,7 +6,7 @@ import numpy as np
 
 from censreg.errors import InputError
 from censreg.model import scoring
-from censreg.model.inference.fitting import Sample, refit_with
+from censreg.model.inference.refitting import TrainingRows, refit_with
 from censreg.project.file import Project
 from censreg.tables.dataset import marked_plainly
 from censreg.tables.marking.schema import validated
@@ -44,6 +44,6 @@ def refitted(
         rows = rows.with_silences().for_fitting()
     rows = rows[others]
     groups = model.groups_in(*rows.raw()) if model.groups else rows.groups
-    training = Sample(rows.X, rows.y, groups, rows.survey if model.record.survey else None)
+    training = TrainingRows(rows.X, rows.y, groups, rows.survey if model.record.survey else None)
     model = refit_with(model, training, asked.X, model.groups_in(*tables), served.options)
     return served._replace(model=model), pieces

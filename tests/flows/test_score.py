@@ -13,7 +13,7 @@ from censreg.flows.lifecycle.reports import effects
 from censreg.flows.score import score
 from censreg.flows.services.desk import Desk
 from censreg.flows.services.endpoint import create_app
-from censreg.model.inference.fitting import refit_with
+from censreg.model.inference.refitting import refit_with
 from censreg.project.file import load_project
 from censreg.tables.formats import pieces
 from flow_lab import made_rows

@@ -4,7 +4,6 @@ import math
 import secrets
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -19,9 +18,8 @@ from ...sampler.prior import Prior
 from ...sampler.problem import Problem, Structure
 from ...survey import Survey
 from ...tables.dataset import Dataset
-from ...tables.marking.cells import stacked
 from ...tables.marking.layout import Layout
-from ...tables.marking.provenance import provenance_of, remembering
+from ...tables.marking.provenance import provenance_of
 from ..design.standardise import Design
 from ..design.terms import grain_of
 from ..fitted import Fitted, Record, Verdict
@@ -183,30 +181,6 @@ def footprint_of(design: Design, y: Censored, options: Options) -> Footprint:
     diagonal = is_wide and is_pooled(options, design.shape, int((~y.missing).sum()))
     draws = run_length.fewest_draws(options, components)
     return Footprint(design.shape, len(y), components, options.chains, draws, diagonal=diagonal)
-
-
-class Sample(NamedTuple):
-    X: Censored
-    y: Censored
-    groups: AnyArray | None
-    survey: Survey | None
-
-
-def refit_with(
-    model: Fitted, training: Sample, new: Censored, new_groups: AnyArray | None, options: Options
-) -> Fitted:
-    """The exact strategy: a fit that includes the new rows, without a response."""
-    model.design.bounds(new)  # refuses what the approximate strategy would refuse
-    (X, y, groups, survey), layout = training, model.design.layout
-    options = options.changed(random_state=model.record.seed)
-    if model.record.survey:  # new rows have no weight, so they add nothing
-        return fit(X, y, layout, options, model, groups, False, survey)
-    unknown = Censored(np.full(len(new), -np.inf), np.full(len(new), np.inf))
-    X = remembering(stacked([X, model.as_heard(new)]), silent=model.silent)
-    if groups is not None:
-        alone = np.array([f"new row {number}" for number in range(len(new))], object)
-        groups = np.append(groups, alone if new_groups is None else new_groups)
-    return fit(X, stacked([y, unknown]), layout, options, model, groups, to_interpret=False)
 
 
 def _by_name(names: list[str], values: Floats) -> dict[str, float | None]:
