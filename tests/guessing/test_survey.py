@@ -21,3 +21,13 @@ def test_of_two_weights_the_subsample_s_is_taken_with_a_doubt(tmp_path):
     doubts = write_project(file, "cholesterol", tmp_path, force=False)["warnings"]
     assert load_project(tmp_path).settings.data.weight == "sample_weight"
     assert any("also have 'exam_weight'" in doubt for doubt in doubts)
+
+
+def test_a_sample_s_mass_is_not_taken_as_its_weight(tmp_path):
+    rows = people()[["sample_weight", "cholesterol", "pfoa"]]
+    rows.assign(sample_weight=rows["sample_weight"] / 5000).to_csv(
+        file := tmp_path / "rows.csv", index=False
+    )
+    doubts = write_project(file, "cholesterol", tmp_path, force=False)["warnings"]
+    assert load_project(tmp_path).settings.data.weight is None
+    assert any('add weight = "sample_weight"' in doubt for doubt in doubts)
