@@ -13,7 +13,7 @@ from ..model.imputation import imputations
 from .sample import Sample
 from .variables import Variable
 
-_COPIES = 20
+_COPIES, _CELLS_IN_ALL = (10, 100), 20_000_000  # a quartile far past its limit needs the most
 _MOST_NEGATIVE = 0.02  # of the cells
 _QUARTILES = (0.25, 0.5, 0.75)
 _LEAST_DETECTED = 0.5  # below this share, most of a slope lies where nothing was measured
@@ -44,7 +44,8 @@ class Exposure(NamedTuple):
 def exposures_in(sample: Sample, model: Fitted) -> list[Exposure]:
     data, rng = sample.data, np.random.default_rng([model.record.seed, 1])
     places = [data.layout.columns.index(v.name) for v in sample.having("exposure")]
-    copies = imputations(rng, model, data.X, data.y, _COPIES, data.groups)
+    count = int(np.clip(_CELLS_IN_ALL // data.X.lower.size, *_COPIES))
+    copies = imputations(rng, model, data.X, data.y, count, data.groups)
     completed = np.array([copy.X[:, places] for copy in copies])
     return [
         _described(variable, completed[..., k], sample)
