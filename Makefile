@@ -4,13 +4,14 @@ READY := .venv/.ready
 DEMO := data/blood_metals
 PAPER := --set model.n_components=1 --set model.update=joint --set model.prior=paper
 JOINT_TEST := tests/sampler/test_calibration.py
+STUDIES := $(addprefix tests/flows/test_,backtest.py effects.py reproduce.py)
 PACKAGE := .[dev,dask]
 
 install = @$(1) -m pip install --quiet $(2) >> .venv/install.log 2>&1 \
 	|| { tail -n 30 .venv/install.log; exit 1; }
 
 .PHONY: setup demo test lint calibrate replay speed accuracy pool retraining effects
-.PHONY: test-sampler test-nights test-processes test-docs test-cluster test-install
+.PHONY: test-sampler test-studies test-nights test-processes test-docs test-cluster test-install
 
 setup: $(READY)
 
@@ -33,7 +34,10 @@ demo: setup
 
 test: setup
 	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not processes and not nights" \
-		--ignore $(JOINT_TEST)
+		$(addprefix --ignore=,$(JOINT_TEST) $(STUDIES))
+
+test-studies: setup
+	$(BIN)/pytest --numprocesses 2 --dist worksteal -m "not processes and not nights" $(STUDIES)
 
 test-sampler: setup
 	$(BIN)/pytest --numprocesses 2 --dist worksteal $(JOINT_TEST)

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from censreg.censored import share_of_measured
 from censreg.errors import count_of
 
 from ..runtime.text import Account, Result, columns
@@ -32,7 +31,7 @@ def _pattern(counts: dict[str, dict[str, int]]) -> list[str]:
     rows = []
     for name, count in list(counts.items())[:_COLUMNS_SHOWN]:
         censored = count["left"] + count["right"] + count["interval"]
-        share = share_of_measured(censored, censored + count["observed"])
+        share = censored / max(censored + count["observed"], 1)
         bar = f"{share:4.0%} {'#' * round(_BAR * share)}"
         rows.append([name, *(f"{count[status]:,}" for status in statuses), bar])
     lines = columns(["column", *statuses, "censored"], rows, left=(0, len(statuses) + 1))
