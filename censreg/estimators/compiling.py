@@ -38,6 +38,7 @@ def compile_all() -> Path:
             model.set_params(**settings).fit(X, y)._model.warm_up()
             model.impute(X[:2], size=1)
             bar.update()
-        CensoredClassifier(chains=1, draws=20, warmup=20).fit(X, y > 0)
+        for link in ("probit", "logit"):
+            CensoredClassifier(link=link, chains=1, draws=20, warmup=20).fit(X, y > 0)
         truncated_mvn(np.zeros(2), np.eye(2), np.zeros(2), np.ones(2))
     return folder.parent

@@ -3,7 +3,6 @@
 from dataclasses import dataclass, field
 
 import numpy as np
-from polyagamma import random_polyagamma
 from scipy.special import expit
 
 from censreg import Prior
@@ -163,6 +162,12 @@ def draw_world(rng, world):
     )  # fmt: skip
 
 
+def polya_gamma_series(rng, eta, terms=400):
+    """PG(1, eta) by its definition, a sum of exponentials. The far terms count by their mean."""
+    scales = 1 / (2 * np.pi**2 * (np.arange(terms) + 0.5) ** 2 + eta[:, None] ** 2 / 2)
+    return np.tanh(eta / 2) / (2 * eta) + ((rng.exponential(size=scales.shape) - 1) * scales).sum(1)
+
+
 def responded(rng, link, eta, z, lower, upper):
     """Set the last cells as the link has them, with a fifth unlabelled. Returns their weights."""
     weights = (rng.random(len(z)) < 0.8).astype(float)
@@ -172,7 +177,7 @@ def responded(rng, link, eta, z, lower, upper):
     weights *= np.isfinite(lower[:, -1]) | np.isfinite(upper[:, -1])
     lower[weights == 0, -1], upper[weights == 0, -1] = -np.inf, np.inf
     if link == "logit":
-        gammas = random_polyagamma(1, eta, method="alternate", random_state=rng)
+        gammas = polya_gamma_series(rng, eta)
         z[:, -1], weights = (positive - 0.5) / gammas, weights * gammas
     z[weights == 0, -1] = 0
     return weights

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from ...arrays import Floats, Pair, Rng
+from ...kernels.polya_gamma import polya_gamma
 from ...kernels.rows import Rows
 from .kind import BinaryKind
 
@@ -23,11 +24,8 @@ class Logit(BinaryKind):
 
     def draw_weights(self, rng: Rng, rows: Rows, signs: Floats, fitted: Floats, last: int) -> None:
         """weight ~ PG(1, beta_0 + beta' x), and the last cell is (y - 1/2) / weight."""
-        from polyagamma import random_polyagamma
-
-        labelled, eta = signs != 0, fitted[signs != 0]
-        # Its default method is inexact, or fails, far from 0.
-        rows.weights[labelled] = random_polyagamma(1, eta, method="alternate", random_state=rng)
+        labelled = signs != 0
+        rows.weights[labelled] = polya_gamma(rng, fitted[labelled])
         rows.values[labelled, last] = signs[labelled] / 2 / rows.weights[labelled]
 
     def derivatives(self, signs: Floats, fitted: Floats) -> Pair:
