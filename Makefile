@@ -5,7 +5,7 @@ DEMO := data/blood_metals
 PAPER := --set model.n_components=1 --set model.update=joint --set model.prior=paper
 JOINT_TEST := tests/sampler/test_calibration.py
 STUDIES := $(addprefix tests/flows/test_,backtest.py effects.py reproduce.py)
-PACKAGE := .[dev,dask]
+PACKAGE := .[dev,dask,postgres]
 
 install = @$(1) -m pip install --quiet $(2) >> .venv/install.log 2>&1 \
 	|| { tail -n 30 .venv/install.log; exit 1; }
@@ -52,6 +52,7 @@ lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/windows censreg flows
 	$(BIN)/lint-imports
 
 calibrate: setup

@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import subprocess
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import asdict
@@ -33,4 +34,5 @@ def report_error(error: Exception, message: str) -> None:
 
 def typed(*words: object, home: Path | None = None) -> str:
     """A command to suggest, quoted so that it can be pasted."""
-    return shlex.join(["censreg", *map(str, words), *(["--home", str(home)] if home else [])])
+    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+    return join(["censreg", *map(str, words), *(["--home", str(home)] if home else [])])

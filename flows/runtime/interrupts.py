@@ -12,9 +12,15 @@ def repeat_dropped_interrupts() -> None:
 
     def hook(dropped: "sys.UnraisableHookArgs") -> None:
         if issubclass(dropped.exc_type, KeyboardInterrupt):
-            main = threading.get_ident()
-            threading.Timer(_PAUSE_SECONDS, signal.pthread_kill, [main, signal.SIGINT]).start()
+            threading.Timer(_PAUSE_SECONDS, _interrupt, [threading.get_ident()]).start()
         else:
             usual(dropped)
 
     sys.unraisablehook = hook
+
+
+def _interrupt(thread: int) -> None:
+    if sys.platform == "win32":
+        signal.raise_signal(signal.SIGINT)
+    else:  # only a signal to that very thread ends a wait
+        signal.pthread_kill(thread, signal.SIGINT)

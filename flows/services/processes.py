@@ -61,7 +61,7 @@ class Service:
             time.sleep(0.05)
 
     def failure(self) -> CensregError:
-        last = self.log.read_text(errors="replace").strip().rpartition("\n")[2][:300]
+        last = self.log.read_text("utf-8", "replace").strip().rpartition("\n")[2][:300]
         cause = last or "it left no message, so check that the disk is not full"
         return CensregError(f"The {self.name} service did not start: {cause} (see {self.log}).")
 
@@ -75,9 +75,11 @@ class Service:
         self.ask_to_stop()
         with suppress(subprocess.TimeoutExpired):
             self.process.wait(self.grace + 2)
-        # If the tether itself was killed, its group lives on.
-        with suppress(ProcessLookupError, PermissionError):
-            os.killpg(self.process.pid, signal.SIGKILL)
+        if sys.platform == "win32":
+            self.process.kill()
+        else:  # if the tether itself was killed, its group lives on
+            with suppress(ProcessLookupError, PermissionError):
+                os.killpg(self.process.pid, signal.SIGKILL)
         self.process.wait()
         self.process = None
 

@@ -12,9 +12,9 @@ from typing import Any
 from prefect import get_client, serve
 from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
 from prefect.client.schemas.sorting import FlowRunSort
-from prefect.deployments.runner import EntrypointType
 from prefect.schedules import Cron, Interval
 from prefect.states import Cancelled, Crashed
+from prefect.types.entrypoint import EntrypointType
 
 from censreg.project.file import Project, load_project
 from censreg.project.settings import duration

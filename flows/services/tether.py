@@ -1,7 +1,8 @@
 """Runs a command that cannot outlive its parent, even one that gets kill -9.
 
 The parent holds this process's standard input open. When that closes, or the command ends, the
-whole process group is stopped. It runs as a script, and imports only the standard library.
+whole process group is stopped. Windows has no such groups, so there only the command is.
+It runs as a script, and imports only the standard library.
 """
 
 import os
@@ -26,6 +27,9 @@ def main(grace: float, command: list[str]) -> None:
         threading.Thread(target=end_after, args=(wait,), daemon=True).start()
     while not over.wait(0.2):
         pass
+    if sys.platform == "win32":
+        child.kill()
+        os._exit(child.wait())  # a thread may still be reading standard input
     os.killpg(0, signal.SIGTERM)
     with suppress(subprocess.TimeoutExpired):
         child.wait(grace)

@@ -10,9 +10,10 @@ from functools import partial
 from pathlib import Path
 from posixpath import dirname
 from typing import Any, NamedTuple
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import numpy as np
-from mlflow.utils.file_utils import local_file_uri_to_path
 
 from censreg.errors import InputError, warn
 from censreg.evaluation.contenders import RowKeys
@@ -76,7 +77,7 @@ def _downloaded(store: Store, run_id: str, artifact: str) -> tuple[str, bytes]:
     if (files := store.files(run_id)) is None:
         raise Unreadable(f"MLflow no longer has the run {run_id!r}, or its files.", is_gone=True)
     place = f"{files.artifact_uri}/{artifact}"
-    place = local_file_uri_to_path(place) if place.startswith("file:") else place
+    place = url2pathname(urlsplit(place).path) if place.startswith("file:") else place
     listing = partial(files.list_artifacts, dirname(artifact) or None)
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         path = Path(folder) / "download"

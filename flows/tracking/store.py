@@ -11,12 +11,12 @@ from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+import mlflow
 import sqlalchemy
 from mlflow import MlflowClient
 from mlflow.entities import ViewType
 from mlflow.exceptions import MlflowException
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
-from mlflow.version import VERSION
 
 from censreg.errors import CensregError, warn
 
@@ -134,14 +134,14 @@ def all_pages(search: Callable[..., Any], *arguments: Any) -> list[Any]:
 def prepared_uri(home: Home) -> str:
     """Create the home's database if there is none, and follow a move or an upgrade of MLflow."""
     note = home.path / "location.json"
-    now = {"artifacts": home.artifacts.as_uri(), "mlflow": VERSION}
+    now = {"artifacts": home.artifacts.as_uri(), "mlflow": mlflow.__version__}
     with home.lock("mlflow"):
         if not home.mlflow_database.exists():
             _create(home)
             write_json(note, now)
         check_database(home.mlflow_database)
         if (last := read_json(note)) != now:
-            if last.get("mlflow") != VERSION:
+            if last.get("mlflow") != mlflow.__version__:
                 _migrate(home)
             _relocate(home)
             write_json(note, now)
@@ -191,8 +191,8 @@ def _migrate(home: Home) -> None:
     if ended.returncode:
         cause = ended.stderr.strip().rpartition("\n")[2]
         raise CensregError(
-            f"MLflow {VERSION} cannot upgrade {home.mlflow_database}, which is left as it was "
-            f"({cause}). If a newer MLflow wrote it, install that one."
+            f"MLflow {mlflow.__version__} cannot upgrade {home.mlflow_database}, which is left as "
+            f"it was ({cause}). If a newer MLflow wrote it, install that one."
         )
 
 
