@@ -69,7 +69,7 @@ test-cluster: setup
 	$(BIN)/pytest tests/slow/cluster
 
 test-install: setup
-	$(call install,$(BIN)/python,build)
+	$(call install,$(BIN)/python,build uv)
 	$(BIN)/pytest tests/slow/install
 
 # NumPyro and nutpie get an environment of their own, since they are no dependencies.

@@ -17,6 +17,7 @@ from censreg.tables.loading import load_dataset
 from .accounts.studies import of_comparison
 from .home.folder import Home
 from .home.journal import Journal
+from .home.workspace import Workspace
 from .lifecycle import training_rows
 from .lifecycle.checkup import check_up
 from .lifecycle.reports import check_figure
@@ -70,7 +71,7 @@ def _loaded(
     project: Project, home: Home, numbers: Sequence[int]
 ) -> tuple[dict[str, Contender], Dataset]:
     """The rows are those that a retraining would use today, or those of `--data` alone."""
-    store = Store(home, project.name)
+    store = Store(Workspace.of(home, project))
     usable = [version.number for version in registry.versions(store) if not version.pruned]
     if len(numbers := list(dict.fromkeys(numbers)) or sorted(usable[:2])) < 2:
         raise InputError(
@@ -87,7 +88,9 @@ def _loaded(
     if project.data_given:
         rows = load_dataset(project, skip_bad_files=True, only=past.columns)
     else:
-        rows = training_rows.with_journal(project, Journal(home, project.name), past, theirs).data
+        rows = training_rows.with_journal(
+            project, Journal(Workspace.of(home, project)), past, theirs
+        ).data
     for warning in rows.warnings:
         warn(warning)
     return contenders, rows

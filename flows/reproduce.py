@@ -15,6 +15,7 @@ from censreg.tables.writing import write_table
 
 from .accounts.studies import of_reproduction
 from .home.folder import Home
+from .home.workspace import Workspace
 from .runtime.results import Result, plain
 from .runtime.tasks import flow, step
 from .tracking import artifacts, fits, runs
@@ -32,7 +33,7 @@ def reproduce(home: str | None = None, quick: bool = False, radio: str | None = 
         radio: The project whose fit stands in for the paper's wireless data.
     """
     project = load_project(radio or example_folder("radio"))
-    rows, store, tables = load_dataset(project), Store(Home.at(home), EXPERIMENT), {}
+    rows, store, tables = load_dataset(project), Store(Workspace(Home.at(home), EXPERIMENT)), {}
     source = f"the project {project.name!r}" if radio else "our simulated radio example"
 
     def wireless(folder: Path, size: effort.Effort) -> Findings:

@@ -13,6 +13,7 @@ from .accounts.scoring import of_inbox, of_scoring
 from .home.folder import Home
 from .home.inbox import DOUBTED_SECONDS, Inbox, State, state_of
 from .home.journal import Journal, JournalError
+from .home.workspace import Workspace
 from .lifecycle.file_scoring import FileChanged, score_files
 from .lifecycle.in_service import served_for
 from .runtime.disk import DISK_ERRORS
@@ -48,7 +49,7 @@ def score(
     paths = files_at(Path(file))
     check_output(Path(out), *files_of(loaded), *paths)
     served = step("load", served_for)(place, loaded, version)
-    kept, read = Journal(place, loaded.name), None
+    kept, read = Journal(Workspace.of(place, loaded)), None
     if exact:
         from .lifecycle.exact_scoring import refitted  # the sampler would slow every other start
 
@@ -67,9 +68,9 @@ def score_inbox(
 ) -> Result:
     """Score each file that waits in the inbox. A bad one is set aside, and the others go on."""
     loaded, place = load_project(project, data, overrides), Home.at(home)
-    inbox, journal = Inbox.of(place, loaded), Journal(place, loaded.name)
+    inbox, journal = Inbox.of(place, loaded), Journal(workspace := Workspace.of(place, loaded))
     outcomes: Result = {"scored": {}, "set_aside": {}, "stuck": {}, "rejected_rows": {}}
-    with place.lock(f"{loaded.name}.inbox"):
+    with workspace.lock("inbox"):
         served = step("load", served_for)(place, loaded)
         inbox.take_back_changed()
         time.sleep(inbox.seconds_until_settled())
@@ -78,7 +79,7 @@ def score_inbox(
                 for kind, value in _take(loaded, served, journal, inbox, path, state).items():
                     outcomes[kind][path.name] = value
             except OSError as error:
-                if error.errno in DISK_ERRORS:
+                if error.errno in DISK_ERRORS or isinstance(error, JournalError):
                     raise  # no other file would fare better, and all wait for the next run
                 outcomes["stuck"][path.name] = error.strerror
                 warn(f"{path} stays in the inbox: {error.strerror}. Rename it, or move it away.")

@@ -1,16 +1,18 @@
 """The flows that fit: `train` on the project's files, and `retrain` on the journal too."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, nullcontext, suppress
 
-from censreg.project.file import Project, load_project
+from censreg.project.file import load_project
 
 from .accounts.training import of_training
 from .home.folder import Home
-from .lifecycle import attempts
+from .home.workspace import Workspace
+from .lifecycle import announcements, attempts, watch
 from .lifecycle.training import Training
 from .runtime.results import Result
 from .runtime.tasks import current_run, flow, step
+from .tracking.store import FAULTS
 
 
 @flow(of_training)
@@ -26,9 +28,10 @@ def train(
     Args:
         promote: Let the gate make the version the champion.
     """
-    loaded, place = load_project(project, data, overrides), Home.at(home)
-    with _training_turn(place, loaded):
-        return step("validate", Training, retried=True)(loaded, place, "train").run(promote)
+    workspace = Workspace.of(Home.at(home), loaded := load_project(project, data, overrides))
+    with _training_turn(workspace):
+        training = step("validate", Training, retried=True)(loaded, workspace, "train")
+        return _told(training, training.run(promote))
 
 
 @flow(of_training)
@@ -36,21 +39,29 @@ def retrain(
     project: str, home: str | None = None, data: str | None = None, overrides: Sequence[str] = ()
 ) -> Result:
     """Refit exactly on all labelled and unlabelled rows, unless nothing has changed."""
-    loaded, place = load_project(project, data, overrides), Home.at(home)
+    workspace = Workspace.of(Home.at(home), loaded := load_project(project, data, overrides))
     # Prefect's own limit rests on a lease, and would end the run if its server restarted.
-    slot, is_deployed = f"{loaded.name}.deployed", (run := current_run()) and run.is_deployed
-    if is_deployed and place.is_locked(slot):
+    is_deployed = (run := current_run()) and run.is_deployed
+    if is_deployed and workspace.is_held("deployed"):
         return {"skipped": True, "outcome": "skipped", "reason": "An earlier run is still going."}
     with (
-        place.lock(slot) if is_deployed else nullcontext(),
-        _training_turn(place, loaded),
-        attempts.noted(place, loaded.name),
+        workspace.lock("deployed") if is_deployed else nullcontext(),
+        _training_turn(workspace),
+        attempts.noted(workspace),
     ):
-        training = step("validate", Training, retried=True)(loaded, place, "retrain")
+        training = step("validate", Training, retried=True)(loaded, workspace, "retrain")
         if training.judged:
-            return training.skip(training.judged) | {"skipped": True}
-        return training.run(promote=True) | {"skipped": False}
+            return _told(training, training.skip(training.judged) | {"skipped": True})
+        return _told(training, training.run(promote=True) | {"skipped": False})
 
 
-def _training_turn(home: Home, project: Project) -> AbstractContextManager[object]:
-    return home.lock(f"{project.name}.train", f"another training of {project.name!r}")
+def _training_turn(workspace: Workspace) -> AbstractContextManager[object]:
+    return workspace.lock("train", f"another training of {workspace.name!r}")
+
+
+def _told(training: Training, result: Result) -> Result:
+    with suppress(*FAULTS):  # the work is done, and a monitor tells what is left untold
+        watch.note_decisions(training.store)
+    if current_run():
+        announcements.send(training.store.workspace)
+    return result

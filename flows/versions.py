@@ -8,6 +8,7 @@ from censreg.estimators.loading import as_estimator
 from censreg.project.file import load_project
 
 from .home.folder import Home
+from .home.workspace import Workspace
 from .lifecycle import promotion
 from .lifecycle.in_service import served_for
 from .runtime.results import Result
@@ -42,4 +43,4 @@ def resume(project: Place, reason: str = "", home: Place | None = None) -> Resul
 
 
 def _store(project: Place, home: Place | None) -> Store:
-    return Store(Home.at(home), load_project(project).name)
+    return Store(Workspace.of(Home.at(home), load_project(project)))

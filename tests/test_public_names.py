@@ -45,6 +45,7 @@ FLOWS = {
     "compare.compare": "project versions=() {home} plot=None",
     "effects.effects": "project out='effects.html' {home}",
     "impute.impute": "project file out {home} size=20 version=None",
+    "monitor.monitor": "project {home}",
     "reproduce.reproduce": "home=None quick=False radio=None",
     "score.score": (
         "project file out {home} exact=False journal=True skip_bad_rows=False version=None"
@@ -66,7 +67,7 @@ COMMANDS = {
     "init": "--response --example --out --force --json",
     "journal": (
         "--id --row --source --since --before --excluded --reason --out --history --exclude "
-        f"--readmit --accept-loss {PROJECT}"
+        f"--readmit --accept-loss --move {PROJECT}"
     ),
     "label": PROJECT,
     "promote": f"--reason {PROJECT}",
@@ -80,6 +81,8 @@ COMMANDS = {
     "status": f"--check {PROJECT}",
     "summary": f"--version --out --plot {PROJECT}",
     "train": f"--no-promote {PROJECT}",
+    "deploy": f"--work-pool {PROJECT}",
+    "serve": f"--port --host {PROJECT}",
     "ui": "--port --home --json",
     "up": f"--port --host {PROJECT}",
     "validate": f"--cells {PROJECT}",

@@ -33,6 +33,11 @@ class Drift:
     log_score: float | None = None
     held_out_log_score: float | None = None
     alarms: list[str] = field(default_factory=list)
+    alarm_kinds: list[str] = field(default_factory=list)  # of each of those
+
+    def add_alarm(self, kind: str, text: str) -> None:
+        self.alarms.append(text)
+        self.alarm_kinds.append(kind)
 
 
 def measure(
@@ -60,9 +65,10 @@ def measure(
         held_out_log_score=held_out.value,
     )
     if scored_rows - left_out > drift.training_rows:
-        drift.alarms.append(
+        drift.add_alarm(
+            "too_many_scored_rows",
             f"{scored_rows:,} rows were scored since a fit to {drift.training_rows:,}, so the "
-            "approximate strategy is past where it can be trusted. Retrain."
+            "approximate strategy is past where it can be trusted. Retrain.",
         )
     _compare_shares(drift, model, data[_recent(new, order)], heeded)
     _find_silences(drift, model, data, new, heeded)
@@ -103,9 +109,10 @@ def _compare_shares(drift: Drift, model: Fitted, recent: Dataset, heeded: bool) 
     overall = max(_OVERALL_SHARE_CHANGE, _SHARE_Z * noise * censored.mean(axis=1).std())
     if drift.shifted_columns or abs(now.mean() - before.mean()) > overall:
         where = f", most of all in {quoted(drift.shifted_columns)}" if drift.shifted_columns else ""
-        drift.alarms.append(
+        drift.add_alarm(
+            "censoring_changed",
             f"Censoring has changed: {now.mean():.0%} of new cells against {before.mean():.0%} "
-            f"in training{where}."
+            f"in training{where}.",
         )
 
 
@@ -126,7 +133,9 @@ def _find_silences(drift: Drift, model: Fitted, data: Dataset, new: Mask, heeded
             else f"If the source is gone, and not just below its limit, add {SILENT_KEY}."
         )
         names = quoted(fresh, 30)
-        drift.alarms.append(f"{count_of(len(fresh), 'column')} went silent: {names}. {cure}")
+        drift.add_alarm(
+            "column_silent", f"{count_of(len(fresh), 'column')} went silent: {names}. {cure}"
+        )
 
 
 def _compare_scores(drift: Drift, model: Fitted, recent: Dataset, held_out: Mean) -> None:
@@ -138,7 +147,8 @@ def _compare_scores(drift: Drift, model: Fitted, recent: Dataset, held_out: Mean
     noise = 3 * np.hypot(now.se, held_out.se)
     can_tell = len(recent) >= _FEWEST_ROWS and not np.isnan(held_out.value)
     if can_tell and not held_out.value - now.value <= max(_SCORE_DROP, noise):
-        drift.alarms.append(
+        drift.add_alarm(
+            "log_score_fell",
             f"The log score on {count_of(len(recent), 'newly labelled row')} is "
-            f"{drift.log_score:.3f}, against {held_out.value:.3f} on the holdout."
+            f"{drift.log_score:.3f}, against {held_out.value:.3f} on the holdout.",
         )

@@ -60,7 +60,8 @@ def load_project(
 def _override(document: dict[str, Any], override: str) -> None:
     key, equals, text = override.partition("=")
     if not equals:
-        raise InputError(f"--set takes KEY=VALUE, as in model.draws=200, not {override!r}.")
+        shown = override.partition("://")[0]  # an address may hold a password
+        raise InputError(f"--set takes KEY=VALUE, as in model.draws=200, not {shown!r}.")
     try:
         value = tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:

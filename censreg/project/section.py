@@ -53,7 +53,10 @@ def explain(error: ValidationError) -> list[str]:
         if fault["type"] == "missing":
             message = "this key is required"
         elif fault["type"] != "value_error":
-            message = f"{message[0].lower()}{message[1:]}, not {fault['input']!r}"
+            is_secret = "://" in repr(fault["input"])  # an address may hold a password
+            message = (
+                message[0].lower() + message[1:] + f", not {fault['input']!r}" * (not is_secret)
+            )
         lines.setdefault("".join(steps).lstrip("."), message)
     return [f"{key}: {message}" if key else message for key, message in lines.items()]
 

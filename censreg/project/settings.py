@@ -3,10 +3,18 @@
 import math
 import re
 from typing import Annotated, Literal, Self
+from urllib.parse import unquote
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import pytimeparse2
-from pydantic import Field, NonNegativeInt, PositiveFloat, PositiveInt, model_validator
+from pydantic import (
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    field_validator,
+    model_validator,
+)
 
 from ..errors import InputError
 from .checks import Checks
@@ -14,6 +22,9 @@ from .data import Data, Rule
 from .section import Names, Section, Value, is_unset
 
 _NAME = re.compile(r"[^\W_][\w. -]{0,99}(?<![. ])")
+_DATABASE = re.compile(
+    r"postgres(ql)?(\+\w+)?://([^\s:/]+@)?([\w.-]*|\[[0-9A-Fa-f:]+\])(:[0-9]{1,5})?/[^\s/?@]+(\?\S*)?"
+)
 
 
 def duration(text: str | float) -> float:
@@ -125,6 +136,25 @@ class InboxSection(Section):
     skip_bad_rows: bool = False
 
 
+class JournalSection(Section):
+    url: str | None = None
+
+    @field_validator("url", mode="before")
+    @classmethod
+    def _names_a_database_and_no_password(cls, url: object) -> object:
+        """No message repeats the address, which may hold one."""
+        if isinstance(url, str) and re.search(
+            r"://[^/@]*:.*@|password\s*=", unquote(url), re.I | re.S
+        ):
+            raise ValueError(
+                "it holds a password, which would reach runs and logs. Take it out, and set "
+                "PGPASSWORD in the environment"
+            )
+        if url is not None and not (isinstance(url, str) and _DATABASE.fullmatch(url)):
+            raise ValueError('write it as in "postgresql://USER@HOST:5432/DATABASE"')
+        return url
+
+
 class Settings(Section):
     name: str
     data: Data
@@ -138,6 +168,7 @@ class Settings(Section):
     training: Training = Training()
     retention: Retention = Retention()
     inbox: InboxSection = InboxSection()
+    journal: JournalSection = JournalSection()
 
     @model_validator(mode="after")
     def _usable_name(self) -> Self:

@@ -9,6 +9,7 @@ import typer
 from censreg.errors import count_of, heard_warnings, quoted
 
 from ..home.folder import Home
+from ..home.workspace import Workspace
 from ..runtime.text import columns, nearby, number
 from .common import Job, project_command
 from .printing import Result
@@ -22,13 +23,18 @@ def status(
     check: Annotated[bool, typer.Option("--check", help="Exit 1 if there is an alarm.")] = False,
 ) -> None:
     """Show the champion, recent runs, rows waiting, drift and the next run."""
+    from ..lifecycle import watch
     from ..lifecycle.status import status as status_of
-    from ..services import pauses
+    from ..services import watcher
 
-    project, home = job.open(), Home.at(job.home)
+    workspace = Workspace.of(Home.at(job.home), project := job.open())
     with heard_warnings() as warnings:
-        pauses.look(home, project)
-    result = status_of(project, home)
+        watcher.ask_about_pause(workspace, project)
+        result = status_of(project, workspace.home)
+        # With other settings, the alarms would not be those of the project in service.
+        if not (job.data or job.overrides) and watcher.sees_all(project):
+            watch.note_findings(workspace, result)
+            watcher.deliver(workspace)
     result["warnings"] += warnings
     job.finish(result, _status)
     if check and result["alarms"]:
@@ -53,7 +59,7 @@ def _status(result: Result) -> Iterator[str]:
     yield f"Inbox: {nearby(result['inbox'])}, {count_of(result['files_waiting'], 'file')} waiting."
     if result["delayed"]:
         yield f"Delayed, since the last line has no end: {quoted(result['delayed'])}."
-    stopped = "" if result["services_running"] else ", if `censreg up` is running by then"
+    stopped = "" if result["services_running"] else ", if `censreg up` or a worker runs by then"
     none = "The schedule is paused in Prefect." if result["schedule_paused"] else "No schedule."
     yield f"Next run: {result['next_run']}{stopped}." if result["next_run"] else none
     yield from [f"ALARM: {alarm}" for alarm in result["alarms"]] or ["No alarms."]
@@ -137,19 +143,22 @@ def resume(job: Job, reason: ReasonOption = "") -> None:
 
 
 def _decide(job: Job, decide: Callable[..., Any], *arguments: object) -> None:
+    from ..services.watcher import tell_decisions
     from ..tracking import registry
 
     store = job.store()
     registry.champion(store.impatient())  # give up on a hung server now, and never midway
     with heard_warnings() as warnings:
         decision = asdict(decide(store, *arguments))
+        tell_decisions(store)
     job.finish(decision | {"warnings": warnings}, lambda result: [_sentence(result)])
 
 
 def _sentence(decision: Result) -> str:
     action, version = decision["action"], decision["version"]
     what = {"resumed": "Resumed", "rolled back": f"Rolled back to version {version}"}
+    reason = decision["reason"] + "." * decision["reason"][-1:].isalnum()
     return (
-        f"{what.get(action, f'Version {version} {action}')}. {decision['reason']} "
+        f"{what.get(action, f'Version {version} {action}')}. {reason} "
         f"Champion: {decision['champion'] or 'none'}."
     )

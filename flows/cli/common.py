@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..home.folder import Home
+from ..home.workspace import Workspace
 from .printing import Describe, Result, finish, typed
 
 if TYPE_CHECKING:
@@ -79,8 +80,8 @@ class Job:
     def store(self) -> "Store":
         from ..tracking.store import Store
 
-        name = self.open().name
-        return Store(Home.at(self.home), name)
+        project = self.open()
+        return Store(Workspace.of(Home.at(self.home), project))
 
     def run(
         self, flow: str, describe: Describe, needs_engine: bool = True, **arguments: Any

@@ -9,6 +9,7 @@ import typer
 from censreg.errors import InputError, count_of
 
 from ..home.folder import Home
+from ..home.workspace import Workspace
 from ..runtime.text import columns, number
 from .common import Job, project_command
 from .printing import Result
@@ -72,9 +73,12 @@ def journal(
     accept_loss: Annotated[
         bool, typer.Option("--accept-loss", help="Go on with a journal that has lost rows.")
     ] = False,
+    move: Annotated[
+        bool, typer.Option("--move", help="Move the home's journal to journal.url.")
+    ] = False,
 ) -> None:
     """List or export scored rows, exclude them from training, or readmit them."""
-    from ..home.journal import Journal
+    from ..home.journal import Journal, moving
     from ..home.journal.listing import Choice
     from ..lifecycle import journal_upkeep
 
@@ -85,14 +89,19 @@ def journal(
     times = journal_upkeep.moment(since), journal_upkeep.moment(before)
     choice = Choice(ids or (), rows or (), sources or (), *times, excluded, reason)
     project = job.open()
-    book = Journal(Home.at(job.home), project.name)
-    result = {"loss_accepted": book.accept_loss()} if accept_loss else {}
+    book = Journal(workspace := Workspace.of(Home.at(job.home), project))
+    result: Result = {"moved": moving.move(workspace)} if move else {}
+    result |= {"loss_accepted": book.accept_loss()} if accept_loss else {}
     if exclude or readmit:
         result |= journal_upkeep.decide(book, choice, exclude)
     job.finish(result | journal_upkeep.show(project, book, choice, out, history), _listing)
 
 
 def _listing(result: Result) -> Iterator[str]:
+    if "moved" in result:
+        yield f"Moved {count_of(result['moved'], 'row')} to PostgreSQL, with all their records."
+        yield "The home keeps the old file as journal-moved.TIME.db, which you may delete."
+        return
     if "loss_accepted" in result:
         yield (
             "The journal goes on without the lost rows."

@@ -10,9 +10,15 @@ DEFAULT_PORT = 8750
 OFFSETS = {"scoring": 0, "mlflow": 1, "prefect": 2}
 
 
+def http_address(host: str, port: int) -> str:
+    """At which this machine reaches a server that listens there."""
+    shown = {"0.0.0.0": LOOPBACK, "::": "[::1]"}.get(host) or (f"[{host}]" if ":" in host else host)
+    return f"http://{shown}:{port}"
+
+
 def mlflow_ui(home: Home) -> str:
     uri = os.environ.get("MLFLOW_TRACKING_URI", "")
-    return _without_login(uri) if uri.startswith("http") else _own(home, "mlflow")
+    return without_login(uri) if uri.startswith("http") else _own(home, "mlflow")
 
 
 def mlflow_page(ui: str, page: str) -> str:
@@ -31,7 +37,7 @@ def prefect_ui(home: Home) -> str:
     settings = get_current_settings()
     if settings.home.resolve() == home.prefect:
         return f"{_own(home, 'prefect')}/v2"
-    if not (url := _without_login(settings.ui_url or "")):
+    if not (url := without_login(settings.ui_url or "")):
         return ""
     is_cloud = (settings.api.url or "").startswith(settings.cloud.api_url)
     return url if is_cloud else f"{url.removesuffix('/v2')}/v2"
@@ -42,6 +48,6 @@ def _own(home: Home, service: str) -> str:
     return f"http://{LOOPBACK}:{port}"
 
 
-def _without_login(url: str) -> str:
+def without_login(url: str) -> str:
     parts = urlsplit(url.rstrip("/"))
     return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()

@@ -14,7 +14,8 @@ from censreg.errors import InputError
 from censreg.project.file import Project
 from censreg.tables.formats.endings import ends_mid_line
 
-from .folder import Home, read_json, write_json
+from .folder import Home
+from .workspace import Workspace
 
 # A file is taken to be whole once it has not changed for this long.
 _SETTLING_SECONDS = 2.0
@@ -30,7 +31,7 @@ State = tuple[int, int]
 @dataclass(frozen=True)
 class Inbox:
     path: Path
-    _stuck: Path = field(compare=False)
+    _workspace: Workspace = field(compare=False)
 
     @classmethod
     def of(cls, home: Home, project: Project) -> "Inbox":
@@ -48,7 +49,7 @@ class Inbox:
             raise InputError(
                 f"Cannot use {path} as the inbox: {error.strerror}. Set inbox.path."
             ) from None
-        return cls(path, home.of(project.name) / "stuck.json")
+        return cls(path, Workspace.of(home, project))
 
     def waiting(self) -> dict[Path, State]:
         """The files that are ready to be scored."""
@@ -121,12 +122,14 @@ class Inbox:
         return sorted(self.path / "set-aside" / name for name in kept)
 
     def note_stuck(self, causes: dict[str, str]) -> None:
-        if causes != read_json(self._stuck):
-            write_json(self._stuck, causes)
+        if causes != self._workspace.note("stuck"):
+            self._workspace.write_note("stuck", causes)
 
     def stuck(self) -> dict[str, str]:
         """The files that the last run could not move, with the causes."""
-        return {n: why for n, why in read_json(self._stuck).items() if (self.path / n).exists()}
+        return {
+            n: why for n, why in self._workspace.note("stuck").items() if (self.path / n).exists()
+        }
 
     def _files(self) -> dict[Path, State]:
         files = {}

@@ -3,28 +3,35 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
-from ..home.folder import Home, read_json, write_json
+from ..home.workspace import Workspace
+
+_RETAKING_SECONDS = 2  # in which a living holder takes its lock again, after a restart
 
 
-def latest(home: Home, name: str) -> dict[str, Any]:
-    note = read_json(home.of(name) / "retraining.json")
-    if note.get("state") == "running" and not home.is_locked(f"{name}.train"):
+def latest(workspace: Workspace) -> dict[str, Any]:
+    note = workspace.note("retraining")
+    if note.get("state") == "running" and not workspace.is_held("train"):
+        if workspace.shared:
+            time.sleep(_RETAKING_SECONDS)
+        if workspace.is_held("train") or workspace.note("retraining") != note:
+            return workspace.note("retraining")
         return note | {"state": "failed", "error": "it was killed"}
     return note
 
 
 @contextmanager
-def noted(home: Home, name: str) -> Iterator[None]:
+def noted(workspace: Workspace) -> Iterator[None]:
     """Needs the training lock."""
-    path, started = home.of(name) / "retraining.json", time.time()
-    write_json(path, {"state": "running", "started": started})
+    note, started = partial(workspace.write_note, "retraining"), time.time()
+    note({"state": "running", "started": started})
     try:
         yield
     except BaseException as error:
         with suppress(OSError):
             cause = " ".join(str(error).split())[:500] or "it was interrupted"
-            write_json(path, {"state": "failed", "started": started, "error": cause})
+            note({"state": "failed", "started": started, "error": cause})
         raise
-    write_json(path, {"state": "done", "started": started, "ended": time.time()})
+    note({"state": "done", "started": started, "ended": time.time()})

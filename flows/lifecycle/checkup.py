@@ -57,7 +57,7 @@ def check_up(store: Store, repair: bool = False) -> Checkup:
     `repair` also records what was done in MLflow, before a new version covers its traces.
     """
     store.find_experiment()  # restores a deleted one, with its runs
-    with store.home.lock(f"{store.name}.gate") if repair else nullcontext():
+    with store.workspace.lock("gate") if repair else nullcontext():
         found = Checkup(decisions.history(store, repair), registry.champion(store))
     standing.try_to_update(store, found.history)
     versions = registry.versions(store)

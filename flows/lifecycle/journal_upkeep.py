@@ -18,6 +18,7 @@ from censreg.tables.writing import check_output, table_writer
 from ..home.folder import Home
 from ..home.journal import Journal, exclusion, labelling, listing
 from ..home.journal.listing import Choice
+from ..home.workspace import Workspace
 from ..runtime.results import Result, plain
 
 _LINES_SHOWN = 20
@@ -32,7 +33,7 @@ def label_from_files(project: Project, home: Home, file: Path) -> Result:
         alone = layout.changed(columns=[])  # or a long file's covariates would be missed aloud
         files = {path: read_tables(path, project.settings, alone) for path in files_at(file)}
         tables = [(path.name, table) for path, own in files.items() for table in own]
-        result = labelling.label(Journal(home, project.name), layout, tables)
+        result = labelling.label(Journal(Workspace.of(home, project)), layout, tables)
     return result | {"warnings": warnings + passed_over(file)}
 
 

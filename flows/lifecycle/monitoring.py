@@ -18,6 +18,7 @@ from ..home.journal import Journal
 from ..home.journal.recent import recent
 from ..tracking.registry import Version
 from . import training_rows
+from .alarms import Alarm
 from .novelties import Novelties, novelties
 from .quarantine import Past, Screened
 
@@ -25,7 +26,7 @@ from .quarantine import Past, Screened
 class Changes(NamedTuple):
     drift: Drift
     new_unlabelled: int
-    alarms: list[str]  # about rows that no retraining would use
+    alarms: list[Alarm]  # about rows that no retraining would use
     rows: Dataset  # as the champion reads them
     numbers: Ints  # each row's in the journal, or 0
     screening: Screened
@@ -62,7 +63,8 @@ def changes_since(project: Project, journal: Journal, champion: Version, past: P
     found.new_labelled += latest.other_labelled
     found.new_rows += latest.other_rows
     unlabelled = int((~familiar.present & ~rows.labelled).sum()) + latest.other_unlabelled
-    alarms = [t for t in rows.warnings if t.startswith((SKIPPED_FILE, training_rows.MOSTLY_LATE))]
+    kinds = {SKIPPED_FILE: "bad_files", training_rows.MOSTLY_LATE: "late_labels"}
+    alarms = [Alarm(kinds[k], text) for text in rows.warnings for k in kinds if text.startswith(k)]
     wild = [text for text in rows.warnings if text.startswith(WILD_ROWS)]
     news = novelties(project, model.design.layout, rows, familiar.present, latest.entries)
     return Changes(

@@ -21,7 +21,7 @@ _ON_HOLD = "After a rollback nothing is promoted until `censreg resume`."
 @contextmanager
 def _turn(store: Store) -> Iterator[tuple[list[Decision], Version | None]]:
     """MLflow's aliases have no compare-and-set, so reading and moving happen under a lock."""
-    with store.home.lock(f"{store.name}.gate"):
+    with store.workspace.lock("gate"):
         yield decisions.history(store, repair=True), registry.champion(store)
         # A damaged champion must not stop its replacement, and `status` reports it.
         with suppress(*FAULTS, InputError), heard_warnings():
@@ -52,8 +52,9 @@ def apply_ruling(
             judged_against and judged_against.key
         ):
             action, fingerprint = "held", ""
-            reason = f"The champion was changed by hand during this fit. {reason}"
+            reason = f"The champion was changed during this fit. {reason}"
         if action == "promoted":  # the faults of the old champion go with it
+            registry.load_model(store, version)  # one whose files were lost must not serve
             fingerprint = fingerprint.partition(FAULTS_MARK)[0]
         after = version if action == "promoted" else champion
         changes = _changed_settings(store, champion, version)

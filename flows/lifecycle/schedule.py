@@ -2,14 +2,17 @@
 
 import asyncio
 import time
+from contextlib import suppress
 from datetime import UTC, datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from censreg.errors import InputError
+from censreg.errors import InputError, warn
 from censreg.project.file import Project
 from censreg.project.settings import duration
 
-from ..home.folder import Home, read_json, write_json
+from ..home.faults import JournalError
+from ..home.workspace import Workspace
+from ..runtime.prefect_client import impatient_client
 
 
 class Pause(NamedTuple):
@@ -38,12 +41,30 @@ def next_after(project: Project, moment: float) -> float | None:
     return due.timestamp()
 
 
-def pause_of(home: Home, name: str) -> Pause:
+def pause_of(workspace: Workspace) -> Pause:
     """As it was last seen, since the server that knows may not be running."""
-    note = read_json(home.of(name) / "pause.json")
+    note = workspace.note("pause")
     return Pause(bool(note.get("is_on")), note.get("since", 0.0))
 
 
-def note_pause(home: Home, name: str, is_on: bool) -> None:
-    if is_on != pause_of(home, name).is_on:
-        write_json(home.of(name) / "pause.json", Pause(is_on, time.time())._asdict())
+def look_at_pause(workspace: Workspace, server: str | None = None) -> None:
+    try:
+        with impatient_client(server) as client:
+            is_on = any(switches(client, workspace.name))
+    except Exception as error:
+        warn(f"Prefect did not say whether the schedule is paused: {type(error).__name__}.")
+        return
+    with suppress(JournalError):  # an alarm of its own
+        if is_on != pause_of(workspace).is_on:
+            workspace.write_note("pause", Pause(is_on, time.time())._asdict())
+
+
+def switches(client: Any, name: str, flow: str = "censreg-retrain") -> tuple[bool, bool]:
+    """Whether the deployment is paused, and whether its schedule is. Each has its own switch."""
+    from prefect.exceptions import ObjectNotFound
+
+    try:
+        deployment = client.read_deployment_by_name(f"{flow}/{name}")
+    except ObjectNotFound:
+        return False, False
+    return deployment.paused, {each.active for each in deployment.schedules} == {False}

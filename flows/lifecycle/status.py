@@ -4,6 +4,8 @@ import time
 from contextlib import suppress
 from dataclasses import asdict
 
+from more_itertools import map_reduce
+
 from censreg.errors import InputError, heard_warnings
 from censreg.evaluation.coverage import Coverage
 from censreg.project.file import Project
@@ -11,34 +13,39 @@ from censreg.project.file import Project
 from ..home.folder import Home
 from ..home.inbox import Inbox
 from ..home.journal import Journal, JournalError
+from ..home.workspace import Workspace
 from ..runtime.results import Result, plain, timestamp
 from ..tracking import decisions, fits, registry, standing
 from ..tracking.drift import log_drift_in_service
 from ..tracking.registry import Version
 from ..tracking.store import FAULTS, Store
 from . import alarms, attempts
+from .alarms import Alarm
 from .checkup import check_up
 from .monitoring import changes_since
 from .quarantine import Past, held_out_text
-from .schedule import next_after, pause_of
+from .schedule import Pause, next_after, pause_of
 from .served_scores import served_scores
 
 _RECENT_RUNS = 5
 _CURE = "Put that right, or replace the champion with `censreg promote` or `censreg retrain`{}."
 
 
-def status(project: Project, home: Home) -> Result:
-    store, inbox = Store(home, project.name).impatient(), Inbox.of(home, project)
+def status(project: Project, home: Home, logs_drift: bool = True) -> Result:
+    workspace = Workspace.of(home, project)
+    store, inbox = Store(workspace).impatient(), Inbox.of(home, project)
     with heard_warnings() as warnings:
         found = check_up(store)
-    champion, history, journal = found.champion, found.history, Journal(home, project.name)
-    versions, attempt = registry.versions(store), attempts.latest(home, project.name)
+    champion, history, journal = found.champion, found.history, Journal(workspace)
+    versions = registry.versions(store)
     report: Result = {"drift": None, "waiting": {"labelled": 0, "unlabelled": 0}, "alarms": []}
     if champion is None and found.serving is None:
-        report["alarms"] = ["There is no champion, so nothing can be scored."]
+        report["alarms"] = [Alarm("no_champion", "There is no champion, so nothing can be scored.")]
     elif found.serving and found.known_rows:
         with heard_warnings():  # they would repeat the checkup's
-            report |= _rows_since(project, store, journal, found.serving, found.past(project))
+            report |= _rows_since(
+                project, store, journal, found.serving, found.past(project), logs_drift
+            )
     warnings += report.pop("warnings", [])
     if found.serving and (change := found.serving.tags.get("change")):
         warnings.append(f"Version {found.serving.number} has learnt a break. {change}")
@@ -51,12 +58,18 @@ def status(project: Project, home: Home) -> Result:
         )
     if found.faults:
         cure = _CURE.format(", which needs `censreg resume` first" * decisions.is_on_hold(history))
-        report["alarms"].insert(0, " ".join([*found.faults, cure]))
-    due, pause = next_after(project, time.time()), pause_of(home, project.name)
-    report["alarms"] += alarms.of_retraining(project, pause, attempt, versions, history)
+        report["alarms"].insert(0, Alarm("champion_damaged", " ".join([*found.faults, cure])))
+    due, pause = next_after(project, time.time()), Pause()
+    try:
+        pause, attempt = pause_of(workspace), attempts.latest(workspace)
+        report["alarms"] += alarms.of_retraining(project, pause, attempt, versions, history)
+        report["alarms"] += alarms.of_inbox(inbox)
+    except JournalError as error:  # these notes are kept beside a shared journal
+        report["alarms"].append(Alarm("journal", str(error)))
     doubted, still_doubted = alarms.of_journal(journal, found.latest_mark)
-    raised = [*doubted, *report["alarms"], *alarms.of_inbox(inbox)]
-    report["alarms"] = list(dict.fromkeys(raised))
+    raised = dict.fromkeys([*doubted, *report["alarms"]])
+    report["alarms"] = [alarm.text for alarm in raised]
+    by_kind = dict(map_reduce(raised, lambda alarm: alarm.kind, lambda alarm: alarm.text))
     state = {
         "champion": champion and champion.number,
         "on_hold": decisions.is_on_hold(history),
@@ -71,7 +84,7 @@ def status(project: Project, home: Home) -> Result:
         "new_columns": [],
         "schedule_paused": bool(due) and pause.is_on,
     }
-    return plain(state | report | {"warnings": warnings + still_doubted})
+    return plain(state | report | {"warnings": warnings + still_doubted, "alarms_by_kind": by_kind})
 
 
 def _described(version: Version) -> Result:
@@ -82,20 +95,34 @@ def _described(version: Version) -> Result:
 
 
 def _rows_since(
-    project: Project, store: Store, journal: Journal, champion: Version, past: Past
+    project: Project,
+    store: Store,
+    journal: Journal,
+    champion: Version,
+    past: Past,
+    logs_drift: bool,
 ) -> Result:
     try:
         changes = changes_since(project, journal, champion, past)
         served = served_scores(store, journal, changes.rows, changes.numbers)
     except JournalError as error:
-        return {"alarms": [str(error)]}
+        return {"alarms": [Alarm("journal", str(error))]}
     except InputError as error:
-        return {"alarms": [f"The rows for retraining cannot be read. {error}"]}
+        return {
+            "alarms": [Alarm("unreadable_rows", f"The rows for retraining cannot be read. {error}")]
+        }
+    drift, screening = changes.drift, changes.screening
     with suppress(*FAULTS):  # a full disk must not hide the alarms
-        log_drift_in_service(store, champion, drift := changes.drift)
-    screening = changes.screening
-    doubted = [held_out_text(n, why, "will be ") for why, n in screening.newly_doubted.items()]
-    questions = [f"{text} Until then no version is promoted." for text in screening.questions]
+        if logs_drift:
+            log_drift_in_service(store, champion, drift)
+    doubted = [
+        Alarm("quarantine", held_out_text(count, why, "will be "))
+        for why, count in screening.newly_doubted.items()
+    ]
+    questions = [
+        Alarm("question", f"{text} Until then no version is promoted.")
+        for text in screening.questions
+    ]
     doubts = [
         doubt
         for each in served[:1]
@@ -107,7 +134,12 @@ def _rows_since(
     return {
         "drift": asdict(drift),
         "waiting": {"labelled": drift.new_labelled, "unlabelled": changes.new_unlabelled},
-        "alarms": [*doubted, *questions, *drift.alarms, *changes.alarms],
+        "alarms": [
+            *doubted,
+            *questions,
+            *map(Alarm, drift.alarm_kinds, drift.alarms),
+            *changes.alarms,
+        ],
         "served": served,
         "new_columns": changes.news.columns,
         "warnings": changes.warnings + doubts,

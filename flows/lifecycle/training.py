@@ -26,9 +26,9 @@ from censreg.tables.dataset import Dataset
 from censreg.tables.outliers import naming_wild_rows
 
 from ..home.addresses import version_page
-from ..home.folder import Home
 from ..home.journal import Journal
 from ..home.journal.retention import prune_journal
+from ..home.workspace import Workspace
 from ..runtime.results import Result, plain
 from ..runtime.tasks import link, step
 from ..tracking import fits, reference, retention, runs
@@ -36,7 +36,7 @@ from ..tracking.decisions import Decision
 from ..tracking.drift import log_drift_in_service
 from ..tracking.entry import Entry
 from ..tracking.registry import Version
-from ..tracking.store import FAULTS, Store
+from ..tracking.store import FAULTS, Store, note_if_shared
 from . import gate, promotion, training_rows
 from .checkup import check_up
 from .monitoring import changes_since
@@ -46,11 +46,12 @@ from .quarantine import held_out_text
 class Training:
     """Needs the project's training lock. Making one validates its rows."""
 
-    def __init__(self, project: Project, home: Home, command: str) -> None:
+    def __init__(self, project: Project, workspace: Workspace, command: str) -> None:
         self.project, self.command, self.started = project, command, time.time()
         # First, so that bad files are refused whatever the state of MLflow.
         from_files = training_rows.from_files(project) if command == "train" else None
-        self.store, self.journal = Store(home, project.name), Journal(home, project.name)
+        self.store, self.journal = Store(workspace), Journal(workspace)
+        note_if_shared(workspace)
         self.options, self.settings = Options.of(project), runs.flat_settings(project)
         self.tags: dict[str, Any] = {"journal_mark": self.journal.last_number()}
         self.found = check_up(self.store, repair=True)

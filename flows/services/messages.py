@@ -63,7 +63,8 @@ def described(request: type[BaseModel], response: type[BaseModel]) -> dict[str, 
             413: {"description": "Too many bytes or rows."},
             422: {"description": "Bad rows: `detail` lists each row (from 1), column and cause."},
             503: {
-                "description": "The project has no champion yet, or MLflow cannot give the version."
+                "description": "With `Retry-After`: overload, or the journal's server is away. "
+                "Without: there is no champion yet, or MLflow cannot give the version."
             },
             507: {"description": "The journal cannot be written, so the rows were not accepted."},
         },

@@ -40,6 +40,7 @@ def service(home: Home, port: int, lasting: bool) -> Service:
     if lasting:
         settings |= {
             "PREFECT_API_URL": api_url(port),
+            "PREFECT_API_BLOCKS_REGISTER_ON_START": "true",  # notifications are blocks
             "PREFECT_UI_STATIC_DIRECTORY": str(home.prefect / "ui"),
             "PREFECT_SERVER_SERVICES_SCHEDULER_LOOP_SECONDS": "10",
             "PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED": "events,flow_runs",
@@ -112,13 +113,13 @@ def for_one_command(home: Home, meanwhile: Callable[[], object]) -> Iterator[Non
         yield
 
 
-def connect(home: Home) -> bool:
-    """Import Prefect, as a client of the server if one is running. Returns whether one is."""
+def connect(home: Home) -> str | None:
+    """Import Prefect, as a client of the server if one is running. Returns its address."""
     url = running_server(home)
     if not os.environ.get("PREFECT_API_URL") and "prefect" not in sys.modules:
         home.prefect.mkdir(exist_ok=True)
         _become_client(home, url)
-    return bool(url)
+    return url
 
 
 def _become_client(home: Home, url: str | None) -> None:

@@ -7,6 +7,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import closing, suppress
@@ -19,6 +20,7 @@ from censreg.errors import CensregError
 from ..home.addresses import LOOPBACK
 
 _START_SECONDS = 180
+_RESTART_SECONDS = 5
 _LOG_BYTES = 5_000_000
 
 
@@ -88,6 +90,21 @@ class Service:
             if self.log.stat().st_size > _LOG_BYTES:
                 self.log.with_suffix(".old.log").write_bytes(self.log.read_bytes()[-_LOG_BYTES:])
                 os.truncate(self.log, 0)
+
+
+def keep_alive(services: Sequence[Service], closing: threading.Event) -> None:
+    while not closing.wait(1):
+        for service in services:
+            service.trim_log()
+            if not service.running and not closing.is_set():
+                print(f"The {service.name} service stopped: see {service.log}.", file=sys.stderr)
+                service.stop()
+                if closing.wait(_RESTART_SECONDS):
+                    return
+                try:
+                    service.start()
+                except OSError as error:
+                    print(f"It cannot be started yet: {error}.", file=sys.stderr)
 
 
 def is_loopback(host: str) -> bool:

@@ -1,10 +1,10 @@
-"""The process that runs each project's deployments: retraining, the inbox and backtests."""
+"""The process that runs each project's deployments, and watches its inbox and its alarms."""
 
 import logging
 import sys
 import threading
 import time
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,45 +12,22 @@ from typing import Any
 from prefect import get_client, serve
 from prefect.client.schemas.filters import DeploymentFilter, FlowRunFilter
 from prefect.client.schemas.sorting import FlowRunSort
-from prefect.schedules import Cron, Interval
 from prefect.states import Cancelled, Crashed
-from prefect.types.entrypoint import EntrypointType
 
-from censreg.project.file import Project, load_project
-from censreg.project.settings import duration
+from censreg.project.file import load_project
 
-from ..backtest import backtest
-from ..home.addresses import prefect_ui
 from ..home.folder import Home, read_json, write_json
 from ..home.inbox import Inbox
-from ..lifecycle.schedule import note_pause
-from ..score import score_inbox
-from ..train import retrain
-from . import pauses
+from ..home.workspace import Workspace
+from ..lifecycle.schedule import look_at_pause
+from . import deployments
+from .watcher import keep_watch
 
 _POLL_SECONDS, _SCHEDULE_POLL_SECONDS = 2, 5
 # Files that a run left in the inbox, for want of a champion say, are tried again after this long.
 _RETRY_SECONDS = 60
 _ACTIVE = ["PENDING", "RUNNING", "CANCELLING"]
 _log = logging.getLogger(__name__)
-
-
-def deployments(client: Any, project: Project, arguments: dict[str, Any]) -> list[Any]:
-    """A pause outlasts a restart."""
-    schedule, timing = project.settings.schedule, []
-    is_paused, is_off = pauses.switches(client, project.name)
-    if schedule.cron:
-        timing = [Cron(schedule.cron, timezone=schedule.timezone, active=not is_off)]
-    elif schedule.every:
-        every, start = timedelta(seconds=duration(schedule.every)), datetime.fromtimestamp(0, UTC)
-        timing = [Interval(every, anchor_date=start, active=not is_off)]
-    flows: list[tuple[Any, dict[str, Any]]] = [
-        (retrain, {"schedules": timing, "paused": is_paused}),
-        (score_inbox, {}),
-        (backtest, {}),
-    ]
-    shared = {"parameters": arguments, "entrypoint_type": EntrypointType.MODULE_PATH}
-    return [flow.to_deployment(project.name, **shared, **more) for flow, more in flows]
 
 
 def _runs(client: Any, deployment: Any, states: list[str]) -> list[Any]:
@@ -98,16 +75,16 @@ def watch_inboxes(inboxes: dict[Any, tuple[str, Inbox]]) -> None:
         time.sleep(1)
 
 
-def watch_schedules(home: Home, names: dict[Any, str]) -> None:
+def watch_schedules(workspaces: dict[Any, Workspace]) -> None:
     """Note each pause, and name the runs to come, which the server names at random."""
     while True:
         try:
             with get_client(sync_client=True) as client:
-                for deployment, name in names.items():
-                    note_pause(home, name, any(pauses.switches(client, name)))
+                for deployment, workspace in workspaces.items():
+                    look_at_pause(workspace)
                     for run in _runs(client, deployment, ["SCHEDULED"]):
-                        if run.auto_scheduled and run.name != f"retrain {name}":
-                            client.update_flow_run(run.id, name=f"retrain {name}")
+                        if run.auto_scheduled and run.name != f"retrain {workspace.name}":
+                            client.update_flow_run(run.id, name=f"retrain {workspace.name}")
         except Exception:
             _log.exception("Could not read the schedules")
         time.sleep(_SCHEDULE_POLL_SECONDS)
@@ -118,20 +95,17 @@ def main(plan: dict[str, Any]) -> None:
     with get_client(sync_client=True) as client:
         for arguments in plan["projects"]:
             project = load_project(arguments["project"], arguments["data"], arguments["overrides"])
-            made = deployments(client, project, arguments | {"home": plan["home"]})
-            ids = [deployment.apply() for deployment in made]
-            for deployment in ids:
-                clear_backlog(client, deployment)
-            retrain_id, inbox_id, backtest_id = ids
-            inboxes[inbox_id] = project.name, Inbox.of(home, project)
-            schedules[retrain_id] = project.name
-            pages[project.name] = {
-                key: f"{prefect_ui(home)}/deployments/deployment/{deployment}"
-                for key, deployment in (("backtest", backtest_id), ("retrain", retrain_id))
-            }
-            served += made
+            made = deployments.applied(client, project, arguments | {"home": plan["home"]})
+            for deployment, key in made.values():
+                clear_backlog(client, key)
+                served.append(deployment)
+            inboxes[made["score-inbox"][1]] = project.name, Inbox.of(home, project)
+            schedules[made["retrain"][1]] = Workspace.of(home, project)
+            links = deployments.pages(home, made)
+            pages[project.name] = {name: links[name] for name in ("backtest", "retrain")}
+    threading.Thread(target=keep_watch, args=(home, plan["projects"]), daemon=True).start()
     threading.Thread(target=watch_inboxes, args=(inboxes,), daemon=True).start()
-    threading.Thread(target=watch_schedules, args=(home, schedules), daemon=True).start()
+    threading.Thread(target=watch_schedules, args=(schedules,), daemon=True).start()
     write_json(Path(plan["ready"]), pages)
     serve(
         *served,

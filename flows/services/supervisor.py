@@ -3,25 +3,26 @@
 import os
 import signal
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from typing import Any
 from urllib.parse import quote
 
-from censreg.errors import InputError, quoted
+from censreg.errors import CensregError, InputError, quoted
 from censreg.project.file import Project
 
-from ..home.addresses import DEFAULT_PORT, LOOPBACK, OFFSETS
+from ..home.addresses import DEFAULT_PORT, LOOPBACK, OFFSETS, http_address, without_login
 from ..home.folder import Home, read_json, write_json
 from ..home.inbox import Inbox
+from ..home.workspace import Workspace
 from ..lifecycle.schedule import next_after
 from ..tracking.store import outside_uri, prepared_uri
 from ..tracking.ui import links_to, server_arguments
 from . import prefect_server
-from .processes import Service, bindable_port, is_loopback
+from .processes import Service, bindable_port, is_loopback, keep_alive
 
-_RESTART_SECONDS = 5
 _LOGGING = {"PREFECT_LOGGING_LEVEL": "INFO", "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": None}
 
 Announce = Callable[[dict[str, Any]], None]
@@ -35,14 +36,10 @@ def up(
     port: int | None,
     announce: Announce,
 ) -> None:
-    names = [project.name for project in projects]
-    if len(set(names)) < len(names):
-        raise InputError(f"Two projects have one name: {quoted(names)}. Rename one.")
-    if not is_loopback(host) and not os.environ.get("CENSREG_TOKEN"):
-        raise InputError(
-            f"To listen on {host}, beyond this machine, set a token in CENSREG_TOKEN. Callers then "
-            "send it as Authorization: Bearer TOKEN."
-        )
+    _refuse_on_windows(
+        "up", "Use `censreg serve`, `censreg deploy` or the Task Scheduler, or use WSL."
+    )
+    check_plan(projects, host)
     inboxes = {project.name: Inbox.of(home, project) for project in projects}
     if len(set(inboxes.values())) < len(inboxes):
         raise InputError("Two projects have one inbox. Give each its own inbox.path.")
@@ -58,19 +55,11 @@ def up(
             "host": host,
             "port": ports["scoring"],
             "ready": str(ready := home.log("scheduler").with_suffix(".ready")),
-            "projects": [
-                {
-                    "project": str(project.path.resolve()),
-                    "data": str(project.data_path.absolute()) if project.data_given else None,
-                    "overrides": list(overrides),
-                }
-                for project in projects
-            ],
+            "projects": [flow_arguments(project, overrides) for project in projects],
         }
         write_json(plan_file := home.path / "up.json", plan)
         ready.unlink(missing_ok=True)
-        shown_host = LOOPBACK if host in ("0.0.0.0", "::") else f"[{host}]" if ":" in host else host
-        scoring = f"http://{shown_host}:{ports['scoring']}"
+        scoring = http_address(host, ports["scoring"])
         api = os.environ.get("PREFECT_API_URL") or prefect_server.api_url(ports["prefect"])
 
         def ours(name: str, module: str, **more: Any) -> Service:
@@ -94,17 +83,47 @@ def up(
             if not scheduler.running:
                 raise scheduler.failure()
             time.sleep(0.1)
-        prefect, pages = api.rstrip("/").removesuffix("/api"), read_json(ready)
-        links = {name: links_to(home, name, mlflow) for name in names}
+        prefect, pages = without_login(api).removesuffix("/api"), read_json(ready)
+        links = {p.name: links_to(Workspace.of(home, p), mlflow) for p in projects}
         for name, own in links.items():
             own |= pages[name]
             own |= {"score": f"{scoring}/score/{quote(name)}", "inbox": str(inboxes[name].path)}
         servers = {"mlflow": mlflow, "prefect": prefect, "scoring": scoring}
-        announce(servers | {"projects": links, "docs": f"{scoring}/docs"})
-        _keep_alive(services)
+        announce(
+            servers
+            | {"projects": links, "docs": f"{scoring}/docs", "metrics": f"{scoring}/metrics"}
+        )
+        keep_alive(services, threading.Event())
+
+
+def check_plan(projects: Sequence[Project], host: str) -> None:
+    names = [project.name for project in projects]
+    if len(set(names)) < len(names):
+        raise InputError(f"Two projects have one name: {quoted(names)}. Rename one.")
+    if not is_loopback(host) and not os.environ.get("CENSREG_TOKEN"):
+        raise InputError(
+            f"To listen on {host}, beyond this machine, set a token in CENSREG_TOKEN. Callers then "
+            "send it as Authorization: Bearer TOKEN."
+        )
+
+
+def flow_arguments(project: Project, overrides: Sequence[str]) -> dict[str, Any]:
+    """For a process that works in another folder."""
+    data = str(project.data_path.absolute()) if project.data_given else None
+    return {"project": str(project.path.resolve()), "data": data, "overrides": list(overrides)}
+
+
+def _refuse_on_windows(command: str, cure: str) -> None:
+    if sys.platform == "win32":
+        raise CensregError(
+            f"`censreg {command}` does not run on Windows, where it could not stop all that it "
+            f"starts. {cure}"
+        )
 
 
 def ui(home: Home, port: int | None, announce: Announce) -> None:
+    database = f"sqlite:///{home.mlflow_database.as_posix()}"
+    _refuse_on_windows("ui", f'Run mlflow server --backend-store-uri "{database}".')
     with _supervised() as services:
         remembered = read_json(home.services_file).get("mlflow")
         if home.is_locked("up") and remembered and port is None:
@@ -114,16 +133,17 @@ def ui(home: Home, port: int | None, announce: Announce) -> None:
         for service in services:
             service.wait_until_ready()
         names = sorted(folder.name for folder in (home.path / "projects").glob("*"))
-        announce({"mlflow": url, "projects": {name: links_to(home, name, url) for name in names}})
+        links = {name: links_to(Workspace(home, name), url) for name in names}
+        announce({"mlflow": url, "projects": links})
         if services:
-            _keep_alive(services)
+            keep_alive(services, threading.Event())
 
 
 def _mlflow(home: Home, port: int, services: list[Service]) -> str:
     """Start the UI, unless an outside server is in use. Returns its address."""
     uri = outside_uri(home) or prepared_uri(home)
     if uri.startswith("http"):
-        return uri.rstrip("/")
+        return without_login(uri)
     url, arguments = f"http://{LOOPBACK}:{port}", server_arguments(home, LOOPBACK, port)
     # Through the environment, so that a password in the address stays out of the process list.
     settings = {"MLFLOW_BACKEND_STORE_URI": uri}
@@ -134,7 +154,14 @@ def _mlflow(home: Home, port: int, services: list[Service]) -> str:
 
 
 def _ports(home: Home, names: list[str], asked: int | None, host: str) -> dict[str, int]:
-    """The first name gets the port asked for. All are remembered, so that links keep working."""
+    """They are remembered, so that links keep working."""
+    ports = free_ports(home, names, asked, host)
+    write_json(home.services_file, read_json(home.services_file) | ports)
+    return ports
+
+
+def free_ports(home: Home, names: list[str], asked: int | None, host: str) -> dict[str, int]:
+    """The first name gets the port asked for."""
     remembered, ports = read_json(home.services_file), dict[str, int]()
     for name in names:
         where = host if name == "scoring" else LOOPBACK
@@ -152,7 +179,6 @@ def _ports(home: Home, names: list[str], asked: int | None, host: str) -> dict[s
         ports[name] = found
         if fixed:
             print(f"Port {fixed} is taken, so {name} moves to {found}.", file=sys.stderr)
-    write_json(home.services_file, remembered | ports)
     return ports
 
 
@@ -175,18 +201,3 @@ def _supervised() -> Iterator[list[Service]]:
                 service.ask_to_stop()
         for service in reversed(services):
             service.stop()
-
-
-def _keep_alive(services: list[Service]) -> None:
-    while True:
-        time.sleep(1)
-        for service in services:
-            service.trim_log()
-            if not service.running:
-                print(f"The {service.name} service stopped: see {service.log}.", file=sys.stderr)
-                service.stop()
-                time.sleep(_RESTART_SECONDS)
-                try:
-                    service.start()
-                except OSError as error:
-                    print(f"It cannot be started yet: {error}.", file=sys.stderr)

@@ -19,6 +19,7 @@ from censreg.tables.dataset import Dataset
 from censreg.tables.writing import write_table
 
 from ..home.folder import Home
+from ..home.workspace import Workspace
 from . import artifacts, fits, inputs, runs
 from .store import Store
 
@@ -63,7 +64,7 @@ class Study:
         facts: dict[str, Any],
     ) -> str:
         """The run has the figures of the baseline, and its draws if it alone was fitted."""
-        store = Store(self.home, self.project.name)
+        store = Store(Workspace.of(self.home, self.project))
         params = runs.flat_settings(self.project) | facts | {"data.fingerprint": data.fingerprint()}
         scored, tags = np.isin(np.arange(len(data)), comparison.rows), {"command": self.command}
         with runs.new_run(store, name, tags, self.started, self.key) as parent:

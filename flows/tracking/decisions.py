@@ -13,6 +13,7 @@ from typing import Any, Literal, get_args
 
 from censreg.errors import count_of, listing, warn
 
+from ..home.faults import Unreachable
 from ..runtime.results import code_version, plain, timestamp
 from . import decision_copies, registry
 from .decision_copies import Tags, name_of
@@ -25,6 +26,7 @@ ALIAS_MOVED = "The alias was moved in MLflow."
 _CLOCKS_DIFFER_SECONDS = 60
 _HOLD_ACTIONS = ("rolled back", "resumed")
 _TAG_LENGTH = 7000
+_CLOSING_SECONDS = 20
 
 Action = Literal[
     "promoted", "refused", "held", "promoted by hand", "rolled back", "resumed", "removed"
@@ -62,6 +64,8 @@ def history(store: Store, repair: bool = False) -> list[Decision]:
     `repair` needs the gate's lock. It records that change, closes what a crash left open, and puts
     back what was deleted. Finding such a change brings a repair, unless the lock is taken.
     """
+    if repair and store.workspace.shared:
+        _wait_for_open_decisions(store)
     champion, versions = _champion_key(store), {v.number: v for v in registry.versions(store)}
     standing: dict[str, Tags] = {}
     deleted = []
@@ -97,8 +101,8 @@ def history(store: Store, repair: bool = False) -> list[Decision]:
     last = decisions[-1].champion_key if decisions else None
     # The alias is read again, in case a promotion ran meanwhile.
     if last != champion == _champion_key(store):
-        if not repair and not store.home.is_locked(gate := f"{store.name}.gate"):
-            with suppress(*FAULTS), store.home.lock(gate):  # at once, or the next move hides it
+        if not repair and store.workspace.is_free("gate"):
+            with suppress(*FAULTS), store.workspace.lock("gate"):  # or the next move hides it
                 return history(store, repair=True)
         decisions.append(_made_in_mlflow(store, last, champion, versions))
         if repair:
@@ -113,6 +117,11 @@ def record(store: Store, decision: Decision, move_alias: bool = True) -> None:
     tags = {key: _as_tag(value) for key, value in plain(asdict(decision)).items()}
     tags["number"] = str(max(numbers, default=0) + 1)
     run_id = _open(store, tags)
+    try:
+        store.workspace.confirm("gate")
+    except Unreachable:
+        store.client.set_terminated(run_id, "KILLED")
+        raise
     if move_alias and decision.champion and decision.champion != decision.champion_before:
         registry.set_champion(store, decision.champion)
     store.client.set_terminated(run_id)
@@ -136,6 +145,13 @@ def earlier_champions(decisions: list[Decision], among: list[Version] | None = N
             served = [*(other for other in kept if other != key), key]
     usable = served if among is None else [version.key for version in among if not version.pruned]
     return [key[0] for key in served[:-1] if key in usable]
+
+
+def _wait_for_open_decisions(store: Store) -> None:
+    """A restart of PostgreSQL can take the lock from one who is just about to move the alias."""
+    deadline = time.monotonic() + _CLOSING_SECONDS
+    while store.runs("attributes.status = 'RUNNING'", SUFFIX) and time.monotonic() < deadline:
+        time.sleep(0.5)
 
 
 def _champion_key(store: Store) -> tuple[int, str] | None:

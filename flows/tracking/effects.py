@@ -12,6 +12,7 @@ from censreg.project.file import Project
 from censreg.tables.writing import write_table
 
 from ..home.folder import Home
+from ..home.workspace import Workspace
 from . import fits, inputs, runs
 from .store import Store
 
@@ -20,7 +21,7 @@ def log_study(
     project: Project, home: Home, study: Study, page: Path, text: str, started: float, key: str
 ) -> str:
     """A second try under the same `key` goes on with the same run."""
-    store, record, rows = Store(home, project.name), study.model.record, study.sample.read
+    store, record, rows = Store(Workspace.of(home, project)), study.model.record, study.sample.read
     params = runs.flat_settings(project) | {"data.fingerprint": rows.fingerprint()}
     params |= {f"model.{k}": v for k, v in study.options.model_dump(exclude={"link"}).items()}
     params |= {"model.kind": "logit"} if rows.layout.classes else {}

@@ -1,7 +1,6 @@
 """The rows of a run: its data sets in MLflow, their schema, and their validation report."""
 
 import json
-from pathlib import Path
 
 import numpy as np
 from mlflow.entities import Dataset as Entry
@@ -28,7 +27,7 @@ def log_inputs(
     context: str = "training",
 ) -> None:
     """`context` is that of the files and the journal. The rows that were `scored` are a set too."""
-    files, journal = project.data_path.absolute(), Journal(store.home, store.name).path
+    files, journal = project.data_path.absolute(), Journal(store.workspace).place
     parts = [
         (files.name, files, context, ~data.from_journal),
         ("journal", journal, context, data.from_journal),
@@ -48,7 +47,7 @@ def log_inputs(
             (folder / f"{name}.json").write_text(json.dumps(plain(content), indent=1))
 
 
-def _entry(name: str, path: Path, data: Dataset) -> Entry:
+def _entry(name: str, path: object, data: Dataset) -> Entry:
     layout = data.layout
     kinds = {n: "string" if n in layout.categorical else "double" for n in layout.columns}
     kinds[layout.response] = "string" if layout.classes else "double"

@@ -11,7 +11,7 @@ ROLLBACKS_KEPT = 5
 
 def prune(store: Store, versions_kept: int) -> None:
     """Metrics, plots, effects and decisions stay for good. Needs the training lock."""
-    with store.home.lock(f"{store.name}.gate"):
+    with store.workspace.lock("gate"):
         history, versions = decisions.history(store, repair=True), registry.versions(store)
         targets = decisions.earlier_champions(history, versions)
         protected = {*targets[-ROLLBACKS_KEPT:], *map(int, registry.aliases(store).values())}

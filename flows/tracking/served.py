@@ -28,6 +28,7 @@ class Served(NamedTuple):
     model: Fitted
     options: Options
     journal_mark: int = 0
+    created: float = 0.0
 
     def under(self, project: Project) -> "Served":
         model = self.model.with_checks(project.settings.checks)
@@ -47,5 +48,5 @@ def unchanged_champion(home: Home, name: str) -> Served | None:
         content = (path := copies.path_of(home, name, note["run"], MODEL)).read_bytes()
         if content == (home.artifacts / name / note["run"] / "artifacts" / MODEL).read_bytes():
             mark = int(note.get("tags", {}).get("journal_mark", 0))
-            return Served(*key, *storage.read(path, content), mark)
+            return Served(*key, *storage.read(path, content), mark, note.get("created", 0.0))
     return None

@@ -4,8 +4,11 @@ from contextlib import suppress
 
 from censreg.errors import CensregError, InputError, heard_warnings, warn
 from censreg.model import storage
+from censreg.model.fitted import Fitted
+from censreg.model.options import Options
 
 from ..home.folder import Home
+from ..home.workspace import Workspace
 from . import artifacts, copies, deadline, decisions, registry, standing
 from .registry import Version
 from .served import Served
@@ -38,28 +41,29 @@ def from_registry(store: Store, current: Served | None = None) -> Served | None:
 def from_copy(home: Home, name: str) -> Served | None:
     if version := copied_version(home, name):
         path = copies.path_of(home, name, version.run_id, artifacts.MODEL)
-        return Served(*version.key, *storage.read(path), version.journal_mark)
+        return _served(version, *storage.read(path))
     if (note := copies.note_path(home, name)).exists():
         raise InputError(f"{note} is damaged. It is written again once MLflow gives a champion.")
     return None
 
 
-def chosen(home: Home, name: str, number: int | None) -> Served:
+def chosen(workspace: Workspace, number: int | None) -> Served:
     if number is None:
-        return champion(home, name)
-    store = Store(home, name).impatient()
+        return champion(workspace)
+    store = Store(workspace).impatient()
     return of_version(store, registry.usable_version(store, number))
 
 
 def of_version(store: Store, version: Version) -> Served:
-    return Served(*version.key, *registry.load_model(store, version), version.journal_mark)
+    return _served(version, *registry.load_model(store, version))
 
 
-def champion(home: Home, name: str) -> Served:
+def champion(workspace: Workspace) -> Served:
+    home, name = workspace.home, workspace.name
     try:
         if not outside_uri(home) and home.mlflow_database.exists() and copied_version(home, name):
             check_database(home.mlflow_database, deadline.SECONDS)  # a hung writer locks it
-        store = Store(home, name).impatient()
+        store = Store(workspace).impatient()
         if served := from_registry(store):
             return served
         if version := copied_version(home, name):
@@ -97,8 +101,11 @@ def _loaded_and_copied(store: Store, version: Version) -> Served:
                 with suppress(InputError):
                     contents[artifact] = artifacts.load(store, version.run_id, artifact).content
     keep_copy(store, version, contents)
-    fitted, options = model.value
-    return Served(*version.key, fitted, options, version.journal_mark)
+    return _served(version, *model.value)
+
+
+def _served(version: Version, model: Fitted, options: Options) -> Served:
+    return Served(*version.key, model, options, version.journal_mark, version.created)
 
 
 def _in_place_of_mlflow(home: Home, name: str, error: Exception) -> Served:

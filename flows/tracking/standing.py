@@ -30,7 +30,7 @@ def update(store: Store, history: list[Decision]) -> None:
 
 def try_to_update(store: Store, history: list[Decision]) -> None:
     """For a command that only reads, and must work on a full disk and during a promotion."""
-    if not store.home.is_locked(f"{store.name}.gate"):
+    if store.workspace.is_free("gate"):
         with suppress(*FAULTS):
             update(store, history)
 

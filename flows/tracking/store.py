@@ -6,7 +6,7 @@ import sqlite3
 import subprocess
 import sys
 from collections.abc import Callable
-from contextlib import closing, nullcontext
+from contextlib import closing, nullcontext, suppress
 from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -18,9 +18,11 @@ from mlflow.entities import ViewType
 from mlflow.exceptions import MlflowException
 from mlflow.store.artifact.artifact_repository_registry import get_artifact_repository
 
-from censreg.errors import CensregError, warn
+from censreg.errors import CensregError, InputError, warn
 
+from ..home.faults import JournalError
 from ..home.folder import Home, read_json, write_json
+from ..home.workspace import Workspace
 from .deadline import ImpatientClient, answered
 
 T = TypeVar("T")
@@ -44,6 +46,27 @@ def outside_uri(home: Home) -> str | None:
     return None if is_own or not uri else uri
 
 
+def is_shared(home: Home) -> bool:
+    """Whether other machines can reach the runs and their files."""
+    return (outside_uri(home) or "").startswith(_SERVERS)
+
+
+def note_if_shared(workspace: Workspace) -> None:
+    """So that a machine that has not been told of the server cannot crown a champion of its own."""
+    if workspace.shared and is_shared(workspace.home):
+        workspace.write_note("mlflow", {"is_shared": True})
+
+
+def _require_the_shared_one(workspace: Workspace) -> None:
+    if workspace.shared and not os.environ.get("MLFLOW_TRACKING_URI"):
+        with suppress(JournalError):  # whatever needs the journal reports that
+            if workspace.note("mlflow"):
+                raise InputError(
+                    f"The other machines of {workspace.name!r} share an MLflow server. Set "
+                    "MLFLOW_TRACKING_URI to it here too."
+                )
+
+
 def _local_uri(database: Path) -> str:
     return f"sqlite:///{database.as_posix()}"
 
@@ -51,9 +74,10 @@ def _local_uri(database: Path) -> str:
 class Store:
     """One project's part of MLflow."""
 
-    def __init__(self, home: Home, name: str) -> None:
-        self.home, self.name = home, name
-        uri = outside_uri(home) or prepared_uri(home)
+    def __init__(self, workspace: Workspace) -> None:
+        self.workspace, self.home, self.name = workspace, workspace.home, workspace.name
+        _require_the_shared_one(workspace)
+        uri = outside_uri(self.home) or prepared_uri(self.home)
         self._uris = uri, os.environ.get("MLFLOW_REGISTRY_URI") or uri
         self._is_served, self._is_impatient = uri.startswith(_SERVERS), False
 
@@ -89,7 +113,7 @@ class Store:
     def experiment(self, suffix: str = "") -> str:
         if found := self.find_experiment(suffix):
             return found
-        with self.home.lock("mlflow"):
+        with self.workspace.lock("experiment"):
             if found := self.find_experiment(suffix):  # another process has just made it
                 return found
             location = None if self._is_served else (self.home.artifacts / self.name).as_uri()

@@ -4,6 +4,7 @@ from urllib.parse import quote
 
 from ..home.addresses import mlflow_page
 from ..home.folder import Home
+from ..home.workspace import Workspace
 from . import decisions, registry
 from .store import Store
 
@@ -16,13 +17,13 @@ def server_arguments(home: Home, host: str, port: int) -> list[str]:
     ]  # fmt: skip
 
 
-def links_to(home: Home, name: str, mlflow: str) -> dict[str, str]:
+def links_to(workspace: Workspace, mlflow: str) -> dict[str, str]:
     try:
-        store = Store(home, name).impatient()
+        store = Store(workspace).impatient()
         runs, champion = f"experiments/{store.experiment()}/runs", registry.champion(store)
         pages = {
             "runs": runs,
-            "champion": f"models/{quote(name)}",
+            "champion": f"models/{quote(store.name)}",
             "history": f"experiments/{store.experiment(decisions.SUFFIX)}/runs",
         }
     except Exception:  # the endpoint serves without MLflow

@@ -65,3 +65,37 @@ def test_durations(text, seconds):
 def test_what_is_no_clear_duration_is_refused(text):
     with pytest.raises(InputError, match="not a duration"):
         duration(text)
+
+
+@pytest.mark.parametrize(
+    "override",
+    [
+        "journal.url=postgresql://me:s3cret@db/lab",
+        "journal.url=postgresql://me:s3cret@x/y#@db/lab",
+        "journal.url=postgresql://me:12/s3cret@db/lab",
+        "journal.url=postgresql://me@db/lab?password=s3cret",
+        "journal.url=postgresql://me@db/lab?pass%77ord=s3cret",
+        "journal.url=host=db password=s3cret",
+        "journal.url=mysql://me:s3cret@db/lab",
+        "journal.url=['postgresql://me:s3cret@db/lab']",
+        "journal=postgresql://me:s3cret@db/lab",
+        "journal.url:postgresql://me:s3cret@db/lab",
+    ],
+)
+def test_a_password_is_refused_and_not_repeated(tmp_path, override):
+    with pytest.raises(InputError) as refusal:
+        load_project(project(tmp_path, None, A).path, None, [override])
+    assert "s3cret" not in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "postgres://me@db.lab:5432/rows?sslmode=require",
+        "postgresql+psycopg2://me@[::1]/rows",
+        "postgresql:///rows?host=/run/postgresql",
+    ],
+)
+def test_the_usual_addresses_of_a_database_are_taken(tmp_path, url):
+    changed = load_project(project(tmp_path, None, A).path, None, [f"journal.url={url}"])
+    assert changed.settings.journal.url == url

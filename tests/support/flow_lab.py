@@ -22,6 +22,7 @@ from censreg.flows.cli.common import app
 from censreg.flows.home.folder import Home
 from censreg.flows.home.journal import Journal
 from censreg.flows.home.journal.reading import for_training
+from censreg.flows.home.workspace import Workspace
 from censreg.flows.lifecycle.status import status
 from censreg.flows.score import score, score_inbox
 from censreg.flows.tracking import decisions, registry
@@ -101,12 +102,16 @@ class Lab:
         return Home.at(self.folder / "mlruns")
 
     @property
+    def workspace(self) -> Workspace:
+        return Workspace.of(self.home, load_project(self.project))
+
+    @property
     def store(self) -> Store:
-        return Store(self.home, "lab")
+        return Store(self.workspace)
 
     @property
     def journal(self) -> Journal:
-        return Journal(self.home, "lab")
+        return Journal(self.workspace)
 
     @property
     def inbox(self) -> Path:

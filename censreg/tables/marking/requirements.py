@@ -32,6 +32,12 @@ def requirements_of(layout: Layout, training: bool = False) -> list[Requirement]
     return own + user_requirements(layout, training)
 
 
+def judges_rows_singly(layout: Layout) -> bool:
+    """Whether a table is sound only if each part is. A flag's marks are judged by their mix."""
+    has_marks = any(rule.flag_values for rule in layout.rules)
+    return not has_marks and not any(each.needs_all_rows for each in requirements_of(layout))
+
+
 def _with_fault(fault: Fault, marks: Marks) -> Iterator[Finding]:
     if not (faults := marks.faults).any():
         return

@@ -40,6 +40,7 @@ class Arrival(NamedTuple):
     detected: int = 0  # how many of its covariates
     answer: dict[str, Any] | None = None
     doubt: tuple[str, str] | None = None  # a column, and why it keeps the row out of training
+    sender: int = 0  # which of the requests that are recorded together
 
 
 def arrivals_of(

@@ -1,52 +1,29 @@
 """Transactions on a journal. Each first makes sure that the journal has lost nothing."""
 
-import json
 import secrets
-import sqlite3
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
-from sqlalchemy import (
-    Connection,
-    Engine,
-    NullPool,
-    Table,
-    create_engine,
-    event,
-    exists,
-    func,
-    select,
-)
-from sqlalchemy.exc import DBAPIError
+from sqlalchemy import Connection, NullPool, Table, create_engine, exists, func, select
 
-from censreg.atomic import replacing
-from censreg.errors import CensregError
-
-from ...runtime.disk import disk_fault
-from ..folder import Home
-from . import migration, witness
+from ..faults import JournalError, JournalLoss
+from ..workspace import Workspace
+from . import witness
+from .in_postgres import InPostgres
+from .in_sqlite import InSqlite
 from .schema import COUNTED, FORMAT_VERSION, TABLES, head, receipts, rows
 from .witness import Reached
 
-_RECOUNT_SECONDS = 5
-_WAIT_SECONDS = 120
-_TAKE_TURN = head.update().values(records=head.c.records)
+MOVING = "journal-moving.db"  # the home's journal, on its way to PostgreSQL
+TAKE_TURN = head.update().values(records=head.c.records)
 _READ_HEAD, _WRITE_HEAD = select(head), head.update()  # made once, which saves each request time
-
-
-class JournalError(CensregError):
-    """The journal cannot be used, so nothing was recorded."""
-
-
-class JournalLoss(JournalError):
-    """It no longer holds all that it acknowledged."""
+_RECOUNT_SECONDS, _MOST_SHARE_COUNTING = 5, 0.02
 
 
 @dataclass
@@ -79,15 +56,19 @@ _Job = tuple[Callable[[Transaction], object], Future[None]]
 
 
 class Journal:
-    def __init__(self, home: Home, project: str) -> None:
-        self.path = home.of(project) / "journal.db"
-        self._witness = home.path / "acknowledged" / project
-        self._home, self._project, self._engine = home, project, _engine(self.path)
+    def __init__(self, workspace: Workspace) -> None:
+        self.path = workspace.home.of(workspace.name) / "journal.db"
+        self.witness = workspace.home.path / "acknowledged" / workspace.name
+        self.place: InSqlite | InPostgres = InSqlite(self.path)
+        if shared := workspace.shared:
+            self.place = InPostgres(shared, [self.path, self.path.with_name(MOVING)])
+            self.witness = self.witness.with_name(f"{workspace.name}@{shared.digest}")
+        self._workspace = workspace
         self._turn, self._waiting, self._recount_at = threading.Lock(), deque[_Job](), 0.0
 
     @property
     def is_new(self) -> bool:
-        return witness.read(self._witness) is None and not self.path.exists()
+        return witness.read(self.witness) is None and not self.place.exists()
 
     def last_number(self) -> int:
         return sum(line[0] for line in self.query(select(head.c.last_number)))
@@ -138,144 +119,96 @@ class Journal:
             return False
         except JournalLoss:
             pass
-        with self._explained(), self._home.lock(f"{self._project}.journal"):
-            self._build()
-            with self._engine.begin() as connection:
+        with self.place.explained(), self._workspace.lock("journal"):
+            self.place.build(_new_head)
+            with self.place.begin(to_write=True) as connection:
+                connection.execute(TAKE_TURN)
                 has_receipt = exists().where(receipts.c.row_number == rows.c.number)
                 connection.execute(rows.delete().where(~has_receipt))  # no cell of theirs is left
                 # Numbers go on from the lost ones, to which registered versions refer.
-                reached = witness.read(self._witness) or Reached("", 0)
+                known = [witness.read(self.witness), connection.execute(_READ_HEAD).first()]
+                former = [Reached(each.identity, each.last_number) for each in known if each]
                 highest = [connection.scalar(select(func.max(t.c.number))) or 0 for t in COUNTED]
-                reached = _new_head(connection, max(reached.last_number, *highest))
-            witness.write(self._witness, reached)
+                last = max([*highest, *(each.last_number for each in former)])
+                reached = _new_head(connection, last, [each.identity for each in former])
+            witness.write(self.witness, reached)
         return True
 
     @contextmanager
     def _begun(self, to_write: bool) -> Iterator[Transaction]:
-        with self._explained():
+        with self.place.explained():
             # Read first, since another process may write meanwhile and the journal only gains.
-            reached = witness.read(self._witness)
-            if self._format() != FORMAT_VERSION:
+            reached = witness.read(self.witness)
+            if self.place.format() != FORMAT_VERSION:
                 self._prepare()
-            with self._engine.begin() as connection:
+            with self.place.begin(to_write) as connection:
                 if to_write:
-                    connection.execute(_TAKE_TURN)
+                    connection.execute(TAKE_TURN)
                 state = connection.execute(_READ_HEAD).first()
                 transaction = self._checked(connection, state, reached)
                 yield transaction
                 if to_write:
                     counts = {k: getattr(transaction, k) for k in ("last_number", "records")}
                     connection.execute(_WRITE_HEAD, counts)
-            if state and transaction.last_number and (to_write or not reached):
-                witness.write(self._witness, Reached(state.identity, transaction.last_number))
+            if state and (last := transaction.last_number if to_write else state.last_number):
+                # A home that only reads a shared journal is a witness too.
+                is_news = not reached or last > reached.last_number
+                if to_write or is_news:
+                    witness.write(self.witness, Reached(state.identity, last))
 
     def _checked(self, connection: Connection, state: Any, reached: Reached | None) -> Transaction:
         if state is None:
             raise self._loss("has been emptied")
+        last = max(state.last_number, reached.last_number if reached else 0)
         if reached and reached.identity != state.identity:
-            raise self._loss("has been replaced by another")
-        if reached and (lost := reached.last_number - state.last_number) > 0:
+            if not {*reached.identity.split(".")} <= {*state.identity.split(".")}:
+                raise self._loss("has been replaced by another")
+        elif lost := last - state.last_number:
             raise self._loss(f"is an older copy, without the last {lost:,} records")
-        if time.monotonic() >= self._recount_at:
+        if (started := time.monotonic()) >= self._recount_at:
             if (lost := state.records - _records(connection)) > 0:
                 raise self._loss(f"has had {lost:,} records deleted")
-            self._recount_at = time.monotonic() + _RECOUNT_SECONDS
-        return Transaction(connection, state.last_number, state.records)
-
-    def _format(self) -> int:
-        """0 if there is no journal."""
-        if not self.path.exists():
-            return 0
-        with closing(_connected(self.path)) as database:
-            return database.execute("PRAGMA user_version").fetchone()[0]
+            pause = (time.monotonic() - started) / _MOST_SHARE_COUNTING
+            self._recount_at = time.monotonic() + max(_RECOUNT_SECONDS, pause)
+        return Transaction(connection, last, state.records)
 
     def _prepare(self) -> None:
-        with self._home.lock(f"{self._project}.journal"):
-            if (version := self._format()) > FORMAT_VERSION:
+        with self._workspace.lock("journal"):
+            if (version := self.place.format()) > FORMAT_VERSION:
                 raise JournalError(
-                    f"The journal {self.path} has format version {version}, and this censreg "
+                    f"The journal {self.place} has format version {version}, and this censreg "
                     f"reads up to {FORMAT_VERSION}. Upgrade censreg."
                 )
             if version == 0 and not self.is_new:
-                raise self._loss("has been emptied" if self.path.exists() else "is gone")
-            if version == 1 and witness.read(self._witness):
+                raise self._loss("has been emptied" if self.place.exists() else "is gone")
+            if version == 1 and witness.read(self.witness):
                 raise self._loss("is an older copy")
-            self._build()
-
-    def _build(self) -> None:
-        """Create the journal or migrate it, if need be. Needs the journal's lock."""
-        if (version := self._format()) == 0:
-            with replacing(self.path) as draft, _engine(draft, "MEMORY").begin() as connection:
-                TABLES.create_all(connection)
-                _new_head(connection, 0)
-        elif version == 1:
-            copy = self.path.with_name(f"journal-1.{time.strftime('%Y%m%d-%H%M%S')}.db")
-            with replacing(copy) as draft, closing(_connected(self.path)) as database:
-                database.execute("VACUUM INTO ?", [str(draft)])
-            try:
-                with self._engine.begin() as connection:
-                    _new_head(connection, migration.from_version_1(connection))
-            except Exception:
-                copy.unlink()  # the journal is as it was, and each retry would leave one more
-                raise
+            self.place.build(_new_head)
 
     def _loss(self, how: str) -> JournalLoss:
+        is_moved = not self._workspace.shared and any(self.path.parent.glob("journal-mov*.db"))
+        if is_moved and how == "is gone":
+            return JournalLoss(
+                f"The journal {self.place} was moved to PostgreSQL. Set journal.url, and restart "
+                "what was running. To start an empty one, run `censreg journal PROJECT "
+                "--accept-loss`."
+            )
         return JournalLoss(
-            f"The journal {self.path} {how}, so rows that were acknowledged are missing. Put it "
+            f"The journal {self.place} {how}, so rows that were acknowledged are missing. Put it "
             "back, or restore its latest copy. To go on without them, run `censreg journal "
             "PROJECT --accept-loss`."
         )
-
-    @contextmanager
-    def _explained(self) -> Iterator[None]:
-        try:
-            yield
-        except (DBAPIError, sqlite3.Error, OSError, json.JSONDecodeError) as error:
-            cause = getattr(error, "orig", error)
-            if fault := disk_fault(cause, self.path):
-                raise JournalError(f"Cannot use the journal {self.path}. {fault}") from error
-            is_passing = isinstance(cause, sqlite3.OperationalError | OSError)
-            if is_passing and "no such" not in str(cause):
-                raise JournalError(
-                    f"Cannot use the journal {self.path}: {cause}. Close other programs that have "
-                    "it open, an older `censreg up` too, and check the disk."
-                ) from error
-            raise JournalError(
-                f"The journal {self.path} is damaged ({cause}). Restore it from a copy. Failing "
-                "that, move it away and run `censreg journal PROJECT --accept-loss`."
-            ) from None
-
-
-def _connected(path: Path) -> sqlite3.Connection:
-    """It never creates the file."""
-    address = f"{path.as_uri()}?mode=rw"
-    return sqlite3.connect(address, _WAIT_SECONDS, isolation_level=None, uri=True)
-
-
-def _engine(path: Path, mode: str = "TRUNCATE") -> Engine:
-    """Each transaction opens the path afresh, so none writes to a file that has been moved.
-
-    With a write-ahead log the latest rows would lie in a second file, and be left behind.
-    """
-
-    def connect() -> sqlite3.Connection:
-        database = _connected(path)
-        database.executescript(f"PRAGMA journal_mode = {mode}; PRAGMA synchronous = FULL")
-        return database
-
-    engine = create_engine("sqlite://", creator=connect, poolclass=NullPool)
-    event.listen(engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN"))
-    return engine
 
 
 def _records(connection: Connection) -> int:
     return sum(connection.scalar(select(func.count()).select_from(t)) or 0 for t in COUNTED)
 
 
-def _new_head(connection: Connection, last_number: int) -> Reached:
-    reached = Reached(secrets.token_hex(8), last_number)
-    facts = {"format_version": FORMAT_VERSION, "records": _records(connection)}
-    connection.execute(head.delete())
-    connection.execute(head.insert(), reached._asdict() | facts)
-    connection.exec_driver_sql(f"PRAGMA user_version = {FORMAT_VERSION}")
+def _new_head(connection: Connection, last_number: int, former: Sequence[str] = ()) -> Reached:
+    """Its identity holds the `former` ones, which tells other homes that a loss was accepted."""
+    parts = [part for identity in former for part in identity.split(".")]
+    reached = Reached(".".join(dict.fromkeys([*parts, secrets.token_hex(8)])), last_number)
+    line = reached._asdict() | {"format_version": FORMAT_VERSION, "records": _records(connection)}
+    if not connection.execute(head.update(), line).rowcount:
+        connection.execute(head.insert(), line)
     return reached

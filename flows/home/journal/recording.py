@@ -13,7 +13,7 @@ from sqlalchemy import Connection, select
 from censreg.errors import count_of, warn
 
 from .amendment import amended
-from .arrivals import Arrival, Delivery
+from .arrivals import REQUEST, Arrival, Delivery
 from .cells import Cells, Columns
 from .database import Journal, Transaction
 from .exclusion import add_verdict
@@ -41,12 +41,37 @@ def record(
     recorder = _Recorder(delivery, seen or SeenIds())
     for arrivals in pieces:
         journal.write(partial(recorder.take, arrivals))
-    for text, count in recorder.notices.items() if not delivery.is_labels else ():
-        such = f"{count_of(count, 'row')} (such as {recorder.examples[text]})"
-        warn(f"In the {recorder.source}, {such} {text}")
-    if resembled := recorder.identities.resembled:
-        warn(f"The {recorder.source} has {count_of(resembled, 'row')} {_RESEMBLED}")
+    for text in recorder.warnings():
+        warn(text)
     return recorder.labels
+
+
+def record_requests(
+    journal: Journal, requests: Sequence[tuple[Delivery, list[Arrival]]]
+) -> list[list[str]]:
+    """In one transaction. Returns each one's warnings.
+
+    Those that have no key, and no id in common, also share their statements.
+    """
+    parts: dict[object, tuple[_Recorder, list[Arrival]]] = {}
+    recorders, taken = [], set[str]()
+    for sender, (delivery, arrivals) in enumerate(requests):
+        ids, before = [arrival.id for arrival in arrivals if arrival.id], len(taken)
+        taken.update(ids)
+        is_plain = delivery.source == REQUEST and len(taken) == before + len(ids)
+        if (part := (delivery.run_id, delivery.version) if is_plain else sender) not in parts:
+            parts[part] = _Recorder(delivery, SeenIds()), []
+        parts[part][1].extend(arrival._replace(sender=sender) for arrival in arrivals)
+        recorders.append(parts[part][0])
+
+    def take_all(transaction: Transaction) -> None:
+        for recorder, arrivals in parts.values():
+            recorder.take(arrivals, transaction)
+            transaction.flush()
+
+    if parts:
+        journal.write(take_all)
+    return [recorder.warnings(sender) for sender, recorder in enumerate(recorders)]
 
 
 class _Recorder:
@@ -54,8 +79,19 @@ class _Recorder:
         self.delivery, self.source = delivery, as_key(delivery.source)
         self.columns = Columns(delivery.layout, delivery.decimal)
         self.identities = Identities(self.source, self.columns, seen)
-        self.labels, self.notices = Counter[str | None](), Counter[str]()
-        self.examples: dict[str, str] = {}
+        self.labels, self.notices = Counter[str | None](), Counter[tuple[int, str]]()
+        self.examples: dict[tuple[int, str], str] = {}
+
+    def warnings(self, sender: int = 0) -> list[str]:
+        texts = [
+            f"In the {self.source}, {count_of(count, 'row')} (such as {self.examples[who, text]}) "
+            + text
+            for (who, text), count in self.notices.items()
+            if who == sender and not self.delivery.is_labels
+        ]
+        if resembled := self.identities.resembled:
+            texts.append(f"The {self.source} has {count_of(resembled, 'row')} {_RESEMBLED}")
+        return texts
 
     def take(self, arrivals: Sequence[Arrival], transaction: Transaction) -> None:
         known = self.identities.look_up(transaction, arrivals)
@@ -142,9 +178,9 @@ class _Recorder:
 
     def _note(self, notice: str, arrival: Arrival) -> None:
         if notice:
-            self.notices[notice] += 1
+            self.notices[arrival.sender, notice] += 1
             self.examples.setdefault(
-                notice, repr(arrival.id) if arrival.id else f"row {arrival.place}"
+                (arrival.sender, notice), repr(arrival.id) if arrival.id else f"row {arrival.place}"
             )
 
 

@@ -23,7 +23,7 @@ def said(result, key="warnings"):
 
 def served(lab):
     with heard_warnings() as warnings:
-        return serving.champion(lab.home, "lab").run_id, " ".join(warnings)
+        return serving.champion(lab.workspace).run_id, " ".join(warnings)
 
 
 def delete_decision(lab, action):

@@ -61,14 +61,14 @@ def test_scoring_mends_the_model(lab, place):
     sound = path.read_bytes()
     flip(path)
     with heard_warnings() as warnings:
-        assert serving.champion(lab.home, "lab").version == 1
+        assert serving.champion(lab.workspace).version == 1
     assert str(path) in warnings[0] and path.read_bytes() == sound
 
 
 def test_with_no_sound_model_the_errors_name_the_real_files(lab):
     path, copy = ruin(lab, "model.npz")
     with pytest.raises(InputError, match=f"{re.escape(str(path))}.*{copy.name}"):
-        serving.champion(lab.home, "lab")
+        serving.champion(lab.workspace)
     assert f"{path} is damaged" in lab.status()["alarms"][0]
 
 
@@ -76,7 +76,7 @@ def test_a_damaged_note_is_named_when_mlflow_fails_too(lab):
     (lab.home.of("lab") / "champion.json").write_text('{"version": 1}')
     lab.home.mlflow_database.write_bytes(b"damaged" * 100)
     with pytest.raises(CensregError, match=r"mlflow\.db.*champion\.json is damaged"):
-        serving.champion(lab.home, "lab")
+        serving.champion(lab.workspace)
 
 
 def test_a_lost_twin_is_fitted_again(lab):

@@ -1,16 +1,20 @@
+import math
 import sqlite3
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
 import pytest
 from fastapi.testclient import TestClient
+from prometheus_client.parser import text_string_to_metric_families
 
 from censreg.flows.lifecycle import promotion
 from censreg.flows.services.desk import Desk
 from censreg.flows.services.endpoint import create_app
 from censreg.flows.services.messages import MOST_BODY_BYTES, MOST_ROWS
 from censreg.flows.services.processes import bindable_port
+from censreg.flows.tracking import registry
 from censreg.project.file import load_project
 from flow_lab import eventually
 
@@ -68,7 +72,7 @@ def test_the_page_describes_the_project_and_its_examples_work_and_leave_no_trace
         paths = client.get("/openapi.json").json()["paths"]
         assert ("/score" in paths) == (len(names) == 1)
         replies = {}
-        for path in paths.keys() - {"/health", "/score/untrained", "/labels/untrained"}:
+        for path in paths.keys() - {"/health", "/metrics", "/score/untrained", "/labels/untrained"}:
             body = paths[path]["post"]["requestBody"]["content"]["application/json"]
             replies[path] = client.post(path, json=body["example"]).raise_for_status().json()
     assert lab.journal.last_number() == 0 and replies["/labels/lab"]["unknown"] == ["example"]
@@ -113,6 +117,7 @@ def test_a_token_is_required_once_it_is_set(lab):
             client.post("/score", json=ONE, headers={"Authorization": given}).status_code
             for given in ("", "Bearer secre", "Basic secret", "Bearer secret")
         ]
+        assert client.get("/metrics").status_code == 401
     assert codes == [401, 401, 401, 200]
 
 
@@ -167,3 +172,33 @@ def test_it_starts_while_mlflow_is_unreachable(lab, monkeypatch):
     with client_of(lab) as client:
         eventually(lambda: not client.get("/health").json()["mlflow_reachable"])
         assert client.post("/score", json=ONE).json()["version"] == 1
+
+
+def test_metrics_count_what_happened_and_no_caller_can_add_labels(lab):
+    def metrics():
+        families = text_string_to_metric_families(client.get("/metrics").text)
+        return {(s.name, *s.labels.values()): s.value for f in families for s in f.samples}
+
+    with client_of(lab) as client:
+        assert math.isnan(metrics()["censreg_alarm", "journal", "lab"])
+        for body in (ONE, {"rows": [ROW] * 3}, {"rows": [ROW | {"x1": "high"}]}):
+            client.post("/score", json=body)
+        client.post("/score/made-up", json=ONE), client.get("/made-up")
+        lab.journal.path.unlink()
+        lab.invoke("status")
+        found = metrics()
+    expected = {
+        ("requests_total", "lab", "score", "200"): 2,
+        ("requests_total", "lab", "score", "422"): 1,
+        ("requests_total", "", "other", "404"): 1,
+        ("errors_total", "lab", "score"): 1,
+        ("rows_total", "lab", "score"): 4,
+        ("request_duration_seconds_count", "lab", "score"): 3,
+        ("model_version", "lab"): 1,
+        ("alarm", "journal", "lab"): 1,
+        ("alarm", "quarantine", "lab"): 0,
+    }
+    assert {key: found[f"censreg_{key[0]}", *key[1:]] for key in expected} == expected
+    age = time.time() - registry.champion(lab.store).created
+    assert found["censreg_model_age_seconds", "lab"] == pytest.approx(age, abs=30)
+    assert "made-up" not in str(found)

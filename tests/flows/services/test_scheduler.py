@@ -11,7 +11,7 @@ from prefect.states import Scheduled
 
 from censreg.flows.home.folder import write_json
 from censreg.flows.lifecycle.schedule import next_after
-from censreg.flows.services import scheduler
+from censreg.flows.services import deployments, scheduler
 from censreg.flows.train import retrain
 from censreg.project.file import load_project
 
@@ -30,7 +30,7 @@ def deploy(client, lab):
     """As each start of `up` does."""
     arguments = {"project": str(lab.project), "home": str(lab.home.path)}
     project = load_project(lab.project, None, [NIGHTLY])
-    return client.read_deployment(scheduler.deployments(client, project, arguments)[0].apply())
+    return client.read_deployment(deployments.applied(client, project, arguments)["retrain"][1])
 
 
 @pytest.mark.parametrize("switch", ["deployment", "schedule"])

@@ -38,7 +38,7 @@ def hung(lab, monkeypatch):
 
 def test_the_home_s_copy_serves_in_place_of_a_hung_server(lab, hung):
     with heard_warnings() as warnings, lab.home.lock("mlflow"):  # as a hung training may hold it
-        assert serving.champion(lab.home, "lab").version == 1
+        assert serving.champion(lab.workspace).version == 1
     assert "did not answer" in warnings[0]
 
 
@@ -46,7 +46,7 @@ def test_the_home_s_copy_serves_in_place_of_a_locked_database(lab):
     started = time.monotonic()
     with closing(sqlite3.connect(lab.home.mlflow_database)) as writer, heard_warnings() as warnings:
         writer.execute("BEGIN EXCLUSIVE")
-        assert serving.champion(lab.home, "lab").version == 1
+        assert serving.champion(lab.workspace).version == 1
     assert "locked" in warnings[0] and time.monotonic() - started < 15
 
 

@@ -1,19 +1,15 @@
 """PostgreSQL, an MLflow server on it, a Prefect server and Dask, all on loopback."""
 
-import os
-import shutil
-import signal
-import subprocess
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 
 from censreg.flows.services.processes import LOOPBACK, Service, bindable_port
-from flow_lab import eventually
+from postgres_server import PASSWORD, Postgres
 
 
 class Cluster(NamedTuple):
@@ -21,44 +17,31 @@ class Cluster(NamedTuple):
     mlflow: str
     prefect: str
     dask: str
-
-
-def _postgres_programs() -> Path:
-    found = [shutil.which("initdb"), *sorted(Path("/usr/lib/postgresql").glob("*/bin/initdb"))]
-    initdb = next(filter(None, reversed(found)), None)
-    assert initdb, "These tests need PostgreSQL's server. On Debian: apt install postgresql"
-    return Path(initdb).resolve().parent
-
-
-@contextmanager
-def _postgres() -> Iterator[str]:
-    programs, port = _postgres_programs(), str(bindable_port(0))
-    user = "nobody" if os.geteuid() == 0 else None  # it refuses to run as root
-    with tempfile.TemporaryDirectory() as folder:
-        if user:
-            shutil.chown(folder, user)
-        create = [programs / "initdb", "-D", folder, "-U", "censreg", "-A", "trust", "-E", "UTF8"]
-        subprocess.run([*create, "--no-sync"], user=user, cwd=folder, check=True)
-        serve = [programs / "postgres", "-D", folder, "-h", LOOPBACK, "-p", port, "-k", folder]
-        with subprocess.Popen(serve, user=user, cwd=folder) as server:
-            try:
-                ask = [programs / "pg_isready", "-q", "-h", LOOPBACK, "-p", port]
-                eventually(lambda: subprocess.run(ask).returncode == 0)
-                yield f"postgresql+psycopg2://censreg@{LOOPBACK}:{port}/postgres"
-            finally:
-                server.send_signal(signal.SIGINT)
+    folder: Path
 
 
 @pytest.fixture(scope="session")
-def cluster(tmp_path_factory: pytest.TempPathFactory) -> Iterator[Cluster]:
+def postgres() -> Iterator[Postgres]:
+    with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("PGPASSWORD", PASSWORD)
+        (server := Postgres(Path(folder))).start()
+        try:
+            yield server
+        finally:
+            server.crash()
+
+
+@pytest.fixture(scope="session")
+def cluster(postgres: Postgres, tmp_path_factory: pytest.TempPathFactory) -> Iterator[Cluster]:
     folder = tmp_path_factory.mktemp("cluster")
     mlflow, prefect, dask = (str(bindable_port(0)) for _ in range(3))
     with ExitStack() as stack:
         running = Cluster(
-            stack.enter_context(_postgres()),
+            postgres.url.replace("postgresql:", "postgresql+psycopg2:"),
             f"http://{LOOPBACK}:{mlflow}",
             f"http://{LOOPBACK}:{prefect}/api",
             f"tcp://{LOOPBACK}:{dask}",
+            folder,
         )
         commands = {
             "mlflow": [

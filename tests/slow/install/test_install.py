@@ -69,3 +69,11 @@ def test_a_logged_model_is_served_from_its_own_requirements(tmp_path):
     words += ["--output-path", tmp_path / "answer.json", "--env-manager", "local"]
     run(tmp_path / "env/bin/mlflow", "models", "predict", *words, cwd=tmp_path, env=settings)
     assert '"q95"' in (tmp_path / "answer.json").read_text()
+
+
+@pytest.mark.parametrize("python", ["3.11", "3.12", "3.13"])
+@pytest.mark.parametrize("platform", ["aarch64-apple-darwin", "x86_64-pc-windows-msvc"])
+def test_every_dependency_has_a_wheel(platform, python):
+    words = ["--python-platform", platform, "--python-version", python, "--only-binary", ":all:"]
+    words = ["uv", "pip", "compile", CHECKOUT / "pyproject.toml", "--all-extras", *words]
+    assert "numba==" in run(sys.executable, "-m", *words)

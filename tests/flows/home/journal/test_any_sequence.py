@@ -1,7 +1,5 @@
 """Any mix of scoring, resending, labelling and correcting, against a plain model of the result."""
 
-import sqlite3
-from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import count
 
@@ -142,11 +140,9 @@ class Journalling(RuleBasedStateMachine):
 
     @invariant()
     def nothing_is_overwritten(self):
-        if self.samples:
-            with closing(sqlite3.connect(self.bench.journal.path)) as database:
-                now = {line for line in database.iterdump() if '"head"' not in line}
-            assert now >= self.stored
-            self.stored = now
+        now = self.bench.stored()
+        assert now >= self.stored
+        self.stored = now
 
 
 def _value(cell):

@@ -7,6 +7,7 @@ from contextlib import closing
 import pytest
 
 from censreg.flows.home.journal import Journal, JournalError
+from censreg.flows.home.workspace import Workspace
 from flow_lab import made_rows
 from journal_bench import Bench
 
@@ -58,7 +59,7 @@ def test_each_loss_is_refused_until_it_is_accepted(bench, loss):
 def test_a_journal_that_is_moved_while_in_use_takes_all_its_rows_along(bench):
     rows = made_rows(4, 1000).to_dict("records")
     bench.post(rows[:3])
-    elsewhere = Journal(bench.desk.home, "elsewhere")
+    elsewhere = Journal(Workspace(bench.desk.home, "elsewhere"))
     bench.journal.path.replace(elsewhere.path)
     with pytest.raises(JournalError, match="is gone"):
         bench.post(rows[3:])
