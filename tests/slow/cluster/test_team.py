@@ -94,7 +94,7 @@ class Team:
         logs = {
             name: (self.folder / f"{name}.log").read_text() for name in ("worker-1", "worker-2")
         }
-        [worker] = [name for name, log in logs.items() if run in "".join(log.split())]
+        [worker] = [name for name, log in logs.items() if f"flow-run/{run}" in log]
         assert self.workspace.is_held("train")
         return worker
 
@@ -116,7 +116,7 @@ class Load:
 
     def send(self, kind):
         with httpx.Client(timeout=60) as client:
-            while not self.done.wait(0.1):
+            while not self.done.wait(0.25):
                 number = next(self.numbers)
                 [row] = made_rows(1, number).assign(noise=number).to_dict("records")
                 row = row if kind == "id" else row | {"id": None}
