@@ -20,7 +20,10 @@ def total_bytes() -> int:
     for name in _LIMIT_FILES:
         with suppress(OSError, ValueError):
             limits.append(int(Path(name).read_text()))
-    return min(limits) + psutil.swap_memory().total
+    swap = 0
+    with suppress(RuntimeError):  # Windows, if its performance counters are off or damaged
+        swap = psutil.swap_memory().total
+    return min(limits) + swap
 
 
 def has_room(least_bytes: int) -> bool:

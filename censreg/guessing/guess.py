@@ -61,6 +61,8 @@ def write_project(
 def _path_from(folder: Path, file: Path) -> str:
     """Relative where the two are near, so that they can be moved together."""
     whole = file.parent.resolve() / file.name
+    if whole.drive.lower() != folder.drive.lower():
+        return whole.as_posix()
     relative = Path(os.path.relpath(whole, folder))
     text = (whole if relative.parts.count("..") > 1 else relative).as_posix()
     return f"./{text}" if text.startswith("~") else text

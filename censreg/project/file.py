@@ -27,9 +27,11 @@ class Project:
 
     @property
     def data_path(self) -> Path:
-        """Of several, the folder that holds them."""
+        """Of several, the folder that holds them. If they are on several drives, the first."""
         first, *others = self.data_paths
-        return Path(commonpath(p.absolute() for p in self.data_paths)) if others else first
+        whole = [path.absolute() for path in self.data_paths]
+        has_folder = others and len({path.drive.lower() for path in whole}) == 1
+        return Path(commonpath(whole)) if has_folder else first
 
 
 def load_project(
@@ -44,7 +46,9 @@ def load_project(
     except OSError as error:
         raise InputError(f"Cannot read the project file {path}: {error.strerror}.") from None
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
-        raise InputError(f"{path} is not a project file, which is TOML in UTF-8: {error}") from None
+        fault = f"{path} is not a project file, which is TOML in UTF-8: {error}"
+        is_escape = any(sign in str(error) for sign in ("hex value", "Unescaped"))
+        raise InputError(fault + ". In a path, write / in place of \\." * is_escape) from None
     for override in overrides:
         _override(document, override)
     if data is not None:

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -38,6 +39,17 @@ def check_output(path: Path, *inputs: Path) -> None:
         raise InputError(f"{path} is a folder. Name a file to write.")
     if path.suffix.lower() not in _SUFFIXES:
         raise InputError(f"{path}: name a .csv, .tsv, .xlsx, .parquet or .jsonl file to write.")
+    if sys.platform == "win32":
+        if set(path.name) & set('<>:"|?*'):
+            raise InputError(f'{path}: on Windows a file name cannot hold < > : " | ? or *.')
+        try:
+            if path.is_file():
+                path.open("rb+").close()
+        except PermissionError:
+            raise InputError(
+                f"{path} is open in another program, such as Excel, or is read-only. Close it, or "
+                "name another file."
+            ) from None
 
 
 def write_table(frame: pd.DataFrame, path: Path) -> None:

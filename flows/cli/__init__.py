@@ -34,7 +34,7 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="censreg")
+        app(prog_name="censreg", windows_expand_args=False)  # commands expand their own globs
     except Exception as error:
         if verbose:
             raise

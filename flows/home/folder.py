@@ -31,6 +31,11 @@ class Home:
                 f"Cannot use {home.path} as the home folder: database addresses give ? and % a "
                 "meaning. Set --home to a path without them."
             )
+        if home.path.drive.startswith("\\\\"):  # a mapped drive too, once it is resolved
+            raise InputError(
+                f"Cannot use {home.path} as the home folder: MLflow cannot work on a network "
+                "drive. Set --home or CENSREG_HOME to a folder on this computer."
+            )
         cls.opened.add(home.path)
         try:
             home.path.mkdir(parents=True, exist_ok=True)

@@ -22,6 +22,7 @@ _SETTLING_SECONDS = 2.0
 DOUBTED_SECONDS = 60  # if its last line has no end
 _WATCHED_SECONDS = 86_400  # after it was scored, since its writer may still have it open
 _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".filepart")
+_EXPLORERS_OWN = ("desktop.ini", "thumbs.db")
 _REASON = ".why.txt"
 _LONGEST_NAME = 230  # bytes, which leaves room for a number and an ending
 
@@ -135,6 +136,7 @@ class Inbox:
         files = {}
         for path in sorted(self.path.iterdir()):
             hidden = path.name.startswith((".", "~")) or path.suffix.lower() in _UNFINISHED
+            hidden |= path.name.lower() in _EXPLORERS_OWN
             if not hidden and path.is_file() and (state := state_of(path)):
                 files[path] = state
         return files

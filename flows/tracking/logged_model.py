@@ -9,7 +9,7 @@ from typing import Any
 
 import mlflow.pyfunc
 import pandas as pd
-from mlflow.models import ModelSignature
+from mlflow.models import Model, ModelSignature
 from mlflow.types import ColSpec, ParamSchema, ParamSpec, Schema
 from mlflow.types.schema import AnyType
 
@@ -38,6 +38,10 @@ def save(folder: Path, model_file: Path) -> None:
             input_example=pd.DataFrame([example]),
             pip_requirements=[wheel, *(f"{name}=={metadata.version(name)}" for name in _PINNED)],
         )
+    # On Windows MLflow writes this path with a backslash, and no other system could load it.
+    described = Model.load(str(folder))
+    described.flavors["python_function"]["data"] = f"data/{model_file.name}"
+    described.save(str(folder / "MLmodel"))
     _write_wheel(folder / wheel)
 
 

@@ -3,7 +3,7 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
@@ -26,11 +26,19 @@ _TEXT = pyarrow.large_string()
 
 
 def read(path: Path, hints: Hints, encoding: str | None, separator: str | None) -> Sheet:
-    return Sheet(partial(_pieces, path, hints, text.encoding_of(path, encoding), separator))
+    known = text.encoding_of(path, encoding)
+
+    def pieces() -> Iterator[Table]:
+        with closing(text.lines_of(path, known)) as lines:
+            yield from _pieces(path, lines, hints, known, separator)
+
+    return Sheet(pieces)
 
 
-def _pieces(path: Path, hints: Hints, encoding: str, separator: str | None) -> Iterator[Table]:
-    lines, source = text.lines_of(path, encoding), str(path)
+def _pieces(
+    path: Path, lines: Iterator[str], hints: Hints, encoding: str, separator: str | None
+) -> Iterator[Table]:
+    source = str(path)
     skipped = 0 if hints.header_row else _early_comments(path, encoding)
     top = list(islice(lines, skipped, skipped + TOP_ROWS + (hints.header_row or 0)))
     if top and (declared := re.fullmatch(r'"?sep=(.)"?\s*', top[0], re.IGNORECASE)):

@@ -2,7 +2,7 @@
 
 import gzip
 import io
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
 
 from bs4.dammit import EncodingDetector, UnicodeDammit
@@ -43,7 +43,8 @@ def encoding_shown(start: bytes) -> str | None:
     return _unmarked_utf16(start) or EncodingDetector.strip_byte_order_mark(start)[1]
 
 
-def lines_of(path: Path, encoding: str) -> Iterator[str]:
+def lines_of(path: Path, encoding: str) -> Generator[str, None, None]:
+    """Close it, or a traceback keeps the file open, and then Windows cannot move it."""
     number = 0
     try:
         with io.TextIOWrapper(opened(path), encoding, newline="") as file:

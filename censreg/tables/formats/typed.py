@@ -4,6 +4,7 @@ import json
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from itertools import chain, repeat
 from pathlib import Path
 from typing import Any
@@ -73,7 +74,12 @@ def read_json(path: Path, declared_encoding: str | None) -> Sheet:
     """A key may first appear in the last row, so one pass finds the columns."""
     source, encoding = str(path), text.encoding_of(path, declared_encoding)
     counting.check_json(path, encoding)
-    records = kept_if_small(lambda: _records(text.lines_of(path, encoding), source), len)
+
+    def read() -> Iterator[Record]:
+        with closing(text.lines_of(path, encoding)) as lines:
+            yield from _records(lines, source)
+
+    records = kept_if_small(read, len)
     keys: Record = {}
     rows = 0
     for rows, record in enumerate(records(), 1):

@@ -34,10 +34,14 @@ class _Book:
         self.cells = self.characters = 0  # read so far
         self._uncomputed: dict[str, bool] = {}
         self.path, self.files = path, [path.open("rb"), path.open("rb")]
-        self.formulas, self.values = (
-            load_workbook(file, read_only=True, data_only=bool(k))
-            for k, file in enumerate(self.files)
-        )
+        try:
+            self.formulas, self.values = (
+                load_workbook(file, read_only=True, data_only=bool(k))
+                for k, file in enumerate(self.files)
+            )
+        except BaseException:
+            self.close()
+            raise
 
     def close(self) -> None:
         for file in self.files:
