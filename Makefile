@@ -10,7 +10,7 @@ PACKAGE := .[dev,dask,postgres]
 install = @$(1) -m pip install --quiet $(2) >> .venv/install.log 2>&1 \
 	|| { tail -n 30 .venv/install.log; exit 1; }
 
-.PHONY: setup demo test lint calibrate replay speed accuracy pool retraining effects
+.PHONY: setup demo test lint calibrate replay speed accuracy pool retraining effects endpoint
 .PHONY: test-sampler test-studies test-nights test-processes test-docs test-cluster test-install
 
 setup: $(READY)
@@ -89,3 +89,6 @@ retraining: setup
 
 effects: setup
 	$(BIN)/python benchmarks/effects.py $(PARTS)
+
+endpoint: setup
+	$(BIN)/python benchmarks/endpoint_load.py $(PARTS)

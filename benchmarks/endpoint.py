@@ -69,7 +69,9 @@ def main(project: Path, rows_file: Path) -> int:
     with tempfile.TemporaryDirectory() as home:
         common = [str(project), "--home", home, "--json"]
         subprocess.run([_CENSREG, "train", *common], check=True, stdout=subprocess.DEVNULL)
-        with subprocess.Popen([_CENSREG, "up", *common], stdout=subprocess.PIPE) as up:
+        with subprocess.Popen(
+            [_CENSREG, "serve", *common], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+        ) as up:
             try:
                 assert up.stdout
                 url = json.loads(up.stdout.readline())["scoring"]

@@ -154,7 +154,10 @@ def run(desks: dict[str, Desk], host: str, port: int) -> None:
     logging.getLogger("censreg").addHandler(lines)
     REQUEST_LOG.setLevel(logging.INFO)
     app = create_app(desks, os.environ.get(TOKEN_VARIABLE))
-    uvicorn.run(app, host=host, port=port, log_level="warning", timeout_graceful_shutdown=3)
+    # Of the two parsers, only h11 bounds the size of headers.
+    uvicorn.run(
+        app, host=host, port=port, http="h11", log_level="warning", timeout_graceful_shutdown=3
+    )
 
 
 def main(plan: dict[str, Any]) -> None:

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from statistics import median
-from threading import Lock
+from threading import Condition
 from typing import Generic, NamedTuple, TypeVar
 
 Job = TypeVar("Job")
@@ -16,6 +16,7 @@ Done = TypeVar("Done")
 LONGEST_QUEUE_SECONDS = 5.0  # by an estimate from the latest jobs
 LONGEST_WAIT_SECONDS = 10.0  # in fact, as when the journal is held up
 _FIRST_SECONDS_PER_BYTE = 4e-6
+_MOST_PATIENCE_SECONDS = 0.02
 
 
 class Busy(Exception):
@@ -41,9 +42,10 @@ class Lane(Generic[Job, Done]):
         bytes_at_once: int = 0,
     ) -> None:
         self._work, self._threads, self._bytes_at_once = work, threads, bytes_at_once
-        self._pool, self._guard = ThreadPoolExecutor(threads), Lock()
+        self._pool, self._guard = ThreadPoolExecutor(threads), Condition()
         self._waiting = deque[_Waiting[Job, Done]]()
         self._paces = deque([_FIRST_SECONDS_PER_BYTE], maxlen=9)
+        self._crowd, self._patience = 0, 0.0
         self._jobs = self._bytes = 0  # waiting or under way. Only the event loop touches them
 
     async def run(self, job: Job, size: int) -> Done:
@@ -52,6 +54,8 @@ class Lane(Generic[Job, Done]):
             if self._jobs >= self._threads and ahead > LONGEST_QUEUE_SECONDS:
                 raise Busy(ahead)
             self._waiting.append(waiting := _Waiting(job, size, Future[Done]()))
+            if len(self._waiting) >= self._crowd:
+                self._guard.notify()
         self._jobs, self._bytes = self._jobs + 1, self._bytes + size
         self._pool.submit(self._take_next)
         try:
@@ -68,6 +72,10 @@ class Lane(Generic[Job, Done]):
     def _take_next(self) -> None:
         taken, size = list[_Waiting[Job, Done]](), 0
         with self._guard:
+            # Callers who have just been answered are about to ask again. A short wait for them
+            # saves a second turn, and spares the two threads a tussle over the interpreter.
+            if 0 < len(self._waiting) < self._crowd:
+                self._guard.wait(self._patience)
             while self._waiting and (not taken or size < self._bytes_at_once):
                 if (each := self._waiting.popleft()).outcome.set_running_or_notify_cancel():
                     taken.append(each)
@@ -79,9 +87,13 @@ class Lane(Generic[Job, Done]):
             outcomes = self._work([each.job for each in taken])
         except Exception as error:
             outcomes = [error] * len(taken)
+        seconds = time.monotonic() - started
         with self._guard:
             if not isinstance(outcomes[0], Exception):  # a refusal says nothing of the pace
-                self._paces.append((time.monotonic() - started) / max(size, 1))
+                self._paces.append(seconds / max(size, 1))
+            if size < self._bytes_at_once:
+                self._crowd = len(taken) + len(self._waiting)
+                self._patience = min(seconds, _MOST_PATIENCE_SECONDS)
         for each, outcome in zip(taken, outcomes, strict=True):
             if isinstance(outcome, Exception):
                 each.outcome.set_exception(outcome)

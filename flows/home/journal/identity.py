@@ -58,10 +58,11 @@ class Identities:
         repeats = self._seen.repeats([arrival.id for arrival in named])
         self._repeats = {a.place for a, repeat in zip(named, repeats, strict=True) if repeat}
         loose = [a for a in arrivals if not a.id or self.is_shared(a)]
+        newest = transaction.last_number  # a file that is numbered past this has no rows yet
         if loose and self.file is None and self.source != REQUEST:
             self.file, self.resembled = file_of(transaction, self.source, self.columns, loose)
         self._paired: dict[int, Entry] = {}
-        if loose and self.file:
+        if loose and self.file and self.file <= newest:
             pairing = Pairing.in_file(
                 self._connection, self.file, self.columns, loose, self._entries
             )

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from more_itertools import chunked
-from sqlalchemy import Connection, func, select
+from sqlalchemy import Connection, bindparam, func, select
 
 from .arrivals import Arrival
 from .cells import Columns
@@ -18,6 +18,12 @@ from .schema import files, rows
 _FILES_COMPARED = 100
 _ROWS_COMPARED = 50
 _FEWEST_IN_STEP = 3
+_STATES = (  # made once, since every request with a key asks
+    select(files.c.file)
+    .where(files.c.source == bindparam("source"))
+    .order_by(files.c.number.desc())
+    .limit(_FILES_COMPARED)
+)
 
 
 def file_of(
@@ -29,10 +35,10 @@ def file_of(
     """
     connection, content = transaction.connection, [source, *(each[:3] for each in arrivals)]
     digest = hashlib.sha256(json.dumps(content).encode()).hexdigest()[:32]
-    if known := connection.scalar(select(files.c.file).where(files.c.digest == digest)):
+    namesakes = dict.fromkeys(connection.scalars(_STATES, {"source": source}))
+    same = files.c.digest == digest
+    if namesakes and (known := connection.scalar(select(files.c.file).where(same))):
         return known, 0
-    states = select(files.c.file).where(files.c.source == source).order_by(files.c.number.desc())
-    namesakes = dict.fromkeys(connection.scalars(states.limit(_FILES_COMPARED)))
     telling, resembled = _telling(columns, arrivals) if namesakes else [], 0
     known = next(
         (n for n in namesakes if _is_in_place(connection, n, columns, arrivals, telling)), None
