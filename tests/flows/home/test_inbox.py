@@ -5,8 +5,10 @@ import time
 from pathlib import Path
 
 import pandas as pd
+import psutil
 
 from censreg.flows import score as flows
+from censreg.flows.home.inbox import Inbox
 from censreg.flows.home.journal.reading import for_training
 from flow_lab import made_rows
 
@@ -74,3 +76,17 @@ def test_long_names_and_a_file_that_cannot_be_moved_block_no_other(lab, monkeypa
     assert result["stuck"] == {"held.csv": "Permission denied"}
     assert len(list((lab.inbox / "done").iterdir())) == 2
     assert any("'held.csv'" in alarm for alarm in lab.status()["alarms"])
+
+
+def test_a_bad_file_is_closed_before_it_is_moved_as_windows_requires(lab, monkeypatch):
+    bad = {"a.csv": TEXT + "1,2,3,4,5,6,7,8\n" + TEXT * 99, "b.jsonl": '{"x1": 1}\n{\n' * 99}
+    for name, text in (bad | {"c.xlsx": "PK\x03\x04 no workbook", "desktop.ini": "."}).items():
+        (lab.inbox / name).write_text(text)
+    still_open, set_aside = [], Inbox.set_aside
+
+    def watched(inbox, path, reason):
+        still_open.extend(f.path for f in psutil.Process().open_files() if f.path == str(path))
+        set_aside(inbox, path, reason)
+
+    monkeypatch.setattr(Inbox, "set_aside", watched)
+    assert (lab.empty_inbox()["set_aside"].keys(), still_open) == ({*bad, "c.xlsx"}, [])
