@@ -26,7 +26,7 @@ def run(folder, *words):
 
 
 def test_the_readme_s_python(tmp_path):
-    shutil.copytree(CHECKOUT / "data", tmp_path / "data")
+    shutil.copytree(CHECKOUT / "data" / "blood_metals", tmp_path, dirs_exist_ok=True)
     assert "cadmium" in run(tmp_path, "python", "-c", blocks(CHECKOUT / "README.md", "python"))
 
 
