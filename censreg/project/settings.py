@@ -23,7 +23,7 @@ from .section import Names, Section, Value, is_unset
 
 _NAME = re.compile(r"[^\W_][\w. -]{0,99}(?<![. ])")
 _DATABASE = re.compile(
-    r"postgres(ql)?(\+\w+)?://([^\s:/]+@)?([\w.-]*|\[[0-9A-Fa-f:]+\])(:[0-9]{1,5})?/[^\s/?@]+(\?\S*)?"
+    r"postgres(ql)?(\+\w+)?://([^\s:/?@]+@)?([\w.-]*|\[[0-9A-Fa-f:]+\])(:[0-9]{1,5})?/[^\s/?@]+(\?[^\s@]*)?"
 )
 
 
@@ -151,7 +151,9 @@ class JournalSection(Section):
                 "PGPASSWORD in the environment"
             )
         if url is not None and not (isinstance(url, str) and _DATABASE.fullmatch(url)):
-            raise ValueError('write it as in "postgresql://USER@HOST:5432/DATABASE"')
+            raise ValueError(
+                'write it as in "postgresql://USER@HOST:5432/DATABASE", with %40 for any other @'
+            )
         return url
 
 

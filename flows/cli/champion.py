@@ -32,7 +32,7 @@ def status(
         watcher.ask_about_pause(workspace, project)
         result = status_of(project, workspace.home)
         # With other settings, the alarms would not be those of the project in service.
-        if not (job.data or job.overrides) and watcher.sees_all(project):
+        if not (job.data or job.overrides) and watcher.sees_all(workspace, project):
             watch.note_findings(workspace, result)
             watcher.deliver(workspace)
     result["warnings"] += warnings

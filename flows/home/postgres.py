@@ -24,7 +24,7 @@ from sqlalchemy import (
     text,
 )
 from sqlalchemy.dialects.postgresql import insert
-from sqlalchemy.exc import DBAPIError
+from sqlalchemy.exc import ArgumentError, DBAPIError
 from sqlalchemy.schema import CreateSchema
 
 from censreg.errors import InputError
@@ -82,8 +82,8 @@ class Schema:
                     "PGPASSWORD."
                 ) from None
             raise JournalError(
-                f"{start} Check that the role may create a schema there, and use this one. If a "
-                "table was dropped, restore it from a backup."
+                f"{start} Check journal.url, and that its role may create a schema there and use "
+                "this one. If a table was dropped, restore it from a backup."
             ) from None
 
     def has(self, connection: Connection, table: Table) -> bool:
@@ -171,6 +171,8 @@ def _engine(url: str) -> Engine:
             address, connect_args=settings, isolation_level="READ COMMITTED", pool_pre_ping=True,
             pool_size=3, max_overflow=-1,
         )  # fmt: skip
+    except ArgumentError as error:
+        raise InputError(f"journal.url cannot be used: {error}") from None
     except ImportError:
         raise InputError(
             'journal.url needs PostgreSQL\'s driver. Install it with pip install "psycopg[binary]".'

@@ -18,8 +18,8 @@ from .schedule import Pause, next_after
 _REFUSALS_FOR_ALARM = 3
 _GRACE_SECONDS = (60, 3600)
 
-# While one of these is on, the others cannot be measured.
-BLINDING = ("journal", "unreadable_rows", "check_failed")
+# While one of these is on, neither those after it nor any other can be measured.
+BLINDING = ("check_failed", "journal", "unreadable_rows")
 # Metrics and events carry these names, so they must last.
 KINDS = (
     *("no_champion", "champion_damaged"),

@@ -20,7 +20,8 @@ def look(project: Project, workspace: Workspace) -> Result:
         cause = str(error) if isinstance(error, CensregError) else type(error).__name__
         text = f"The project cannot be checked: {cause.rstrip('.')}. `censreg status` says more."
         announcements.of_alarms(workspace, {"check_failed": [text]})
-    return announcements.latest(workspace)["alarms"]
+    alarms = announcements.latest(workspace)["alarms"]
+    return {kind: alarm["text"] for kind, alarm in alarms.items()}
 
 
 def note_findings(workspace: Workspace, found: Result) -> None:

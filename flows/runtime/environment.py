@@ -1,7 +1,9 @@
 """Settings that Prefect and MLflow read from the environment, so they must precede the imports."""
 
 import os
+import re
 import sys
+from urllib.parse import unquote
 
 # At Python's default of 700, collections take a fifth of the time spent on importing the two.
 GC_THRESHOLD = 100_000
@@ -46,6 +48,7 @@ _QUIET = {
 def set_defaults() -> None:
     for name, value in (_PRIVATE | _MLFLOW | _PREFECT).items():
         os.environ.setdefault(name, value)
+    take_login_from_address()
     # A company proxy must not be asked for our own services.
     for name in ("NO_PROXY", "no_proxy"):
         hosts = os.environ.get(name) or os.environ.get(name.swapcase(), "")
@@ -53,6 +56,19 @@ def set_defaults() -> None:
             os.environ[name] = f"{hosts},127.0.0.1".lstrip(",")
     if "prefect" in sys.modules and RUN_FOLDER in os.environ:
         os.chdir(os.environ.pop(RUN_FOLDER))
+
+
+def take_login_from_address() -> None:
+    """MLflow's errors quote its address, and go into logs, runs and notifications."""
+    logins = set()
+    for name in ("MLFLOW_TRACKING_URI", "MLFLOW_REGISTRY_URI"):
+        if found := re.fullmatch(r"(https?://)([^/:]*):([^/]*)@(.*)", os.environ.get(name, "")):
+            logins.add(login := (unquote(found[2]), unquote(found[3])))
+            if len(logins) == 1:  # MLflow has one pair of variables for both
+                os.environ[name] = found[1] + found[4]
+                os.environ["MLFLOW_TRACKING_USERNAME"], os.environ["MLFLOW_TRACKING_PASSWORD"] = (
+                    login
+                )
 
 
 def meant_for_other_servers() -> list[str]:

@@ -8,7 +8,7 @@ from prefect.exceptions import ObjectNotFound
 from prefect.schedules import Cron, Interval
 from prefect.types.entrypoint import EntrypointType
 
-from censreg.errors import InputError, warn
+from censreg.errors import CensregError, InputError, warn
 from censreg.project.file import Project
 from censreg.project.settings import duration
 
@@ -78,6 +78,13 @@ def deploy(home: Home, project: Project, arguments: dict[str, Any], pool: str) -
     if not project.settings.inbox.path:
         warn("The workers watch no inbox. For one, set inbox.path to a folder that they all see.")
     with get_client(sync_client=True) as client:
+        try:
+            client.read_work_pools(limit=1)
+        except Exception as error:
+            raise CensregError(
+                f"Prefect's API did not answer ({type(error).__name__}). Check that its server is "
+                "running, and that PREFECT_API_URL names it and ends in /api."
+            ) from None
         try:
             client.read_work_pool(pool)
         except ObjectNotFound:

@@ -13,7 +13,7 @@ from ..home.workspace import Workspace
 from ..runtime.results import Result
 from ..tracking import registry, serving
 from ..tracking.served import Served
-from ..tracking.store import Store
+from ..tracking.store import OtherRegistry, Store, require_the_shared_one
 from .batches import Ask, Rows, score_all, table_of
 
 _VERSIONS_KEPT = 3  # in memory, beside the champion
@@ -41,6 +41,7 @@ class Desk:
 
     def refresh(self) -> None:
         try:
+            require_the_shared_one(self.workspace)  # each time, since PostgreSQL may have been down
             self._store = self._store or Store(self.workspace)
             self._take(serving.from_registry(self._store, self.served))
             self.registry_fault = None
@@ -48,6 +49,8 @@ class Desk:
             if self.registry_fault is None:
                 _log.warning("MLflow gives no champion: %s", error)
             self.registry_fault = type(error)
+            if isinstance(error, OtherRegistry):
+                self.served = None
 
     def version(self, number: int) -> Served:
         """The registry is asked each time, since a version may be pruned or its number reused."""
@@ -68,11 +71,20 @@ class Desk:
             return str(error)
         return None
 
+    @property
+    def why_no_champion(self) -> str:
+        if self.registry_fault:
+            return (
+                f"MLflow gives no champion of {self.project.name!r}. The endpoint's log says why."
+            )
+        return f"{self.project.name!r} has no champion yet. Run `censreg train`."
+
     def faults(self) -> list[str]:
         """What keeps it from answering."""
-        no_champion = f"{self.project.name!r} has no champion yet, so its requests get 503."
         return [
-            text for text in (self.served is None and no_champion, self.journal_fault()) if text
+            text
+            for text in (not self.served and self.why_no_champion, self.journal_fault())
+            if text
         ]
 
     def _take(self, served: Served | None) -> None:

@@ -121,8 +121,7 @@ class Intake:
             cause = f"MLflow cannot give version {number}: {error}"
             raise HTTPException(503, cause[:500]) from None
         if served is None:
-            name = self.desk.project.name
-            raise HTTPException(503, f"{name!r} has no champion yet. Run `censreg train`.")
+            raise HTTPException(503, self.desk.why_no_champion)
         return served
 
 

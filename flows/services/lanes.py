@@ -16,6 +16,8 @@ Done = TypeVar("Done")
 LONGEST_QUEUE_SECONDS = 5.0  # by an estimate from the latest jobs
 LONGEST_WAIT_SECONDS = 10.0  # in fact, as when the journal is held up
 _FIRST_SECONDS_PER_BYTE = 4e-6
+# A small job's time is mostly overhead, so its pace says little of a short queue of larger ones.
+_BYTES_ALWAYS_TAKEN, _LEAST_BYTES = 1_000_000, 500
 _MOST_PATIENCE_SECONDS = 0.02
 
 
@@ -49,9 +51,11 @@ class Lane(Generic[Job, Done]):
         self._jobs = self._bytes = 0  # waiting or under way. Only the event loop touches them
 
     async def run(self, job: Job, size: int) -> Done:
+        size = max(size, _LEAST_BYTES)
         with self._guard:
             ahead = self._bytes * median(self._paces) / self._threads
-            if self._jobs >= self._threads and ahead > LONGEST_QUEUE_SECONDS:
+            is_full = self._jobs >= self._threads and self._bytes > _BYTES_ALWAYS_TAKEN
+            if is_full and ahead > LONGEST_QUEUE_SECONDS:
                 raise Busy(ahead)
             self._waiting.append(waiting := _Waiting(job, size, Future[Done]()))
             if len(self._waiting) >= self._crowd:
@@ -90,7 +94,7 @@ class Lane(Generic[Job, Done]):
         seconds = time.monotonic() - started
         with self._guard:
             if not isinstance(outcomes[0], Exception):  # a refusal says nothing of the pace
-                self._paces.append(seconds / max(size, 1))
+                self._paces.append(seconds / size)
             if size < self._bytes_at_once:
                 self._crowd = len(taken) + len(self._waiting)
                 self._patience = min(seconds, _MOST_PATIENCE_SECONDS)

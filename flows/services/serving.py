@@ -13,6 +13,7 @@ from censreg.project.file import Project
 from ..home.addresses import http_address
 from ..home.folder import Home
 from ..lifecycle import announcements
+from ..tracking.store import require_the_shared_one
 from . import endpoint
 from .desk import Desk
 from .processes import Service, answers, keep_alive
@@ -31,6 +32,8 @@ def serve(
 ) -> None:
     check_plan(projects, host)
     desks = {project.name: Desk(home, project) for project in projects}
+    for desk in desks.values():
+        require_the_shared_one(desk.workspace)
     port = free_ports(home, ["scoring"], port, host)["scoring"]
     plan = {"home": str(home.path), "projects": [flow_arguments(p, overrides) for p in projects]}
     # A look takes seconds of Python, for which every request here would have to wait.

@@ -15,7 +15,7 @@ from ..home.folder import Home
 from ..home.workspace import Workspace
 from ..lifecycle import announcements, watch
 from ..lifecycle.schedule import look_at_pause
-from ..tracking.store import Store
+from ..tracking.store import OtherRegistry, Store, require_the_shared_one
 from . import prefect_server
 
 _POLL_SECONDS = 5
@@ -32,9 +32,13 @@ def ask_about_pause(workspace: Workspace, project: Project) -> None:
         look_at_pause(workspace, server)
 
 
-def sees_all(project: Project) -> bool:
+def sees_all(workspace: Workspace, project: Project) -> bool:
     """A machine that only scores need not have the data, and leaves the alarms to one that has."""
-    return not project.settings.journal.url or files_of(project) != [project.path]
+    try:
+        require_the_shared_one(workspace)
+    except OtherRegistry:
+        return False
+    return not workspace.shared or files_of(project) != [project.path]
 
 
 def deliver(workspace: Workspace) -> None:
@@ -58,7 +62,9 @@ class _Watch:
         self.pause: float = _SECONDS_BETWEEN_LOOKS[0]
 
     def poll(self) -> None:
-        checked = max(announcements.synchronised(self.workspace)["checked"], self.looked_at or 0)
+        note = announcements.synchronised(self.workspace)
+        by_any = 0 if announcements.awaits(self.workspace, note) else note["checked"]
+        checked = max(by_any, self.looked_at or 0)
         if abs((started := time.time()) - checked) >= self.pause:
             self._look()
             if self.looked_at:  # the first look also loads the code
@@ -73,7 +79,7 @@ class _Watch:
         except CensregError as error:
             announcements.of_alarms(self.workspace, {"check_failed": [str(error)]})
             return
-        if sees_all(project):
+        if sees_all(self.workspace, project):
             ask_about_pause(self.workspace, project)
             watch.look(project, self.workspace)
 

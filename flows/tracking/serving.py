@@ -12,7 +12,7 @@ from ..home.workspace import Workspace
 from . import artifacts, copies, deadline, decisions, registry, standing
 from .registry import Version
 from .served import Served
-from .store import FAULTS, Store, check_database, outside_uri
+from .store import FAULTS, Store, check_database, outside_uri, require_the_shared_one
 
 
 class NoChampion(InputError):
@@ -60,6 +60,7 @@ def of_version(store: Store, version: Version) -> Served:
 
 def champion(workspace: Workspace) -> Served:
     home, name = workspace.home, workspace.name
+    require_the_shared_one(workspace)  # or a former champion of this home would stand in
     try:
         if not outside_uri(home) and home.mlflow_database.exists() and copied_version(home, name):
             check_database(home.mlflow_database, deadline.SECONDS)  # a hung writer locks it

@@ -23,6 +23,7 @@ from censreg.errors import CensregError, InputError, warn
 from ..home.faults import JournalError
 from ..home.folder import Home, read_json, write_json
 from ..home.workspace import Workspace
+from ..runtime.environment import take_login_from_address
 from .deadline import ImpatientClient, answered
 
 T = TypeVar("T")
@@ -39,8 +40,13 @@ _PATH_COLUMNS = {
 }
 
 
+class OtherRegistry(InputError):
+    """This home's champion is not the project's."""
+
+
 def outside_uri(home: Home) -> str | None:
     """None too if it names the home's own database, whose paths may need to follow a move."""
+    take_login_from_address()  # a program may have set it since the import
     uri = os.environ.get("MLFLOW_TRACKING_URI", "")
     is_own = Path(uri.removeprefix("sqlite:///")).resolve() == home.mlflow_database.resolve()
     return None if is_own or not uri else uri
@@ -57,11 +63,11 @@ def note_if_shared(workspace: Workspace) -> None:
         workspace.write_note("mlflow", {"is_shared": True})
 
 
-def _require_the_shared_one(workspace: Workspace) -> None:
+def require_the_shared_one(workspace: Workspace) -> None:
     if workspace.shared and not os.environ.get("MLFLOW_TRACKING_URI"):
         with suppress(JournalError):  # whatever needs the journal reports that
             if workspace.note("mlflow"):
-                raise InputError(
+                raise OtherRegistry(
                     f"The other machines of {workspace.name!r} share an MLflow server. Set "
                     "MLFLOW_TRACKING_URI to it here too."
                 )
@@ -76,7 +82,7 @@ class Store:
 
     def __init__(self, workspace: Workspace) -> None:
         self.workspace, self.home, self.name = workspace, workspace.home, workspace.name
-        _require_the_shared_one(workspace)
+        require_the_shared_one(workspace)
         uri = outside_uri(self.home) or prepared_uri(self.home)
         self._uris = uri, os.environ.get("MLFLOW_REGISTRY_URI") or uri
         self._is_served, self._is_impatient = uri.startswith(_SERVERS), False

@@ -75,6 +75,7 @@ def test_what_is_no_clear_duration_is_refused(text):
         "journal.url=postgresql://me:12/s3cret@db/lab",
         "journal.url=postgresql://me@db/lab?password=s3cret",
         "journal.url=postgresql://me@db/lab?pass%77ord=s3cret",
+        "journal.url=postgresql://me@db/lab?options=a:s3cret@x",
         "journal.url=host=db password=s3cret",
         "journal.url=mysql://me:s3cret@db/lab",
         "journal.url=['postgresql://me:s3cret@db/lab']",

@@ -39,6 +39,13 @@ def test_an_alarm_is_told_when_it_starts_and_ends_and_not_while_it_cannot_be_mea
     assert unsent(workspace) == [*changes, ("ended", "question")] * 2
 
 
+def test_a_failed_check_ends_nothing(workspace):
+    for kind in ("unreadable_rows", "check_failed", "unreadable_rows"):
+        announcements.of_alarms(workspace, {kind: ["?"]})
+    changes = [("started", "check_failed"), ("ended", "check_failed")]
+    assert unsent(workspace) == [("started", "unreadable_rows"), *changes]
+
+
 def test_each_recent_ruling_is_told_once(workspace):
     history = [Decision("promoted", 1, None, 1, "", time="2020-01-01T00:00:00+00:00")]
     for action in ("refused", "held", "promoted by hand", "rolled back", "resumed", "promoted"):

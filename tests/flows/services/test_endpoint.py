@@ -1,4 +1,5 @@
 import math
+import os
 import sqlite3
 import threading
 import time
@@ -202,3 +203,15 @@ def test_metrics_count_what_happened_and_no_caller_can_add_labels(lab):
     age = time.time() - registry.champion(lab.store).created
     assert found["censreg_model_age_seconds", "lab"] == pytest.approx(age, abs=30)
     assert "made-up" not in str(found)
+
+
+def test_a_login_in_mlflow_s_address_is_used_and_never_shown(lab, monkeypatch, caplog):
+    for name in ("USERNAME", "PASSWORD"):
+        monkeypatch.setenv(f"MLFLOW_TRACKING_{name}", "")
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://me:s3cret%21@127.0.0.1:{bindable_port(0)}")
+    monkeypatch.setenv("MLFLOW_HTTP_REQUEST_MAX_RETRIES", "0")
+    with client_of(lab) as client:
+        reply = client.post("/score", json=ONE | {"version": 7})
+        eventually(lambda: "MLflow gives no champion" in caplog.text)
+    assert "127.0.0.1" in reply.text and "s3cret" not in reply.text + caplog.text
+    assert os.environ["MLFLOW_TRACKING_PASSWORD"] == "s3cret!"

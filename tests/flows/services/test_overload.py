@@ -62,15 +62,15 @@ def test_waiting_jobs_go_together_and_one_that_gives_up_is_never_done(monkeypatc
         return [ValueError(job) if job == "bad" else job.upper() for job in jobs]
 
     async def ask():
-        lane = Lane(work, 1, bytes_at_once=3)
+        lane = Lane(work, 1, bytes_at_once=3000)
         monkeypatch.setattr(lanes, "LONGEST_WAIT_SECONDS", 1e6)
-        first = asyncio.create_task(lane.run("a", 1))
+        first = asyncio.create_task(lane.run("a", 1000))
         await asyncio.to_thread(begun.wait)
         monkeypatch.setattr(lanes, "LONGEST_WAIT_SECONDS", 0.01)
         with pytest.raises(Busy):
-            await lane.run("late", 1)
+            await lane.run("late", 1000)
         monkeypatch.setattr(lanes, "LONGEST_WAIT_SECONDS", 1e6)
-        rest = [asyncio.create_task(lane.run(job, 1)) for job in ("b", "bad", "c", "d")]
+        rest = [asyncio.create_task(lane.run(job, 1000)) for job in ("b", "bad", "c", "d")]
         await asyncio.sleep(0)
         gate.set()
         return await asyncio.gather(first, *rest, return_exceptions=True)
@@ -80,3 +80,13 @@ def test_waiting_jobs_go_together_and_one_that_gives_up_is_never_done(monkeypatc
     finally:
         gate.set()
     assert done == [["a"], ["b", "bad", "c"], ["d"]]
+
+
+def test_a_short_queue_is_taken_however_slow_the_small_jobs_before_it_were(monkeypatch):
+    monkeypatch.setattr(lanes, "_FIRST_SECONDS_PER_BYTE", 1.0)
+
+    async def ask():
+        lane = Lane(list, 1, bytes_at_once=128_000)
+        return await asyncio.gather(*(lane.run(job, 30_000) for job in range(16)))
+
+    assert asyncio.run(ask()) == [*range(16)]

@@ -19,6 +19,7 @@ from censreg.flows.home.journal import exclusion, moving
 from censreg.flows.home.journal.listing import Choice
 from censreg.flows.home.journal.retention import prune_journal
 from censreg.flows.lifecycle import announcements, attempts
+from censreg.flows.tracking.decisions import Decision
 from censreg.project.settings import Retention
 from flow_lab import Lab, eventually, made_rows
 from journal_bench import URL_VARIABLE, Bench, fitted_project
@@ -151,22 +152,63 @@ def test_a_lock_holds_across_machines_and_through_a_restart(machine, postgres):
     eventually(entered.is_set)
 
 
-def test_an_outage_is_one_alarm_however_many_machines_see_it(machine, postgres):
-    workspaces = [machine(name).desk.workspace for name in ("one", "other")]
+class Watchers:
+    """Machines that look in turn, and all that a server would get from them."""
 
-    def all_find(**alarms):
-        for workspace in workspaces:
+    def __init__(self, machine):
+        self.machine, self.events = machine, {}
+
+    def find(self, *names, **alarms):
+        """The events that are new."""
+        before = len(self.events)
+        for workspace in (self.machine(name).desk.workspace for name in names):
+            announcements.of_decisions(workspace, [Decision("held", 1, None, None, "")])
             announcements.of_alarms(workspace, alarms)
-        events = [event for each in workspaces for event in announcements.latest(each)["unsent"]]
-        return [*{e["id"]: (e["event"], e["payload"]["alarm"]) for e in events}.values()]
+            self.events |= {e["id"]: e for e in announcements.latest(workspace)["unsent"]}
+        news = [*self.events.values()][before:]
+        return [(e["event"].rpartition(".")[2], e["payload"].get("alarm")) for e in news]
 
-    assert all_find(quarantine=["A row."]) == (told := [("censreg.alarm.started", "quarantine")])
+
+def test_an_outage_is_one_alarm_however_many_machines_see_it(machine, postgres):
+    team = Watchers(machine)
+    told = team.find("one", "other", "one", quarantine=["A row."])
+    assert told == [("held", None), ("started", "quarantine")]
     postgres.crash()
     try:
-        assert all_find(journal=["Down."]) == [*told, ("censreg.alarm.started", "journal")]
+        assert team.find("one", "other", "new", journal=["Down."]) == [("started", "journal")]
     finally:
         postgres.start()
-    assert all_find(quarantine=["A row."])[2:] == [("censreg.alarm.ended", "journal")]
+    assert team.find("new", "one", "other", quarantine=["A row."]) == [("ended", "journal")]
+
+
+def test_an_alarm_of_a_machine_that_was_cut_off_ends_whatever_happened_since(machine, postgres):
+    (team := Watchers(machine)).find("laptop")
+    postgres.crash()
+    try:
+        assert team.find("laptop", journal=["Down."]) == [("started", "journal")]
+    finally:
+        postgres.start()
+    team.find("one", quarantine=["A row."]), team.find("one")
+    assert team.find("laptop") == [("ended", "journal")]
+
+
+def test_an_alarm_that_one_machine_sees_does_not_flap(machine, monkeypatch):
+    (team := Watchers(machine)).find("one")
+    assert team.find("one", bad_files=["A file."]) == [("started", "bad_files")]
+    assert team.find("other") == team.find("one", bad_files=["A file."]) == []
+    monkeypatch.setattr(announcements, "_OWNED_SECONDS", 0)  # as when that machine is gone
+    assert team.find("other") == [("ended", "bad_files")]
+
+
+def test_an_endpoint_lets_go_of_its_home_s_champion_once_the_team_has_its_own(machine, monkeypatch):
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    bench = machine("one")
+    bench.desk.served = bench.served
+    bench.desk.refresh()
+    assert bench.desk.served
+    bench.desk.workspace.write_note("mlflow", {"is_shared": True})
+    bench.desk.refresh()
+    assert bench.desk.served is None
 
 
 def test_a_wrong_password_gets_its_cure_and_is_not_repeated(postgres, tmp_path):
