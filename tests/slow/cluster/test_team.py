@@ -10,6 +10,7 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from itertools import count, pairwise
+from uuid import uuid4
 
 import httpx
 import pandas as pd
@@ -70,14 +71,18 @@ class Team:
                 process.kill()
 
     def prefect(self, path, body=None):
-        reply = httpx.request(
-            "GET" if body is None else "POST", self.cluster.prefect + path, json=body
-        )
-        return reply.raise_for_status().json()
+        """Its SQLite answers 503 when it is busy, and Prefect's own client asks again too."""
+
+        def reply():
+            method = "GET" if body is None else "POST"
+            got = httpx.request(method, self.cluster.prefect + path, json=body, timeout=60)
+            return got.status_code != 503 and got
+
+        return eventually(reply).raise_for_status().json()
 
     def submit(self, flow, overrides=()):
         deployment = self.prefect(f"/deployments/name/censreg-{flow}/{self.name}")["id"]
-        asked = {"parameters": {"overrides": list(overrides)}}
+        asked = {"parameters": {"overrides": list(overrides)}, "idempotency_key": str(uuid4())}
         return self.prefect(f"/deployments/{deployment}/create_flow_run", asked)["id"]
 
     def outcome(self, run):
