@@ -29,6 +29,7 @@ _COPIES = 400  # of the open cells
 _BUDGET = 2e11
 _LEAST_SHARE = 0.01  # of a direction's information that is observed. Less is lost in the noise
 _NEWTON_STEPS = 20  # at most, each of no more than one posterior sd
+_SETTLED = 0.2  # the change in the variances from one step to the next
 _RIDGE = 0.01  # the precision of a weak prior on Gamma
 
 
@@ -78,14 +79,16 @@ def rescaled(rng: Rng, problem: Problem, survey: Survey, draws: Draws) -> Draws:
 def _move_to_mode(rng: Rng, problem: Problem, point: _Point, prior: Floats, sds: Floats) -> None:
     """A binary model's mean lies further from 0, the more so as the weights vary."""
     assert problem.sample_weights is not None
-    regressors = problem.shape.regressors
+    regressors, before = problem.shape.regressors, np.zeros(len(prior))
     for _ in range(_NEWTON_STEPS):
         scores, inverse = _Scores(problem, point, 0).observed(rng, prior)
         step = inverse @ (problem.sample_weights @ scores - prior * point.beta[regressors])
         length = np.abs(step / np.maximum(sds, 1e-9)).max()
         point.beta[regressors] += step / max(1.0, length)
-        if length < 1:
+        # A short step is not enough: for a category with no event, the curvature changes within it.
+        if length < 1 and np.allclose(before, np.diag(inverse), rtol=_SETTLED, atol=0):
             return
+        before = np.diag(inverse) * (length < 1)  # only a whole step reaches its target
 
 
 def _affordable(problem: Problem) -> int:

@@ -115,12 +115,14 @@ def test_an_error_that_forgets_what_was_not_seen_is_caught(monkeypatch, fault):
 
 
 @pytest.mark.filterwarnings("ignore:Not fit to")
-def test_a_category_with_no_event_keeps_a_wide_interval():
+@pytest.mark.parametrize("seed", range(3))
+def test_a_category_with_no_event_keeps_a_wide_interval(seed):
     rare = (np.arange(len(X)) % 100 == 0).astype(int)
-    model = weak("logit", controls=["rare"]).fit(
+    model = weak("logit", controls=["rare"], random_state=seed).fit(
         X.assign(rare=rare), PEOPLE.high * (1 - rare), **DESIGN
     )
-    assert model.summary().set_index("term").loc["rare", "upper"] > 0
+    effect = model.summary().set_index("term").loc["rare"]
+    assert effect["estimate"] < -3 and effect["upper"] > 0
 
 
 @pytest.mark.filterwarnings("ignore:Not fit to")
