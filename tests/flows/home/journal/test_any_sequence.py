@@ -1,5 +1,7 @@
 """Any mix of scoring, resending, labelling and correcting, against a plain model of the result."""
 
+import sqlite3
+from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import count
 
@@ -141,6 +143,9 @@ class Journalling(RuleBasedStateMachine):
     @invariant()
     def nothing_is_overwritten(self):
         now = self.bench.stored()
+        if self.samples and not self.bench.desk.workspace.shared:  # with the tables' definitions
+            with closing(sqlite3.connect(self.bench.journal.path)) as database:
+                now |= {line for line in database.iterdump() if '"head"' not in line}
         assert now >= self.stored
         self.stored = now
 
