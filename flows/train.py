@@ -1,18 +1,17 @@
 """The flows that fit: `train` on the project's files, and `retrain` on the journal too."""
 
 from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import AbstractContextManager, nullcontext
 
 from censreg.project.file import load_project
 
 from .accounts.training import of_training
 from .home.folder import Home
 from .home.workspace import Workspace
-from .lifecycle import announcements, attempts, watch
+from .lifecycle import announcements, attempts
 from .lifecycle.training import Training
 from .runtime.results import Result
 from .runtime.tasks import current_run, flow, step
-from .tracking.store import FAULTS
 
 
 @flow(of_training)
@@ -42,7 +41,7 @@ def retrain(
     workspace = Workspace.of(Home.at(home), loaded := load_project(project, data, overrides))
     # Prefect's own limit rests on a lease, and would end the run if its server restarted.
     is_deployed = (run := current_run()) and run.is_deployed
-    if is_deployed and workspace.is_held("deployed"):
+    if is_deployed and workspace.is_locked("deployed"):
         return {"skipped": True, "outcome": "skipped", "reason": "An earlier run is still going."}
     with (
         workspace.lock("deployed") if is_deployed else nullcontext(),
@@ -60,8 +59,6 @@ def _training_turn(workspace: Workspace) -> AbstractContextManager[object]:
 
 
 def _told(training: Training, result: Result) -> Result:
-    with suppress(*FAULTS):  # the work is done, and a monitor tells what is left untold
-        watch.note_decisions(training.store)
     if current_run():
         announcements.send(training.store.workspace)
     return result

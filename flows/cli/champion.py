@@ -23,17 +23,16 @@ def status(
     check: Annotated[bool, typer.Option("--check", help="Exit 1 if there is an alarm.")] = False,
 ) -> None:
     """Show the champion, recent runs, rows waiting, drift and the next run."""
-    from ..lifecycle import watch
     from ..lifecycle.status import status as status_of
     from ..services import watcher
 
     workspace = Workspace.of(Home.at(job.home), project := job.open())
     with heard_warnings() as warnings:
         watcher.ask_about_pause(workspace, project)
-        result = status_of(project, workspace.home)
         # With other settings, the alarms would not be those of the project in service.
-        if not (job.data or job.overrides) and watcher.sees_all(workspace, project):
-            watch.note_findings(workspace, result)
+        announces = not (job.data or job.overrides) and watcher.sees_all(workspace, project)
+        result = status_of(project, workspace.home, announces=announces)
+        if announces:
             watcher.deliver(workspace)
     result["warnings"] += warnings
     job.finish(result, _status)
@@ -143,14 +142,14 @@ def resume(job: Job, reason: ReasonOption = "") -> None:
 
 
 def _decide(job: Job, decide: Callable[..., Any], *arguments: object) -> None:
-    from ..services.watcher import tell_decisions
+    from ..services.watcher import deliver
     from ..tracking import registry
 
     store = job.store()
     registry.champion(store.impatient())  # give up on a hung server now, and never midway
     with heard_warnings() as warnings:
         decision = asdict(decide(store, *arguments))
-        tell_decisions(store)
+        deliver(store.workspace)
     job.finish(decision | {"warnings": warnings}, lambda result: [_sentence(result)])
 
 

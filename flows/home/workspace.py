@@ -54,7 +54,7 @@ class Workspace:
             return self._shared_lock(self.shared, kind, waiting_for)
         return self.home.lock(f"{self.name}.{kind}", waiting_for)
 
-    def is_held(self, kind: str) -> bool:
+    def is_locked(self, kind: str) -> bool:
         if self.shared:
             return self.shared.is_locked(kind)
         return self.home.is_locked(f"{self.name}.{kind}")
@@ -62,7 +62,7 @@ class Workspace:
     def is_free(self, kind: str) -> bool:
         """Whether it can be taken now, which one that is out of reach cannot."""
         with suppress(JournalError):
-            return not self.is_held(kind)
+            return not self.is_locked(kind)
         return False
 
     def confirm(self, kind: str) -> None:

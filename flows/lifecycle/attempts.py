@@ -13,10 +13,10 @@ _RETAKING_SECONDS = 2  # in which a living holder takes its lock again, after a 
 
 def latest(workspace: Workspace) -> dict[str, Any]:
     note = workspace.note("retraining")
-    if note.get("state") == "running" and not workspace.is_held("train"):
+    if note.get("state") == "running" and not workspace.is_locked("train"):
         if workspace.shared:
             time.sleep(_RETAKING_SECONDS)
-        if workspace.is_held("train") or workspace.note("retraining") != note:
+        if workspace.is_locked("train") or workspace.note("retraining") != note:
             return workspace.note("retraining")
         return note | {"state": "failed", "error": "it was killed"}
     return note

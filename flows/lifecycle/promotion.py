@@ -4,13 +4,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from censreg.errors import InputError, heard_warnings, warn
+from censreg.errors import CensregError, InputError, heard_warnings, warn
 
+from ..home.faults import JournalError
 from ..tracking import decisions, registry, serving, standing
 from ..tracking.artifacts import Unreadable
 from ..tracking.decisions import Action, Decision
 from ..tracking.registry import Version
 from ..tracking.store import FAULTS, Store
+from . import announcements
 from .gate import Ruling
 
 # In a fingerprint, it precedes the champion's faults. A ruling lapses when those come or go.
@@ -26,8 +28,15 @@ def _turn(store: Store) -> Iterator[tuple[list[Decision], Version | None]]:
         # A damaged champion must not stop its replacement, and `status` reports it.
         with suppress(*FAULTS, InputError), heard_warnings():
             serving.from_registry(store)  # keeps the home's copy current
-        with heard_warnings():  # the first reading gave them
-            standing.update(store, decisions.history(store))
+        try:
+            with heard_warnings():  # the first reading gave them
+                announcements.of_decisions(store.workspace, history := decisions.history(store))
+                standing.update(store, history)
+        except FAULTS:
+            warn(
+                "MLflow failed after the decision, which stands. `censreg status` will bring the "
+                "versions' descriptions up to date, and send the event."
+            )
 
 
 def apply_ruling(
@@ -118,7 +127,7 @@ def resume(store: Store, reason: str = "") -> Decision:
         state = "The gate promotes again." if on_hold else "Promotion was not on hold."
         decision = _decision("resumed", None, champion, champion, reason or state)
         if on_hold:
-            decisions.record(store, decision)
+            _record_by_hand(store, decision)
         return decision
 
 
@@ -128,8 +137,22 @@ def _move(
     registry.load_model(store, version)  # a damaged model must not go into service
     changes = _changed_settings(store, champion, version)
     decision = _decision(action, version, champion, version, reason, changed_settings=changes)
-    decisions.record(store, decision)
+    _record_by_hand(store, decision)
     return decision
+
+
+def _record_by_hand(store: Store, decision: Decision) -> None:
+    """A rollback that is repeated goes a version further back, so a fault must not invite that."""
+    try:
+        decisions.record(store, decision)
+    except JournalError:  # nothing was decided, as it says
+        raise
+    except FAULTS as error:
+        cause = str(error).partition("\n")[0][:300].rstrip(".")
+        raise CensregError(
+            f"MLflow failed ({cause}), and the decision may have been carried out. Look at "
+            "`censreg history` before you try again."
+        ) from error
 
 
 def _decision(

@@ -19,7 +19,7 @@ from ..tracking import decisions, fits, registry, standing
 from ..tracking.drift import log_drift_in_service
 from ..tracking.registry import Version
 from ..tracking.store import FAULTS, Store
-from . import alarms, attempts
+from . import alarms, announcements, attempts
 from .alarms import Alarm
 from .checkup import check_up
 from .monitoring import changes_since
@@ -31,7 +31,10 @@ _RECENT_RUNS = 5
 _CURE = "Put that right, or replace the champion with `censreg promote` or `censreg retrain`{}."
 
 
-def status(project: Project, home: Home, logs_drift: bool = True) -> Result:
+def status(
+    project: Project, home: Home, logs_drift: bool = True, announces: bool = False
+) -> Result:
+    """`announces` notes an event for each change that it finds."""
     workspace = Workspace.of(home, project)
     store, inbox = Store(workspace).impatient(), Inbox.of(home, project)
     with heard_warnings() as warnings:
@@ -70,6 +73,9 @@ def status(project: Project, home: Home, logs_drift: bool = True) -> Result:
     raised = dict.fromkeys([*doubted, *report["alarms"]])
     report["alarms"] = [alarm.text for alarm in raised]
     by_kind = dict(map_reduce(raised, lambda alarm: alarm.kind, lambda alarm: alarm.text))
+    if announces:
+        announcements.of_decisions(workspace, history)
+        announcements.of_alarms(workspace, by_kind)
     state = {
         "champion": champion and champion.number,
         "on_hold": decisions.is_on_hold(history),

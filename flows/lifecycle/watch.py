@@ -5,8 +5,6 @@ from censreg.project.file import Project
 
 from ..home.workspace import Workspace
 from ..runtime.results import Result
-from ..tracking import decisions
-from ..tracking.store import Store
 from . import announcements
 from .status import status
 
@@ -15,21 +13,10 @@ def look(project: Project, workspace: Workspace) -> Result:
     """The alarms that are on, by kind. Whatever stops the look is an alarm itself."""
     try:
         with heard_warnings():
-            note_findings(workspace, status(project, workspace.home, logs_drift=False))
+            status(project, workspace.home, logs_drift=False, announces=True)
     except Exception as error:
         cause = str(error) if isinstance(error, CensregError) else type(error).__name__
         text = f"The project cannot be checked: {cause.rstrip('.')}. `censreg status` says more."
         announcements.of_alarms(workspace, {"check_failed": [text]})
     alarms = announcements.latest(workspace)["alarms"]
     return {kind: alarm["text"] for kind, alarm in alarms.items()}
-
-
-def note_findings(workspace: Workspace, found: Result) -> None:
-    """`found` is a status."""
-    note_decisions(Store(workspace).impatient())
-    announcements.of_alarms(workspace, found["alarms_by_kind"])
-
-
-def note_decisions(store: Store) -> None:
-    with heard_warnings():  # they are for `status`
-        announcements.of_decisions(store.workspace, decisions.history(store))

@@ -15,7 +15,7 @@ from ..home.folder import Home
 from ..home.workspace import Workspace
 from ..lifecycle import announcements, watch
 from ..lifecycle.schedule import look_at_pause
-from ..tracking.store import OtherRegistry, Store, require_the_shared_one
+from ..tracking.store import OtherRegistry, require_the_shared_one
 from . import prefect_server
 
 _POLL_SECONDS = 5
@@ -45,11 +45,6 @@ def deliver(workspace: Workspace) -> None:
     has_news = announcements.latest(workspace)["unsent"]
     if has_news and prefect_server.running_server(workspace.home):
         announcements.send(workspace, prefect_server.connect(workspace.home))
-
-
-def tell_decisions(store: Store) -> None:
-    watch.note_decisions(store)
-    deliver(store.workspace)
 
 
 class _Watch:

@@ -141,7 +141,7 @@ def test_a_lock_holds_across_machines_and_through_a_restart(machine, postgres):
             entered.set()
 
     with one.lock("train"), attempts.noted(one):
-        assert other.is_held("train") and not other.is_held("gate")
+        assert other.is_locked("train") and not other.is_locked("gate")
         one.confirm("train")
         postgres.restart()
         assert attempts.latest(other)["state"] == "running"

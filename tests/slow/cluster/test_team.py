@@ -100,7 +100,7 @@ class Team:
             name: (self.folder / f"{name}.log").read_text() for name in ("worker-1", "worker-2")
         }
         [worker] = [name for name, log in logs.items() if f"flow-run/{run}" in log]
-        assert self.workspace.is_held("train")
+        assert self.workspace.is_locked("train")
         return worker
 
     def serves(self, version):
@@ -252,7 +252,7 @@ def test_a_gate_whose_lock_is_lost_is_never_passed_by_two(team, postgres, monkey
         with stores[0].workspace._held[kind]._guard:  # or its holder would take it again at once
             postgres.restart()
             rivals.append(pool.submit(promotion.promote, stores[1], 3))
-            eventually(lambda: stores[1].workspace.is_held("gate"))
+            eventually(lambda: stores[1].workspace.is_locked("gate"))
             time.sleep(3)
         if moment == "before":
             confirm(kind)
