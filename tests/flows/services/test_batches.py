@@ -41,6 +41,7 @@ def outcomes(folder, fitted, turns):
 def test_answers_warnings_and_journal_are_the_same(fitted, tmp_path, other):
     asks = [Ask(fitted[1], rows) for rows in GOOD + OTHERS[other]]
     asks += [Ask(fitted[1], GOOD[2], key="k")] * 2 + [Ask(fitted[1], [A], journal=False)] * 2
+    asks += [Ask(fitted[1], [C | {"id": "new", "y": y}], key=f"k{y}") for y in (1.0, 2.0)]
     asks += [Ask(fitted[1], [D | {"x2": "?!"}, D], skip_bad_rows=True)]
     together = outcomes(tmp_path / "together", fitted, [asks])
     assert together == outcomes(tmp_path / "alone", fitted, [[ask] for ask in asks])
