@@ -1,5 +1,6 @@
 """Flows and their steps. Outside a flow run both are plain calls, which need no Prefect."""
 
+import inspect
 import sys
 from collections.abc import Callable
 from contextvars import ContextVar
@@ -21,10 +22,10 @@ R = TypeVar("R")
 
 # These join each docstring's `Args`, from which Prefect's forms take their help.
 _SHARED_FIELDS = """
-        project: The path of the project file.
-        home: The folder that holds the runs, the models and the journal.
-        data: A file, folder or glob to read in place of the project's data.path.
-        overrides: Keys of the project file to change for this run, each as in model.draws=200.
+    project: The path of the project file.
+    home: The folder that holds the runs, the models and the journal.
+    data: A file, folder or glob to read in place of the project's data.path.
+    overrides: Keys of the project file to change for this run, each as in model.draws=200.
 """
 
 _RUN: ContextVar["FlowRun | None"] = ContextVar("flow run", default=None)
@@ -70,8 +71,8 @@ def flow(
 
         from .flow_run import run_name
 
-        summary, _, own_fields = (function.__doc__ or "").partition("\n\n    Args:\n")
-        run.__doc__ = f"{summary.rstrip()}\n\n    Args:{_SHARED_FIELDS}{own_fields}"
+        summary, _, own_fields = (inspect.getdoc(function) or "").partition("\n\nArgs:\n")
+        run.__doc__ = f"{summary}\n\nArgs:{_SHARED_FIELDS}{own_fields}"
         return prefect.flow(
             name=f"censreg-{command}",
             description=" ".join(summary.split()),

@@ -35,7 +35,8 @@ def save(folder: Path, model_file: Path) -> None:
             loader_module=LOADER,
             data_path=str(model_file),
             signature=_signature(model, example),
-            input_example=pd.DataFrame([example]),
+            # MLflow compares the names with a range, which pandas 3.0's type for text refuses.
+            input_example=pd.DataFrame([example], columns=pd.Index(example, dtype=object)),
             pip_requirements=[wheel, *(f"{name}=={metadata.version(name)}" for name in _PINNED)],
         )
     # On Windows MLflow writes this path with a backslash, and no other system could load it.

@@ -85,7 +85,7 @@ class InSqlite:
 def _connected(path: Path) -> sqlite3.Connection:
     """It never creates the file."""
     address = f"{path.as_uri()}?mode=rw"
-    return sqlite3.connect(address, _WAIT_SECONDS, isolation_level=None, uri=True)
+    return sqlite3.connect(address, timeout=_WAIT_SECONDS, isolation_level=None, uri=True)
 
 
 def _engine(path: Path, mode: str = "TRUNCATE") -> Engine:
