@@ -59,6 +59,8 @@ def _training_turn(workspace: Workspace) -> AbstractContextManager[object]:
 
 
 def _told(training: Training, result: Result) -> Result:
+    workspace = training.store.workspace
+    announcements.of_decisions(workspace, training.found.history)  # any that a crash left untold
     if current_run():
-        announcements.send(training.store.workspace)
+        announcements.send(workspace)
     return result

@@ -28,15 +28,26 @@ def _turn(store: Store) -> Iterator[tuple[list[Decision], Version | None]]:
         # A damaged champion must not stop its replacement, and `status` reports it.
         with suppress(*FAULTS, InputError), heard_warnings():
             serving.from_registry(store)  # keeps the home's copy current
-        try:
-            with heard_warnings():  # the first reading gave them
-                announcements.of_decisions(store.workspace, history := decisions.history(store))
-                standing.update(store, history)
-        except FAULTS:
-            warn(
-                "MLflow failed after the decision, which stands. `censreg status` will bring the "
-                "versions' descriptions up to date, and send the event."
-            )
+        with heard_warnings():  # the first reading gave them
+            announcements.of_decisions(store.workspace, history := decisions.history(store))
+            standing.update(store, history)
+
+
+@contextmanager
+def _turn_by_hand(store: Store) -> Iterator[tuple[list[Decision], Version | None]]:
+    """The gate's step can be tried again, but a second rollback goes another version back."""
+    is_done = False
+    try:
+        with _turn(store) as state:
+            yield state
+            is_done = True
+    except FAULTS:
+        if not is_done:
+            raise
+        warn(
+            "MLflow failed afterwards, but there is no need to repeat this. `censreg status` "
+            "will bring the versions' descriptions and the events up to date."
+        )
 
 
 def apply_ruling(
@@ -100,13 +111,13 @@ def is_judged(store: Store, fingerprint: str) -> Decision | None:
 
 
 def promote(store: Store, number: int, reason: str = "") -> Decision:
-    with _turn(store) as (_, champion):
+    with _turn_by_hand(store) as (_, champion):
         version = registry.usable_version(store, number)
         return _move(store, "promoted by hand", champion, version, reason or "Chosen by hand.")
 
 
 def rollback(store: Store, reason: str = "") -> Decision:
-    with _turn(store) as (history, champion):
+    with _turn_by_hand(store) as (history, champion):
         versions = {version.number: version for version in registry.versions(store)}
         reason = reason or "Nothing is promoted automatically until `censreg resume`."
         passed_over = ""
@@ -122,7 +133,7 @@ def rollback(store: Store, reason: str = "") -> Decision:
 
 
 def resume(store: Store, reason: str = "") -> Decision:
-    with _turn(store) as (history, champion):
+    with _turn_by_hand(store) as (history, champion):
         on_hold = decisions.is_on_hold(history)
         state = "The gate promotes again." if on_hold else "Promotion was not on hold."
         decision = _decision("resumed", None, champion, champion, reason or state)
@@ -142,7 +153,6 @@ def _move(
 
 
 def _record_by_hand(store: Store, decision: Decision) -> None:
-    """A rollback that is repeated goes a version further back, so a fault must not invite that."""
     try:
         decisions.record(store, decision)
     except JournalError:  # nothing was decided, as it says

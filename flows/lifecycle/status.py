@@ -73,9 +73,6 @@ def status(
     raised = dict.fromkeys([*doubted, *report["alarms"]])
     report["alarms"] = [alarm.text for alarm in raised]
     by_kind = dict(map_reduce(raised, lambda alarm: alarm.kind, lambda alarm: alarm.text))
-    if announces:
-        announcements.of_decisions(workspace, history)
-        announcements.of_alarms(workspace, by_kind)
     state = {
         "champion": champion and champion.number,
         "on_hold": decisions.is_on_hold(history),
@@ -90,6 +87,9 @@ def status(
         "new_columns": [],
         "schedule_paused": bool(due) and pause.is_on,
     }
+    if announces:  # last, since it ends the alarm of a check that failed
+        announcements.of_decisions(workspace, history)
+        announcements.of_alarms(workspace, by_kind)
     return plain(state | report | {"warnings": warnings + still_doubted, "alarms_by_kind": by_kind})
 
 

@@ -51,7 +51,7 @@ def record_requests(
 ) -> list[list[str]]:
     """In one transaction. Returns each one's warnings.
 
-    Those that have no id or key in common also share their statements.
+    Those that have no key, and no id in common, also share their statements.
     """
     parts: dict[object, tuple[_Recorder, list[Arrival]]] = {}
     recorders, taken = [], set[str]()
@@ -65,15 +65,9 @@ def record_requests(
         recorders.append(parts[part][0])
 
     def take_all(transaction: Transaction) -> None:
-        unwritten = set[str]()
         for recorder, arrivals in parts.values():
-            # A part looks up only its source and its ids, so other parts' lines can wait.
-            sought = {recorder.source, *(arrival.id for arrival in arrivals if arrival.id)}
-            if not sought.isdisjoint(unwritten):
-                transaction.flush()
-                unwritten.clear()
-            unwritten |= sought
             recorder.take(arrivals, transaction)
+            transaction.flush()
 
     if parts:
         journal.write(take_all)

@@ -69,6 +69,20 @@ def test_a_look_that_fails_is_an_alarm(lab):
     assert [*watch.look(load_project(lab.project), lab.workspace)] == ["check_failed"]
 
 
+def test_a_look_that_keeps_failing_near_its_end_is_told_once(lab, add_version):
+    number = add_version(promote=False).number
+    lab.store.client.set_model_version_tag("lab", number, "log_score", "high")
+    before = unsent(lab.workspace)
+    for _ in range(2):
+        watch.look(load_project(lab.project), lab.workspace)
+    assert unsent(lab.workspace) == [*before, ("started", "check_failed")]
+
+
+def test_a_skipped_retraining_tells_what_was_left_untold(lab):
+    lab.workspace.write_note("announced", {})
+    assert lab.retrain()["skipped"] and unsent(lab.workspace) == [("promoted", 1)]
+
+
 def test_the_code_the_metrics_and_the_manual_have_the_same_kinds_of_alarm():
     source = "".join(
         p.read_text()

@@ -30,7 +30,7 @@ def test_a_rollback_that_was_made_is_no_error_if_mlflow_fails_afterwards(lab, ad
         outage_from(patch, "update_model_version")
         done = lab.invoke("rollback")
     assert done.exit_code == 0 and "Rolled back to version 1" in done.stdout
-    assert "after the decision, which stands" in done.output
+    assert "no need to repeat this" in done.output
     assert [run["standing"] for run in lab.status()["recent_runs"]] == ["withdrawn", "restored"]
 
 
